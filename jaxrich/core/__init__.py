@@ -1,0 +1,1 @@
+"""Data types, statuses, intervals, batching and numerics."""

@@ -1,0 +1,76 @@
+"""Mapping over more data sets than fit in memory at once."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxrich.core.status import InputError
+from jaxrich.core.tracing import require_at_least
+
+
+def batch(
+    function: Callable[..., Any],
+    data: Any,
+    *,
+    key: Array | None = None,
+    chunk_size: int = 1024,
+    progress: Callable[[int], object] | None = None,
+) -> Any:
+    """Map a function of one data set over the leading axis, one compiled chunk at a time.
+
+    Device memory is bounded by one chunk, and the results are gathered as NumPy arrays.
+
+    Args:
+        function: ``function(data)``, or ``function(key, data)`` if a key is given.
+        data: Any pytree of arrays, such as ``Frequencies``, with one row per data set.
+        key: Data set i gets ``fold_in(key, i)``, whatever the chunk size.
+        chunk_size: The most data sets computed at once.
+        progress: Called with the number of data sets in each finished chunk.
+    """
+    require_at_least(1, chunk_size=chunk_size)
+    data = jax.tree.map(np.asarray, data)
+    lengths = {len(leaf) if leaf.ndim else 0 for leaf in jax.tree.leaves(data)}
+    if len(lengths) != 1 or 0 in lengths:
+        raise InputError("Every array in a batch needs the same leading axis, of length 1 or more.")
+    length = lengths.pop()
+    size = -(-length // -(-length // chunk_size))
+    return map_chunks(function, data, np.arange(length), key, size, progress)
+
+
+def map_chunks(
+    function: Callable[..., Any],
+    data: Any,
+    numbers: np.ndarray,
+    key: Array | None,
+    size: int,
+    progress: Callable[[int], object] | None,
+) -> Any:
+    """:func:`batch` in chunks of exactly ``size``, where row i is data set ``numbers[i]``."""
+    parts = []
+    for start in range(0, len(numbers), size):
+        # The last chunk repeats its final row, so that one compilation serves all.
+        rows = np.minimum(np.arange(start, start + size), len(numbers) - 1)
+        chunk = jax.tree.map(lambda leaf, rows=rows: leaf[rows], data)
+        parts.append(jax.device_get(_mapped(function)(key, numbers[rows], chunk)))
+        if progress:
+            progress(min(size, len(numbers) - start))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(numbers)], *parts)
+
+
+@lru_cache(maxsize=128)
+def _mapped(function: Callable[..., Any]) -> Callable[..., Any]:
+    def one(key: Array | None, number: Array, data: Any) -> Any:
+        return function(data) if key is None else function(jax.random.fold_in(key, number), data)
+
+    def chunk(key: Array | None, numbers: Array, data: Any) -> Any:
+        if len(numbers) > 1:
+            return jax.vmap(one, (None, 0, 0))(key, numbers, data)
+        # Unbatched, loops and branches skip the work that vmap would only mask.
+        result = one(key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
+        return jax.tree.map(lambda leaf: leaf[None], result)
+
+    return jax.jit(chunk)

@@ -1,0 +1,112 @@
+"""The common result, its status, and its error and interval."""
+
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.status import InputError, Status
+
+# With these statuses there is no number to report.
+_VOID = (
+    Status.EMPTY,
+    Status.INVALID,
+    Status.UNDEFINED,
+    Status.ZERO_COVERAGE,
+    Status.TOO_FEW_UNITS,
+    Status.IMPROPER,
+)
+
+
+class Estimate(NamedTuple):
+    """An unrounded estimate with its standard error, interval and :class:`Status`."""
+
+    observed: Array
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+    status: Array
+
+
+def flag(status: ArrayLike, *checks: tuple[ArrayLike, ArrayLike]) -> Array:
+    """Keep a status that is not ok; otherwise take that of the first (condition, status) to hold."""
+    result = jnp.asarray(status, jnp.int32)
+    for condition, code in checks:
+        result = jnp.where((result == 0) & condition, jnp.asarray(code, jnp.int32), result)
+    return result
+
+
+def is_void(status: Array) -> Array:
+    """Whether a status means that no number exists."""
+    return (sum(1 << code for code in _VOID) >> status) & 1 == 1
+
+
+def blank(status: Array, value: ArrayLike) -> Array:
+    """The value, or NaN where the status says that there is none."""
+    return jnp.where(is_void(status), jnp.nan, value)
+
+
+def report(
+    observed: Array, estimate: Array, se: Array, limits: tuple[Array, Array], status: Array
+) -> Estimate:
+    """Assemble a result. One below the observed count keeps its value but has no interval."""
+    below = estimate < observed * (1 - 8 * float(jnp.finfo(estimate.dtype).eps))
+    status = jnp.where(below & ~is_void(status), Status.BELOW_OBSERVED.value, status)
+    lower, upper = (blank(status, jnp.where(below, jnp.nan, limit)) for limit in limits)
+    return Estimate(observed, blank(status, estimate), blank(status, se), lower, upper, status)
+
+
+def tails(level: float) -> tuple[float, float]:
+    """The probabilities at the two ends of an equal-tailed interval."""
+    if not 0 < level < 1:
+        raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level}.")
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def normal_quantile(level: float) -> float:
+    """1.96 for a level of 0.95."""
+    return NormalDist().inv_cdf(tails(level)[1])
+
+
+def normal_interval(estimate: Array, se: Array, level: float) -> tuple[Array, Array]:
+    """The estimate, less and plus z standard errors."""
+    margin = normal_quantile(level) * se
+    return estimate - margin, estimate + margin
+
+
+def log_interval(observed: Array, estimate: Array, se: Array, level: float) -> tuple[Array, Array]:
+    """A log-normal interval for the unseen part (Chao and Colwell 2017, Eq. 3c).
+
+    With no unseen part it is the upper half of the normal interval.
+    """
+    z = normal_quantile(level)
+    unseen = jnp.maximum(estimate - observed, 0)
+    factor = jnp.exp(z * sqrt(jnp.log1p(divide(se, unseen) ** 2)))
+    return observed + unseen / factor, observed + jnp.where(unseen > 0, unseen * factor, z * se)
+
+
+def delta_method(formula: Callable[[Array], Array], species: Array) -> tuple[Array, Array]:
+    """A richness formula's value and standard error, by automatic differentiation.
+
+    The frequencies are multinomial: cov(f_i, f_j) = f_i δ_ij − f_i f_j / estimate.
+    """
+    estimate, slope = jax.value_and_grad(formula)(species)
+    # Centred, so that a variance near zero is not the difference of two large numbers.
+    mean = divide(jnp.sum(slope * species), estimate)
+    variance = jnp.sum(species * (slope - mean) ** 2) + (estimate - species.sum()) * mean**2
+    return estimate, sqrt(variance)
+
+
+def from_unseen(
+    unseen: Callable[[Array], Array], species: Array, status: Array, level: float
+) -> Estimate:
+    """The whole result from a formula for the number of unseen species."""
+    observed = species.sum()
+    estimate, se = delta_method(lambda f: f.sum() + unseen(f), species)
+    return report(observed, estimate, se, log_interval(observed, estimate, se, level), status)

@@ -1,0 +1,183 @@
+"""The data that every estimator takes."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrich.core.counts import check_counts, tally_dense
+from jaxrich.core.lanes import lanewise
+from jaxrich.core.status import InputError, Status
+
+_ARRAYS = (list, tuple, range, np.ndarray, Array)
+
+
+class Pairs:
+    """A pytree of two floating-point arrays, ``abundance`` and ``species``."""
+
+    __slots__ = ("abundance", "species")
+    abundance: Array
+    species: Array
+
+    def __init__(self, abundance: Any, species: Any) -> None:
+        # Anything else passes untouched, so that an instance can be vmap's in_axes.
+        if _is_array(abundance) and _is_array(species):
+            species = _as_float(species)
+            abundance = _as_float(abundance, species.dtype)
+        self.abundance, self.species = abundance, species
+
+    def __init_subclass__(cls) -> None:
+        names = [jax.tree_util.GetAttrKey(name) for name in Pairs.__slots__]
+        jax.tree_util.register_pytree_with_keys(
+            cls,
+            lambda x: (tuple(zip(names, (x.abundance, x.species), strict=True)), None),
+            lambda _, leaves: cls.unchecked(*leaves),
+        )
+
+    @classmethod
+    def unchecked(cls, abundance: Any, species: Any) -> Self:
+        """Wrap two arrays as they are; NumPy arrays stay on the host."""
+        self = object.__new__(cls)
+        self.abundance, self.species = abundance, species
+        return self
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(abundance={self.abundance!r}, species={self.species!r})"
+
+
+class Frequencies(Pairs):
+    """``species[i]`` species were each seen ``abundance[i]`` times.
+
+    Pairs may come in any order and repeat. A pair with no species or no abundance is padding.
+    Leading axes are batches, for ``jax.vmap``. For incidence data the abundance is the number of
+    sampling units that hold the species.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, abundance: Any, species: Any) -> None:
+        super().__init__(abundance, species)
+        if isinstance(self.abundance, Array) and isinstance(self.species, Array):
+            try:
+                self.abundance, self.species = jnp.broadcast_arrays(self.abundance, self.species)
+            except ValueError:
+                shapes = f"{self.abundance.shape} and {self.species.shape}"
+                raise InputError(f"abundance and species must match, not {shapes}.") from None
+
+    @classmethod
+    def from_counts(cls, counts: Any) -> Self:
+        """From one count per species, along the last axis. Zeros are ignored.
+
+        Negative or fractional counts are refused; when traced they give ``Status.INVALID``.
+        """
+        if isinstance(counts, jax.core.Tracer):
+            return cls(counts, counts != 0)
+        return cls(*tally_dense(check_counts(counts)))
+
+    @classmethod
+    def from_dense(cls, frequencies: Any) -> Self:
+        """From ``frequencies[..., k - 1]``, the number of species seen k times."""
+        species = _as_float(frequencies)
+        return cls(np.arange(1, species.shape[-1] + 1), species)
+
+    @classmethod
+    def stack(cls, samples: Sequence["Frequencies"]) -> Self:
+        """Pad samples to one width and stack them, as a batch or as replicates."""
+        width = max(sample.species.shape[-1] for sample in samples)
+        padded = [sample.pad(width) for sample in samples]
+        return cls(jnp.stack([x.abundance for x in padded]), jnp.stack([x.species for x in padded]))
+
+    def pad(self, width: int) -> Self:
+        """The same data with ``width`` pairs."""
+        extra = [(0, 0)] * (self.species.ndim - 1) + [(0, width - self.species.shape[-1])]
+        return jax.tree.map(lambda array: jnp.pad(array, extra), self)
+
+    @property
+    def observed(self) -> Array:
+        """The number of species seen."""
+        return jnp.where(self.abundance > 0, self.species, 0).sum(-1)
+
+    @property
+    def total(self) -> Array:
+        """The number of individuals, or of incidences."""
+        return (self.abundance * self.species).sum(-1)
+
+    def count(self, abundance: Any) -> Array:
+        """The number of species seen exactly ``abundance`` times."""
+        return jnp.where(self.abundance == abundance, self.species, 0).sum(-1)
+
+    def to_dense(self, width: int) -> Array:
+        """The numbers of species seen 1, 2, …, ``width`` times."""
+        match = self.abundance[..., None, :] == np.arange(1.0, width + 1, dtype="f4")[:, None]
+        return jnp.where(match, self.species[..., None, :], 0).sum(-1)
+
+
+def screen(data: Frequencies) -> tuple[Frequencies, Array]:
+    """One data set made safe to compute with, and its status: ok, empty or invalid."""
+    if not isinstance(data, Frequencies):
+        raise TypeError(
+            "Expected Frequencies: use Frequencies.from_counts for one count per species, "
+            "or Frequencies.from_dense for frequencies of counts."
+        )
+    if data.species.ndim != 1:
+        raise InputError(
+            f"Expected one data set but got shape {data.species.shape}: use jax.vmap for a batch."
+        )
+    data = data.pad(max(len(data.species), 1))
+    abundance, species = lax.stop_gradient(data.abundance), data.species
+    legal = is_count(abundance)
+    valid = jnp.all((legal | (species == 0)) & (species >= 0) & jnp.isfinite(species))
+    keep = valid & legal & (abundance > 0)
+    data = Frequencies(jnp.where(keep, abundance, 0), jnp.where(keep, species, 0))
+    status = jnp.where(data.observed > 0, Status.OK.value, Status.EMPTY.value)
+    return data, jnp.where(valid, status, Status.INVALID.value).astype(jnp.int32)
+
+
+def is_count(value: Array) -> Array:
+    """Whether a value is a finite whole number, zero or more."""
+    return (value >= 0) & (value == jnp.floor(value)) & jnp.isfinite(value)
+
+
+def rare(data: Frequencies, cutoff: Any) -> Frequencies:
+    """Only the species seen at most ``cutoff`` times."""
+    return Frequencies(data.abundance, jnp.where(data.abundance <= cutoff, data.species, 0))
+
+
+def canonical(data: Frequencies) -> Frequencies:
+    """Screened data as sorted, distinct pairs with the padding last. Not differentiable."""
+    return Frequencies(*lanewise(_canonical)(data.abundance, data.species))
+
+
+def _canonical(abundance: Array, species: Array) -> tuple[Array, Array]:
+    key = jnp.where(species > 0, abundance, jnp.inf)
+
+    def merge() -> tuple[Array, Array]:
+        ordered, weight = lax.cond(
+            jnp.all(key[1:] >= key[:-1]),
+            lambda: (key, species),
+            lambda: tuple(x.T for x in lax.sort((key.T, species.T), num_keys=1)),
+        )
+        slot = jnp.cumsum(ordered != jnp.concatenate([ordered[:1], ordered[:-1]]), axis=0)
+        where = slot, jnp.arange(key.shape[1])
+        return jnp.full_like(key, jnp.inf).at[where].set(ordered), (0 * weight).at[where].add(weight)
+
+    tidy = jnp.all((key[1:] > key[:-1]) | jnp.isinf(key[1:]))
+    merged, weight = lax.cond(tidy, lambda: (key, species), merge)
+    return jnp.where(weight > 0, merged, 0), weight
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, _ARRAYS) or hasattr(value, "__array__")
+
+
+def _as_float(value: Any, dtype: Any = None) -> Array:
+    if not any(isinstance(leaf, Array) for leaf in jax.tree.leaves(value)):
+        # Through NumPy, so that a count above 2**31 survives when JAX is in 32-bit mode.
+        value = np.asarray(value)
+        value = value if value.dtype == np.float32 else value.astype(float, copy=False)
+    array = jnp.asarray(value)
+    floating = jnp.issubdtype(array.dtype, jnp.floating)
+    return array.astype(dtype or (array.dtype if floating else float))

@@ -1,0 +1,96 @@
+"""Batching for iterative solvers.
+
+Under ``vmap`` a ``while_loop`` puts the batch axis first and masks its whole state at each step,
+and a ``cond`` runs both branches. A solver written with its problems along the *last* axis, its
+lanes, has contiguous vector steps and real branches. :func:`lanewise` gives it a one-problem face.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+
+
+def lanewise(solver: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function of one problem, which ``vmap`` widens into lanes. Not differentiable."""
+    wide = custom_vmap(solver)
+
+    @wide.def_vmap
+    def widen(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
+        def join(array: Array, has_batch: bool) -> Array:
+            return _join(array if has_batch else jnp.broadcast_to(array, (size, *array.shape)))
+
+        result = jax.tree.map(partial(_split, size), wide(*map(join, arrays, batched)))
+        return result, jax.tree.map(lambda _: True, result)
+
+    def single(*arrays: Array) -> Any:
+        result = wide(*(lax.stop_gradient(array)[..., None] for array in arrays))
+        return jax.tree.map(lambda array: array[..., 0], result)
+
+    return single
+
+
+def iterate(
+    step: Callable[[Any, Any], tuple[Any, Array]], start: Any, problems: Any, *, cpu_lanes: int
+) -> Any:
+    """Repeat ``state, done = step(state, problem)`` in each lane until it is done.
+
+    ``step`` must leave a finished state as it is. A CPU works on ``cpu_lanes`` problems at a time
+    and hands a finished lane the next one, so that it stays in cache and waits for no straggler.
+    """
+    total = jax.tree.leaves(start)[0].shape[-1]
+    if total <= cpu_lanes or jax.default_backend() != "cpu":
+        first = start, jnp.zeros(total, bool)
+        return lax.while_loop(lambda s: ~s[1].all(), lambda s: step(s[0], problems), first)[0]
+
+    def take(tree: Any, index: Array) -> Any:
+        return jax.tree.map(lambda x: jnp.take(x, index, axis=-1, mode="clip"), tree)
+
+    def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        index, issued, state, results = carry
+        state, done = step(state, take(problems, index))
+        target = jnp.where(done, index, total)
+        results = jax.tree.map(lambda x, y: x.at[target].set(y.T, mode="drop"), results, state)
+        index = jnp.where(done, issued + jnp.cumsum(done) - 1, index)
+        state = jax.tree.map(partial(jnp.where, done), take(start, index), state)
+        return index, issued + done.sum(), state, results
+
+    index = jnp.arange(cpu_lanes)
+    carry = index, cpu_lanes, take(start, index), jax.tree.map(jnp.transpose, start)
+    results = lax.while_loop(lambda carry: carry[0].min() < total, advance, carry)[3]
+    return jax.tree.map(jnp.transpose, results)
+
+
+def sweep(
+    step: Callable[[Any, Any], Any], start: Any, rows: Any, count: Array | None, *, reverse: bool
+) -> Any:
+    """The carry on reaching each row, visiting only the first ``count`` rows.
+
+    Other rows get ``start``. With no count all are visited and the sweep is differentiable.
+    """
+    if count is None:
+        return lax.scan(lambda c, row: (step(c, row), c), start, rows, reverse=reverse)[1]
+
+    def visit(i: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
+        # An unsigned index needs no wrap-around test.
+        index = (count - 1 - i if reverse else i).astype(jnp.uint32)
+        row = jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, keepdims=False), rows)
+        record = partial(lax.dynamic_update_index_in_dim, index=index, axis=0)
+        return step(state[0], row), jax.tree.map(record, state[1], state[0])
+
+    length = len(jax.tree.leaves(rows)[0])
+    seen = jax.tree.map(lambda x: jnp.broadcast_to(x, (length, *x.shape)), start)
+    return lax.fori_loop(0, count, visit, (start, seen))[1]
+
+
+def _join(array: Array) -> Array:
+    """(groups, ..., lanes) to (..., groups × lanes)."""
+    return jnp.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], -1)
+
+
+def _split(groups: int, array: Array) -> Array:
+    return jnp.moveaxis(array.reshape(*array.shape[:-1], groups, -1), -2, 0)

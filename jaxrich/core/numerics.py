@@ -1,0 +1,97 @@
+"""Arithmetic that keeps its digits, and its gradients finite."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+
+def divide(top: ArrayLike, bottom: ArrayLike, fill: ArrayLike = 0.0) -> Array:
+    """``top / bottom``, or ``fill`` where the bottom is zero."""
+    zero = jnp.equal(bottom, 0)
+    return jnp.where(zero, fill, top / jnp.where(zero, 1, bottom))
+
+
+def sqrt(value: Array) -> Array:
+    """The root of the positive part, with a zero gradient at zero."""
+    flat = value <= 0
+    return jnp.where(flat, 0, jnp.sqrt(jnp.where(flat, 1, value)))
+
+
+def log(value: Array) -> Array:
+    """The log of positive values, and zero elsewhere: for terms that are then weighted by zero."""
+    return jnp.log(jnp.where(value > 0, value, 1))
+
+
+def stirling_tail(x: Array) -> Array:
+    """log Γ(x) less Stirling's formula: within 1e-14 from x = 9, and 1e-10 from x = 4."""
+    r = 1 / x
+    s = r * r
+    high = 1 / 1680 - s * (1 / 1188 - s * (691 / 360360))
+    return r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * high)))
+
+
+def log_rising_large(x: Array, step: Array) -> Array:
+    """:func:`log_rising` where both x and x + step are large enough for Stirling's series."""
+    end = x + step
+    main = (x - 0.5) * jnp.log1p(step / x) + step * (jnp.log(end) - 1)
+    return main + (stirling_tail(end) - stirling_tail(x))
+
+
+def log_rising(x: Array, step: Array) -> Array:
+    """log Γ(x + step) − log Γ(x) for x > 0 and step ≥ 0, without cancellation at large x."""
+    small = x < 9
+    # Eight steps of Γ(x + 1) = x Γ(x) bring small arguments within reach of the series.
+    start = jnp.where(small, x, 1)
+    scale = start + step + 8
+    ratio = start / (start + step) * scale
+    for i in range(1, 8):
+        ratio = ratio * ((start + i) * scale / (start + step + i))
+    shift = jnp.where(small, jnp.log(ratio), 0)
+    return log_rising_large(jnp.where(small, x + 8, x), step) + shift - 8 * jnp.where(
+        small, jnp.log(scale), 0
+    )
+
+
+def find_root(
+    function: Callable[[Array], Array], low: Array, high: Array, *, tolerance: float = 1e-12
+) -> Array:
+    """Chandrupatla's (1997) bracketed root search, for scalars. Not differentiable.
+
+    Without a change of sign it returns the end where the function is nearer zero. The two ends
+    are evaluated inside the loop so that ``function`` is compiled once.
+    """
+
+    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        count, a, b, at_a, at_b, share, _ = state
+        x = jnp.where(count == 0, high, jnp.where(count == 1, low, a + share * (b - a)))
+        at_x = function(x)
+        same = (jnp.sign(at_x) == jnp.sign(at_a)) & (count > 1)
+        c, at_c = jnp.where(same, a, b), jnp.where(same, at_a, at_b)
+        b, at_b = jnp.where(same, b, a), jnp.where(same, at_b, at_a)
+        limit = tolerance * (1 + jnp.abs(x)) / jnp.abs(b - x)
+        xi, phi = (x - b) / (c - b), (at_x - at_b) / (at_c - at_b)
+        share = at_x / (at_b - at_x) * at_c / (at_b - at_c)
+        share += (c - x) / (b - x) * at_x / (at_c - at_x) * at_b / (at_c - at_b)
+        smooth = (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi) & (count > 1)
+        share = jnp.clip(jnp.where(smooth, share, 0.5), limit, 1 - limit)
+        going = (count == 0) | ((limit < 0.5) & (jnp.sign(at_x) * jnp.sign(at_b) < 0))
+        return count + 1, x, b, at_x, at_b, share, going & (count < 100)
+
+    zero = jnp.zeros_like(low)
+    start = (0, low, high, zero, zero, zero, True)
+    _, a, b, at_a, at_b, *_ = lax.while_loop(lambda state: state[-1], step, start)
+    return jnp.where(jnp.abs(at_a) <= jnp.abs(at_b), a, b)
+
+
+def implicit(residual: Callable[[Array], Array], solution: Array) -> Array:
+    """``solution``, differentiable as the root of ``residual`` in what that closes over."""
+
+    def tangent_solve(linear: Callable[[Array], Array], right: Array) -> Array:
+        matrix = jax.jacfwd(linear)(jnp.zeros_like(right))
+        return divide(right, matrix) if right.ndim == 0 else jnp.linalg.solve(matrix, right)
+
+    return lax.custom_root(residual, lax.stop_gradient(solution), lambda _, x: x, tangent_solve)

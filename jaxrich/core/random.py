@@ -1,0 +1,131 @@
+"""Exact samplers whose element i depends only on the key, i and its own parameters.
+
+Those in ``jax.random`` do not serve: its binomial and Poisson redraw accepted elements until the
+slowest one is done, so padding changes the result, and its Poisson rounds the rate to float32.
+Rejection follows Hörmann (1993) and Marsaglia and Tsang (2000).
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrich.core.numerics import log_rising_large
+
+_SMALL_MEAN = 40.0
+_MAX_ROUNDS = 200
+
+
+def binomial(key: Array, trials: Array, chance: Array) -> Array:
+    """Binomial counts, as floats."""
+    trials, chance = jnp.broadcast_arrays(*lax.stop_gradient((trials, jnp.clip(chance, 0, 1))))
+    p = jnp.minimum(chance, 1 - chance)
+    odds, mean = p / (1 - p), trials * p
+    large = mean >= _SMALL_MEAN
+    spread = jnp.sqrt(mean * (1 - p))
+    b = 1.15 + 2.53 * spread
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    mode = jnp.floor((trials + 1) * p)
+
+    def propose(key: Array) -> tuple[Array, Array]:
+        count, height = _hat(key, a, b, mean + 0.5)
+        log_mass = (count - mode) * jnp.log(odds) - log_rising_large(mode + 1, count - mode)
+        log_mass += log_rising_large(trials - count + 1, count - mode)
+        accept = height * (2.83 + 5.1 / b) * spread <= jnp.exp(log_mass)
+        return count, accept & (count >= 0) & (count <= trials)
+
+    first = jnp.where(large, 1, jnp.exp(trials * jnp.log1p(-p)))
+    count = _invert(key, first, lambda k: (trials - k) * odds * (1 / (k + 1)), mean)
+    count = rejection(key, propose, count, large)
+    return jnp.where(chance > 0.5, trials - count, count)
+
+
+def poisson(key: Array, rate: Array) -> Array:
+    """Poisson counts, as floats."""
+    rate = lax.stop_gradient(rate)
+    large = rate >= _SMALL_MEAN
+    b = 0.931 + 2.53 * jnp.sqrt(rate)
+
+    def propose(key: Array) -> tuple[Array, Array]:
+        count, height = _hat(key, -0.059 + 0.02483 * b, b, rate + 0.43)
+        # The mass relative to that at the rate, which Stirling's series gives without cancellation.
+        log_mass = (count - rate) * jnp.log(rate) - log_rising_large(rate + 1, count - rate)
+        log_mass -= 0.5 * jnp.log(2 * math.pi * rate) + (1 / 12 - 1 / (360 * rate**2)) / rate
+        return count, (height * (1.1239 + 1.1328 / (b - 3.4)) <= jnp.exp(log_mass)) & (count >= 0)
+
+    count = _invert(key, jnp.where(large, 1, jnp.exp(-rate)), lambda k: rate * (1 / (k + 1)), rate)
+    return rejection(key, propose, count, large)
+
+
+def gamma(key: Array, shape: Array) -> Array:
+    """Gamma variates of unit rate, for shapes of at least 1."""
+    d = lax.stop_gradient(shape) - 1 / 3
+
+    def propose(key: Array) -> tuple[Array, Array]:
+        normal_key, uniform_key = jax.random.split(key)
+        z = jax.random.normal(normal_key, d.shape, d.dtype)
+        v = (1 + z / jnp.sqrt(9 * d)) ** 3
+        u = jax.random.uniform(uniform_key, d.shape, d.dtype)
+        return d * v, (v > 0) & (jnp.log(u) < z**2 / 2 + d * (1 - v + jnp.log(v)))
+
+    return rejection(key, propose, jnp.full_like(d, jnp.nan), d > 0)
+
+
+def multinomial(key: Array, trials: Array, weights: Array) -> Array:
+    """Counts of shape ``(cells, *trials.shape)``, with chances in proportion to the weights."""
+    weights = lax.stop_gradient(weights)
+    remaining = lax.cumsum(weights, reverse=True)
+    chances = jnp.where(remaining > 0, weights / remaining, 0)
+
+    def cell(left: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        index, chance = row
+        count = lax.cond(
+            chance > 0,
+            lambda: binomial(jax.random.fold_in(key, index), left, chance),
+            lambda: jnp.zeros_like(left),
+        )
+        return left - count, count
+
+    return lax.scan(cell, lax.stop_gradient(trials), (jnp.arange(len(weights)), chances))[1]
+
+
+def rejection(
+    key: Array, propose: Callable[[Array], tuple[Array, Array]], value: Array, wanted: Array
+) -> Array:
+    """Replace the wanted elements of ``value`` by their first accepted proposal."""
+
+    def again(state: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
+        attempt, value, wanted = state
+        proposal, accept = propose(jax.random.fold_in(key, attempt))
+        return attempt + 1, jnp.where(wanted & accept, proposal, value), wanted & ~accept
+
+    state = lax.while_loop(lambda s: s[2].any() & (s[0] < _MAX_ROUNDS), again, (1, value, wanted))
+    return jnp.where(state[2], jnp.nan, state[1])
+
+
+def _hat(key: Array, a: Array, b: Array, centre: Array) -> tuple[Array, Array]:
+    """A count from Hörmann's transformed hat, and a uniform height beneath the hat there."""
+    pair = jax.random.uniform(key, (*a.shape, 2), a.dtype)
+    u = pair[..., 0] - 0.5
+    edge = 0.5 - jnp.abs(u)
+    return jnp.floor((2 * a / edge + b) * u + centre), (1 - pair[..., 1]) / (a / edge**2 + b)
+
+
+def _invert(key: Array, first: Array, ratio: Callable[[Array], Array], mean: Array) -> Array:
+    """Inversion by summing the masses from zero up; ``ratio(k)`` is mass(k + 1) / mass(k)."""
+    tiny = float(jnp.finfo(first.dtype).eps) / 64
+
+    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        k, count, mass, left = state
+        for _ in range(8):
+            # Rounding can leave a sliver of probability beyond the last mass.
+            left = jnp.where((k > mean) & (mass < tiny), -1, left - mass)
+            count, mass, k = count + (left >= 0), mass * ratio(k), k + 1
+        return k, count, mass, left
+
+    left = jax.random.uniform(jax.random.fold_in(key, 0), first.shape, first.dtype)
+    start = (jnp.zeros((), first.dtype), jnp.zeros_like(first), first, left)
+    return lax.while_loop(lambda s: jnp.any(s[3] >= 0) & (s[0] < 256), advance, start)[1]

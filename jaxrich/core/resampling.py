@@ -1,0 +1,110 @@
+"""A bootstrap for any estimator."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrich.core.estimate import Estimate, flag, report, tails
+from jaxrich.core.frequencies import Frequencies, canonical, screen
+from jaxrich.core.random import multinomial
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_at_least
+
+
+@compiled("estimator", "draws", "level", "batch_size", "return_draws")
+def bootstrap(
+    key: Array,
+    estimator: Callable[[Frequencies], Any],
+    data: Frequencies,
+    *,
+    draws: int = 1000,
+    level: float = 0.95,
+    batch_size: int = 250,
+    return_draws: bool = False,
+) -> Any:
+    """The bootstrap error and percentile interval of any estimator of richness.
+
+    Each draw takes as many species as were estimated, with replacement, from the observed ones
+    and the estimated unseen ones. The lower limit is never below the observed count.
+
+    Args:
+        key: A JAX random key.
+        estimator: Maps ``Frequencies`` to a number, or to a result with an ``estimate``.
+        data: One data set.
+        draws: The number of resamples.
+        level: The coverage of the interval.
+        batch_size: How many draws are estimated at once, which bounds memory.
+        return_draws: Return ``(Estimate, draws)``. A failed draw is NaN, an unbounded one inf.
+    """
+    require_at_least(2, draws=draws)
+    data, status = screen(data)
+    estimate, own_status = _outcome(estimator(data))
+    samples = resample(key, data, estimate, draws)
+    values = map_draws(lambda f: estimator(Frequencies(samples.abundance[0], f)), samples.species, batch_size)
+    result = summarise(data.observed, estimate, values, flag(status, (True, own_status)), level)
+    return (result, values) if return_draws else result
+
+
+def resample(key: Array, data: Frequencies, richness: Array, draws: int) -> Frequencies:
+    """A batch of multinomial samples from a community that looks like the data."""
+    data, richness = canonical(data), lax.stop_gradient(richness)
+    size = jnp.where(jnp.isfinite(richness), jnp.maximum(richness, data.observed), data.observed)
+    weights = jnp.concatenate([(size - data.observed)[None], data.species])
+    counts = multinomial(key, jnp.full(draws, jnp.round(size)), weights)
+    return Frequencies(data.abundance, counts[1:].T)
+
+
+def map_draws(estimator: Callable[[Any], Any], inputs: Any, batch_size: int) -> Array:
+    """The estimate for each input: NaN if it failed, inf if it is unbounded."""
+
+    def value(item: Any) -> Array:
+        estimate, status = _outcome(estimator(item))
+        failed = (status == Status.BELOW_OBSERVED) | (status == Status.NOT_CONVERGED)
+        return jnp.where(status == Status.UNBOUNDED, jnp.inf, jnp.where(failed, jnp.nan, estimate))
+
+    return map_batches(value, inputs, batch_size)
+
+
+def map_batches(function: Callable[[Any], Any], inputs: Any, batch_size: int) -> Any:
+    """``lax.map`` in equal batches, so that no remainder needs compiling apart."""
+    require_at_least(1, batch_size=batch_size)
+    length = len(jax.tree.leaves(inputs)[0])
+    batches = -(-length // batch_size)
+    index = jnp.arange(batches * -(-length // batches)).reshape(batches, -1) % length
+    result = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], inputs))
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:length], result)
+
+
+def summarise(
+    observed: Array, estimate: Array, values: Array, status: Array, level: float
+) -> Estimate:
+    """The standard deviation and percentile interval of bootstrap estimates."""
+    lower, upper = quantiles(values, tails(level))
+    se = jnp.where(jnp.isinf(values).any(), jnp.inf, jnp.nanstd(values, ddof=1))
+    status = flag(
+        status,
+        (~jnp.isfinite(estimate), Status.UNDEFINED),
+        (jnp.isnan(values).mean() > 0.05, Status.FAILED_DRAWS),
+    )
+    return report(observed, estimate, se, (jnp.maximum(lower, observed), upper), status)
+
+
+def quantiles(values: Array, probabilities: tuple[float, ...]) -> list[Array]:
+    """Linear quantiles that skip NaN and, unlike NumPy's, can be infinite."""
+    ordered, last = jnp.sort(values), jnp.sum(~jnp.isnan(values)) - 1
+
+    def at(probability: float) -> Array:
+        index, share = jnp.divmod(probability * last.astype(values.dtype), 1)
+        low, high = (ordered[jnp.clip(index.astype(int) + i, 0, last)] for i in (0, 1))
+        return jnp.where((low == high) | (share == 0), low, low + share * (high - low))
+
+    return [at(probability) for probability in probabilities]
+
+
+def _outcome(result: Any) -> tuple[Array, Array]:
+    own = partial(getattr, result)
+    return jnp.asarray(own("estimate", result)), jnp.asarray(own("status", 0), jnp.int32)

@@ -1,0 +1,80 @@
+"""The projection for simulated draws, on a grid of abundances that all draws share.
+
+A draw from a fit can hold as many distinct counts as species, anywhere up to 3 × 10^10. So counts
+up to 32 keep their own cells and larger ones are pooled in cells an eighth or more wider each,
+at the cell's mean. N̂ depends on the fit only at 1 and 2, and feels this very little.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrich.core.lanes import iterate, lanewise
+from jaxrich.core.numerics import divide
+from jaxrich.estimators.convex import _active_set as rules
+from jaxrich.estimators.convex._fit import ConvexFit, kinks_of
+from jaxrich.estimators.convex._spline import solve
+
+_UNIT_CELLS = 32
+_WIDE_CELLS = 32
+_LANES = 256
+# The part that a node plays.
+BARRED, OPEN, GUESS, FREE = range(4)
+
+
+class Grid(NamedTuple):
+    """Where each cell starts, the fit's mass and mean in it, and whether a knot is near."""
+
+    position: Array
+    mass: Array
+    place: Array
+    near_knot: Array
+
+
+def cover(fitted: ConvexFit) -> Grid:
+    """A grid that reaches past any fit to a sample from ``fitted``."""
+    knots, kinks = fitted.knots, kinks_of(fitted)
+    ratio = jnp.maximum((3 * knots.max() / _UNIT_CELLS) ** (1 / (_WIDE_CELLS - 1)), 1.125)
+    index = jnp.arange(1, _UNIT_CELLS + _WIDE_CELLS + 2, dtype=knots.dtype)
+    wide = jnp.round((_UNIT_CELLS + 1) * ratio ** (index - _UNIT_CELLS - 1))
+    edges = jnp.where(index > _UNIT_CELLS, wide, index)
+    position, width = edges[:-1, None], jnp.diff(edges)[:, None]
+
+    height = jnp.maximum(knots - position, 0)
+    n = jnp.minimum(height, width)
+    mass = jnp.sum(kinks * n * (height - (n - 1) / 2), axis=1)
+    moment = jnp.sum(kinks * n * (n - 1) * (height / 2 - (2 * n - 1) / 6), axis=1)
+    before = jnp.append(0, edges[:-2])[:, None]
+    near = jnp.any((knots > before) & (knots <= position), axis=1)
+    return Grid(edges[:-1], mass, edges[:-1] + divide(moment, mass), near)
+
+
+def unseen_ratio(grid: Grid, mass: Array, role: Array) -> Array:
+    """2 q1 − q2 for the projection q of ``mass``, or NaN if it is not certified."""
+    return lanewise(_project)(grid.position, grid.place, mass, role.astype(jnp.int8))
+
+
+def _project(position: Array, place: Array, mass: Array, role: Array) -> Array:
+    rows = jnp.arange(1, len(role) + 1)[:, None]
+    count = jnp.max(jnp.where(role != BARRED, rows, 0))
+    start = (role >= GUESS, 0 * mass, jnp.zeros(mass.shape[1], jnp.int32), 0 * mass[0])
+    problems = (position, place, mass, role)
+    _, _, steps, ratio = iterate(partial(_step, count), start, problems, cpu_lanes=_LANES)
+    return jnp.where(steps < rules.MAX_STEPS, ratio, jnp.nan)
+
+
+def _step(
+    count: Array, state: tuple[Array, ...], problem: tuple[Array, ...]
+) -> tuple[tuple[Array, ...], Array]:
+    (knot, weight, step, _), (position, place, mass, role) = state, problem
+    (spline,) = solve([(position, knot)], mass, place, count)
+    bound = knot & (role != FREE)
+    (drop,), (weight,), may_add = rules.prune([spline], [(position, bound)], [weight], step)
+    depth = rules.violation(spline, position, ~knot & (role != BARRED))
+    add = rules.deepest(depth, knot, count) & may_add
+    settled = ~jnp.any(drop | (depth < 0), axis=0)
+    step = jnp.minimum(step + ~settled, rules.MAX_STEPS)
+    state = ((knot & ~drop) | add, weight, step, spline.value[0] - spline.slope[0])
+    return state, settled | (step == rules.MAX_STEPS)

@@ -1,0 +1,141 @@
+"""The exact projection of sparse frequencies onto the convex sequences on 1, 2, ….
+
+Between two observed abundances the certificate is strictly convex, so such a *gap* holds at most
+two knots, and they are adjacent. Each gap therefore gets two nodes that move within it, and no
+cost grows with the size of the counts. Two knots apart in one gap are merged at their centre of
+mass: that lowers the fit only where the data are zero, so it always descends.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrich.core.lanes import iterate, lanewise, sweep
+from jaxrich.estimators.convex import _active_set as rules
+from jaxrich.estimators.convex._spline import solve
+
+_SWEEPS = 2
+_LANES = 128
+
+
+class _State(NamedTuple):
+    """Each gap's two knots, in order and 0 where absent, and their weights."""
+
+    left: Array
+    right: Array
+    left_weight: Array
+    right_weight: Array
+    step: Array
+
+
+@jax.custom_jvp
+def project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
+    """Knots l, kinks c and whether the certificate holds: the fit at j is Σ c (l − j)₊.
+
+    A knot of 0 is padding.
+    """
+    return lanewise(_project)(abundance, mass)
+
+
+@project.defjvp
+def _project_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Any, Any]:
+    # At the solution the knots stand still, and the fit is linear in the masses.
+    abundance, mass = primals
+    knots, kinks, certified = project(abundance, mass)
+    position = jnp.append(1, jnp.maximum(lax.cummax(knots), 1))
+    node = jnp.searchsorted(position, abundance, side="right") - 1
+    edge = jnp.append(position[1:], position[-1] + 1)
+    share = (abundance - position[node]) / jnp.maximum(edge - position, 1)[node]
+
+    def refit(mass: Array) -> Array:
+        # Each mass is split between the two ends of its stretch, which changes no hat's load.
+        mass = jnp.where((abundance > 0) & (abundance < position[-1]), mass, 0)
+        ends = jnp.zeros_like(position).at[node].add(mass * (1 - share))
+        ends = ends.at[node + 1].add(mass * share, mode="drop")
+        return solve([(position, jnp.append(False, knots > 0))], ends, position, None)[0].kink[1:]
+
+    change = jax.jvp(refit, (mass,), (tangents[1],))[1]
+    return (knots, kinks, certified), (0 * knots, change, jnp.zeros((), jax.dtypes.float0))
+
+
+def _project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
+    low, high, mass, count = _gaps(abundance, mass)
+    guess = jnp.where((rules.dykstra(mass, _SWEEPS) == 0) & (high == low + 1), high, 0)
+    # One knot past the data spares the steps that would walk out there.
+    guess = jnp.where((high == high[-1]) & (high > low), jnp.ceil(1.3 * low) + 1, guess)
+    zero = jnp.zeros_like(mass)
+    start = _State(guess, zero, zero, zero, jnp.zeros(mass.shape[1], jnp.int32))
+    end = iterate(partial(_step, count), start, (low, high, mass), cpu_lanes=_LANES)
+    knots, kinks = (jnp.stack(pair, 1).reshape(-1, mass.shape[1]) for pair in (end[:2], end[2:4]))
+    return knots, kinks, end.step < rules.MAX_STEPS
+
+
+def _step(count: Array, state: _State, gaps: tuple[Array, Array, Array]) -> tuple[_State, Array]:
+    low, high, mass = gaps
+    nodes = [(state.left, state.left > 0), (state.right, state.right > 0)]
+    splines = solve(nodes, mass, high, count)
+    drops, weights, may_add = rules.prune(splines, nodes, list(state[2:4]), state.step)
+
+    # The certificate is convex in a gap, so it can dip on only one side of a knot there.
+    leftwards = rules.violation(splines[0], state.left - 1, state.left > low + 1) < 0
+    spline = jax.tree.map(partial(jnp.where, leftwards), *splines)
+    first = jnp.where(leftwards, low, jnp.maximum(low, state.left)) + 1
+    last = jnp.where(leftwards, state.left - 1, high)
+    candidate = spline.lowest(first, last)
+    depth = rules.violation(spline, candidate, (first <= last) & (state.right == 0))
+    new = jnp.where(rules.deepest(depth, state.left > 0, count) & may_add, candidate, 0)
+
+    kept = (jnp.where(drop, 0, knot) for drop, knot in zip(drops, state[:2], strict=True))
+    moved = _rearrange(*kept, *weights, new)
+    settled = jnp.all((moved[0] == state.left) & (moved[1] == state.right) & (depth == 0), axis=0)
+    step = jnp.minimum(state.step + ~settled, rules.MAX_STEPS)
+    return _State(*moved, step), settled | (step == rules.MAX_STEPS)
+
+
+def _gaps(abundance: Array, mass: Array) -> tuple[Array, Array, Array, Array]:
+    """Sorted gaps (low, high], the mass at each high end, and how many rows are in use."""
+    abundance, mass = (jnp.pad(x, ((0, 1), (0, 0))) for x in (abundance, mass))
+
+    def running_top(abundance: Array, mass: Array) -> Array:
+        seen = jnp.where(mass > 0, abundance, 1)
+        return sweep(jnp.maximum, jnp.ones_like(seen[0]), seen, None, reverse=False)
+
+    def sort() -> tuple[Array, Array, Array]:
+        key, weight = lax.sort((jnp.where(mass > 0, abundance, jnp.inf).T, mass.T), num_keys=1)
+        return key.T, weight.T, running_top(key.T, weight.T)
+
+    low = running_top(abundance, mass)
+    ordered = jnp.all((abundance >= low) | (mass == 0))
+    abundance, mass, low = lax.cond(ordered, lambda: (abundance, mass, low), sort)
+    row = jnp.arange(len(mass))[:, None]
+    tail = jnp.max(jnp.where(mass > 0, row + 1, 0), axis=0)
+    # The fit keeps the mean, so its last triangle ends before three times the largest count.
+    end = 3 * low[-1] + 2
+    high = jnp.where(row >= tail, end, jnp.where(mass > 0, abundance, low))
+    return jnp.where(row > tail, end, low), high, mass, tail.max() + 1
+
+
+def _rearrange(
+    left: Array, right: Array, left_weight: Array, right_weight: Array, new: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Merge two knots that stand apart; or put a new knot, of no weight, beside a lone one."""
+    both, total = (left > 0) & (right > 0), left_weight + right_weight
+    merging = both & (right > left + 1) & (left_weight > 0) & (right_weight > 0)
+    offset = (right - left) * right_weight / jnp.where(merging, total, 1)
+    whole = jnp.minimum(jnp.floor(offset), right - left - 1)
+    left = jnp.where(merging, left + whole, left)
+    right = jnp.where(merging, left + 1, right)
+    upper = jnp.where(merging, total * (offset - whole), right_weight)
+
+    old = left + right
+    two = (old > 0) & (new > 0)
+    upper = jnp.where(both, upper, jnp.where(two & (new < old), total, 0))
+    return (
+        jnp.where(both, left, jnp.where(two, jnp.minimum(old, new), old + new)),
+        jnp.where(both, right, jnp.where(two, jnp.maximum(old, new), 0)),
+        jnp.where(both & ~merging, left_weight, total - upper),
+        upper,
+    )

@@ -1,0 +1,53 @@
+"""The test of convexity."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrich.core.estimate import blank, flag
+from jaxrich.core.frequencies import Frequencies, canonical, screen
+from jaxrich.core.numerics import divide
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_at_least
+
+
+class ConvexityTest(NamedTuple):
+    """√S times the least second difference of the frequencies; a small p-value rejects."""
+
+    statistic: Array
+    p_value: Array
+    status: Array
+
+
+@compiled("draws")
+def test(key: Array, data: Frequencies, *, draws: int = 10_000) -> ConvexityTest:
+    """Test that the counts of the observed species have a convex distribution (section 7.1).
+
+    Leave out an open last class such as "25 or more", which is a spike and would reject.
+    """
+    require_at_least(2, draws=draws)
+    data, status = screen(data)
+    data = canonical(data)
+    share, largest = divide(data.species, data.observed), data.abundance.max()
+    ordered = jnp.where(share > 0, data.abundance, jnp.inf)
+
+    # A second difference can differ from zero only beside an observed abundance.
+    centres = jnp.concatenate([ordered - 1, ordered, ordered + 1])
+    cells = jnp.stack([centres - 1, centres, centres + 1])
+    index = jnp.minimum(jnp.searchsorted(ordered, cells), len(ordered) - 1)
+    present, inside = ordered[index] == cells, (centres >= 2) & (centres <= largest)
+
+    def least_bend(values: Array) -> Array:
+        left, middle, right = jnp.where(present, values[index], 0)
+        return jnp.min(jnp.where(inside, left - 2 * middle + right, jnp.inf))
+
+    def null(z: Array) -> Array:
+        return least_bend(jnp.sqrt(share) * z - share * (jnp.sqrt(share) @ z))
+
+    statistic = jnp.sqrt(data.observed) * least_bend(share)
+    simulated = jax.vmap(null, 1)(jax.random.normal(key, (len(share), draws), share.dtype))
+    p_value = jnp.mean(simulated <= statistic, dtype=share.dtype)
+    status = flag(status, (largest < 2, Status.UNDEFINED))
+    return ConvexityTest(blank(status, statistic), blank(status, p_value), status)

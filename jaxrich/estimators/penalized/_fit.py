@@ -1,0 +1,180 @@
+"""The estimate at a given λ."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import blank, flag, is_void
+from jaxrich.core.frequencies import Frequencies, canonical
+from jaxrich.core.numerics import implicit
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled
+from jaxrich.estimators.penalized._likelihood import (
+    Pool,
+    Prepared,
+    constant,
+    prepare,
+    richness_score,
+    shape_score,
+)
+from jaxrich.estimators.penalized._search import Optimum, maximise, profile_at
+from jaxrich.estimators.penalized._table import LOG_ALPHA_RANGE
+
+
+class PenalizedFit(NamedTuple):
+    """The maximum. ``observed`` is the largest richness of any one replicate.
+
+    If the likelihood is unbounded the estimate is NaN; ``profile_interval`` gives a lower limit.
+    """
+
+    observed: Array
+    estimate: Array
+    alpha: Array
+    delta: Array
+    status: Array
+
+
+class Profile(NamedTuple):
+    """The objective of Eq. 7, at its best α and δ, for each richness."""
+
+    objective: Array
+    alpha: Array
+    delta: Array
+    status: Array
+
+
+@compiled()
+def fit(
+    replicates: Frequencies,
+    lam: ArrayLike = 0.0,
+    *,
+    subset: ArrayLike | None = None,
+    max_richness: ArrayLike | None = None,
+    grid: ArrayLike | None = None,
+) -> PenalizedFit:
+    """The integer C, with α and δ, that maximises the penalized likelihood (Eq. 8).
+
+    Args:
+        replicates: Frequencies of shape (r, width); shape (width,) is one replicate.
+        lam: The penalty λ ≥ 0. Map over it with ``jax.vmap``.
+        subset: One boolean per replicate, true for those to use.
+        max_richness: A cap on C. An estimate held there is ``GRID_EDGE``.
+        grid: Search only these values of C, such as ``paper_grid(replicates)``.
+    """
+    return _fit(replicates, lam, subset, max_richness, grid, integer=True)
+
+
+@compiled()
+def fit_continuous(
+    replicates: Frequencies,
+    lam: ArrayLike = 0.0,
+    *,
+    subset: ArrayLike | None = None,
+    max_richness: ArrayLike | None = None,
+) -> PenalizedFit:
+    """:func:`fit` with a real C, so that the estimate is differentiable in λ and the data."""
+    return _fit(replicates, lam, subset, max_richness, None, integer=False)
+
+
+@compiled()
+def profile(replicates: Frequencies, richness: ArrayLike, lam: ArrayLike = 0.0) -> Profile:
+    """The profile of the objective over C. It is −inf below the observed richness."""
+    prepared = prepare(replicates)
+    pool, richness, lam = prepared.pool(), as_real(richness), as_real(lam)
+    possible = richness >= pool.least
+    richness = jnp.where(possible, richness, pool.least)
+    swamped = pool.size(richness, lam) <= 0
+    status = flag(prepared.status, (~(lam >= 0), Status.INVALID), (swamped, Status.PENALTY_TOO_LARGE))
+    lam = jnp.where(status == 0, lam, 0)
+    value, log_alpha = profile_at(*lax.stop_gradient((pool, lam, richness)))
+    value += jax.vmap(lambda data: constant(canonical(data)))(prepared.data).sum()
+    value = jnp.where(possible, jnp.where(swamped, jnp.inf, value), -jnp.inf)
+    delta = Optimum(richness, log_alpha, lam, status).delta(pool)
+    alpha, delta = (jnp.where(possible & (status == 0), x, jnp.nan) for x in (jnp.exp(log_alpha), delta))
+    return Profile(blank(status, value), alpha, delta, status)
+
+
+def paper_grid(replicates: Frequencies) -> Array:
+    """The authors' 96 values of C, from the largest observed richness to 20 times it."""
+    return authors_grid(replicates.observed.max())
+
+
+def authors_grid(least: Array) -> Array:
+    """:func:`paper_grid` from the largest observed richness."""
+    return (least * jnp.arange(5, 101, dtype=least.dtype) + 4) // 5
+
+
+def as_real(value: ArrayLike) -> Array:
+    """An argument as a float64 array."""
+    return jnp.asarray(value, float)
+
+
+def optional(value: ArrayLike | None) -> Array | None:
+    """:func:`as_real`, passing None through."""
+    return None if value is None else as_real(value)
+
+
+def observed_richness(prepared: Prepared, pool: Pool) -> Array:
+    """The largest richness of a replicate, and not that of the stand-in for unusable data."""
+    return jnp.where(prepared.status == 0, pool.least, 0)
+
+
+def present(prepared: Prepared, pool: Pool, best: Optimum, status: Array) -> PenalizedFit:
+    """The public form of an optimum."""
+    status = flag(status, (True, best.status))
+    status = flag(status, (pool.member @ prepared.data.count(1) == 0, Status.NO_SINGLETONS))
+    missing = is_void(status) | (status == Status.UNBOUNDED)
+    shapeless = missing | (status == Status.PENALTY_TOO_LARGE)
+    return PenalizedFit(
+        observed_richness(prepared, pool),
+        jnp.where(missing, jnp.nan, best.richness),
+        jnp.where(shapeless, jnp.nan, jnp.exp(best.log_alpha)),
+        jnp.where(shapeless, jnp.nan, best.delta(pool)),
+        status,
+    )
+
+
+def _fit(
+    replicates: Frequencies,
+    lam: ArrayLike,
+    subset: ArrayLike | None,
+    cap: ArrayLike | None,
+    grid: ArrayLike | None,
+    *,
+    integer: bool,
+) -> PenalizedFit:
+    prepared, lam, member = prepare(replicates), as_real(lam), optional(subset)
+    if lam.ndim:
+        raise InputError("lam must be one number: use jax.vmap or tune for several.")
+    status = prepared.status
+    if member is not None:
+        if member.shape != prepared.data.observed.shape:
+            raise InputError("subset must hold one boolean for each replicate.")
+        empty = member @ prepared.data.observed == 0
+        status, member = flag(status, (empty, Status.EMPTY)), jnp.where(empty, 1, member)
+    pool = prepared.pool(member)
+    best = maximise(pool, lam, optional(cap), optional(grid), integer=integer)
+    best = differentiable(pool, best._replace(lam=jnp.where(best.lam == lam, lam, best.lam)), integer)
+    return present(prepared._replace(status=status), pool, best, status)
+
+
+def differentiable(pool: Pool, best: Optimum, integer: bool) -> Optimum:
+    """The optimum as the root of its scores. What is held at a bound follows that bound."""
+    at_least = best.richness <= lax.stop_gradient(pool.least)
+    held = integer | at_least | (best.status != 0)
+    poisson = best.log_alpha >= LOG_ALPHA_RANGE[1]
+    anchor = jnp.where(at_least & (not integer), pool.least, best.richness)
+
+    def scores(point: Array) -> Array:
+        richness, log_alpha = point
+        shape = shape_score(pool, pool.size(richness, best.lam), log_alpha)[0]
+        first = richness - anchor
+        if not integer:
+            first = jnp.where(held, first, richness_score(pool, best.lam, richness, log_alpha))
+        return jnp.stack([first, jnp.where(poisson, log_alpha - best.log_alpha, shape)])
+
+    richness, log_alpha = implicit(scores, jnp.stack([best.richness, best.log_alpha]))
+    return best._replace(richness=richness, log_alpha=log_alpha)

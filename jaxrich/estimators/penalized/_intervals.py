@@ -1,0 +1,111 @@
+"""The profile-likelihood interval, and a bootstrap that repeats the tuning."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import Estimate, normal_quantile, report
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.numerics import divide, find_root, sqrt
+from jaxrich.core.resampling import map_draws, summarise
+from jaxrich.core.sampling import gamma_poisson
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.estimators.penalized._fit import as_real, optional, present
+from jaxrich.estimators.penalized._likelihood import Pool, prepare, richness_score, shape_score
+from jaxrich.estimators.penalized._search import FAR, Optimum, maximise, profile_at
+from jaxrich.estimators.penalized._tune import tune
+
+
+@compiled("level")
+def profile_interval(
+    replicates: Frequencies,
+    lam: ArrayLike = 0.0,
+    *,
+    max_richness: ArrayLike | None = None,
+    level: float = 0.95,
+) -> Estimate:
+    """The estimate at λ, with the C whose profile is within z²/2 of the maximum.
+
+    The upper limit is inf if the profile never falls that far. An unbounded likelihood still has
+    its lower limit. The standard error comes from the profile's curvature. Not differentiable.
+    """
+    prepared = lax.stop_gradient(prepare(replicates))
+    pool, cap = prepared.pool(), optional(max_richness)
+    best = maximise(pool, as_real(lam), cap, None)
+    fitted = present(prepared, pool, best, prepared.status)
+    least = pool.least
+    top = FAR * least if cap is None else jnp.clip(lax.stop_gradient(cap), least, FAR * least)
+    values = profile_at(pool, best.lam, jnp.stack([best.richness, least, top]))[0]
+    threshold = values[0] - normal_quantile(level) ** 2 / 2
+
+    def excess(step: Array) -> Array:
+        return profile_at(pool, best.lam, least + jnp.expm1(step))[0] - threshold
+
+    ends = jnp.log1p(jnp.stack([least, best.richness, top]) - least)
+    roots = least + jnp.expm1(jax.vmap(partial(find_root, excess))(ends[:2], ends[1:]))
+    lower = jnp.where(values[1] >= threshold, least, roots[0])
+    upper = jnp.where(values[2] >= threshold, jnp.where(top < FAR * least, top, jnp.inf), roots[1])
+    se = jnp.where(best.status == 0, _curvature_error(pool, best), jnp.nan)
+    return report(fitted.observed, fitted.estimate, se, (lower, upper), fitted.status)
+
+
+@compiled("method", "partitions", "draws", "level", "batch_size", "return_draws")
+def bootstrap(
+    key: Array,
+    replicates: Frequencies,
+    lambdas: ArrayLike | None = None,
+    *,
+    method: str = "goodness_of_fit",
+    partitions: int = 10,
+    max_richness: ArrayLike | None = None,
+    draws: int = 200,
+    level: float = 0.95,
+    batch_size: int = 25,
+    return_draws: bool = False,
+) -> Any:
+    """The estimate of ``tune(key, …)``, with a parametric bootstrap percentile interval.
+
+    Each draw simulates all replicates from the fitted model and is tuned anew. A draw whose
+    likelihood is unbounded counts as inf. If the data's own is, the lower limit is that of
+    :func:`profile_interval`. Returns an ``Estimate``, or ``(Estimate, draws)``.
+    """
+    require_at_least(2, draws=draws)
+    tuned = partial(
+        tune, lambdas=lambdas, method=method, partitions=partitions, max_richness=max_richness
+    )
+    chosen = tuned(key, replicates)
+    count, width = jnp.atleast_2d(replicates.species).shape
+    usable = jnp.isfinite(chosen.alpha)
+    model = [jnp.where(usable, x, 1) for x in (jnp.round(chosen.estimate), chosen.alpha, chosen.delta)]
+
+    def draw(index: Array) -> Any:
+        data_key, split_key = jax.random.split(jax.random.fold_in(key, index))
+        keys = jax.random.split(data_key, count)
+        sample = jax.vmap(lambda k: gamma_poisson(k, *model, width=3 * width + 64))(keys)
+        return tuned(split_key, sample)
+
+    values = jnp.where(usable, map_draws(draw, jnp.arange(draws), batch_size), jnp.nan)
+    result = summarise(chosen.observed, chosen.estimate, values, chosen.status, level)
+    limit = profile_interval(replicates, chosen.lam, max_richness=max_richness, level=level)
+    unbounded = chosen.status == Status.UNBOUNDED
+    result = result._replace(
+        lower=jnp.where(unbounded, limit.lower, result.lower),
+        upper=jnp.where(unbounded, jnp.inf, result.upper),
+    )
+    return (result, values) if return_draws else result
+
+
+def _curvature_error(pool: Pool, best: Optimum) -> Array:
+    def scores(point: Array) -> Array:
+        richness, log_alpha = point
+        shape = shape_score(pool, pool.size(richness, best.lam), log_alpha)[0]
+        return jnp.stack([richness_score(pool, best.lam, richness, log_alpha) / richness, shape])
+
+    hessian = jax.jacfwd(scores)(jnp.stack([best.richness, best.log_alpha]))
+    information = divide(hessian[0, 1] * hessian[1, 0], hessian[1, 1]) - hessian[0, 0]
+    return jnp.where(information > 0, divide(1, sqrt(information)), jnp.inf)

@@ -1,0 +1,183 @@
+"""The five ways to choose λ."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import gammaln, logsumexp
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import blank, flag
+from jaxrich.core.frequencies import Frequencies, canonical
+from jaxrich.core.numerics import log, stirling_tail
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled, require_at_least, require_choice
+from jaxrich.estimators.penalized._fit import as_real, authors_grid, optional, present
+from jaxrich.estimators.penalized._likelihood import Pool, Prepared, constant, log_likelihood, prepare
+from jaxrich.estimators.penalized._search import Optimum, maximise
+
+#: The paper's Methods 0 to 4, in order.
+METHODS = (
+    "unpenalized",
+    "subset_variance",
+    "cross_validated_likelihood",
+    "goodness_of_fit",
+    "cross_validated_goodness_of_fit",
+)
+_SMALL = 8
+
+
+class Tuning(NamedTuple):
+    """The chosen λ and its estimate, then the path over all λ.
+
+    The smallest ``criterion`` wins. It is the mean variance (Method 1), minus the held-out
+    log-likelihood (2), or log χ² (0, 3 and 4), since χ² itself overflows on real data.
+    """
+
+    observed: Array
+    estimate: Array
+    lam: Array
+    alpha: Array
+    delta: Array
+    status: Array
+    lambdas: Array
+    criterion: Array
+    estimates: Array
+
+
+def default_lambdas(replicates: Frequencies) -> Array:
+    """Zero, then 20 values in even ratios up to 0.3 of the replicates' summed richness.
+
+    That sum is the scale on which λ acts: beyond it the penalty outweighs the data.
+    """
+    shares = jnp.append(0, jnp.geomspace(5e-4, 0.3, 20))
+    return shares * lax.stop_gradient(replicates.observed.sum())
+
+
+@compiled("method", "partitions", "paper_grid")
+def tune(
+    key: Array,
+    replicates: Frequencies,
+    lambdas: ArrayLike | None = None,
+    *,
+    method: str = "goodness_of_fit",
+    partitions: int = 10,
+    max_richness: ArrayLike | None = None,
+    paper_grid: bool = False,
+) -> Tuning:
+    """Choose λ, and estimate C with it (section 5). The results are not differentiable.
+
+    A choice of the largest λ, or of a smallest one above zero, is ``GRID_EDGE``.
+
+    Args:
+        key: Splits the replicates in Methods 1, 2 and 4.
+        replicates: Frequencies of shape (r, width).
+        lambdas: The values to try; ``default_lambdas(replicates)`` if None.
+        method: One of ``METHODS``. Methods 1, 2 and 4 need r ≥ 2, and average the estimates
+            (and α and δ, geometrically) of halves of the replicates.
+        partitions: How many random splits into halves.
+        max_richness: A cap on C.
+        paper_grid: Search only the authors' 96 values of C.
+    """
+    require_choice("method", method, METHODS)
+    require_at_least(1, partitions=partitions)
+    prepared = lax.stop_gradient(prepare(replicates))
+    lambdas = default_lambdas(prepared.data) if lambdas is None else as_real(lambdas)
+    lambdas = jnp.zeros(1) if method == "unpenalized" else lax.stop_gradient(lambdas)
+    if lambdas.ndim != 1 or not lambdas.size:
+        raise InputError("lambdas must be a list of one or more penalties.")
+    training, held_out = _split(key, len(prepared.tables), method, partitions)
+    unusable = jnp.any(training @ prepared.data.observed == 0)
+    pools = jax.vmap(prepared.pool)(jnp.where(unusable, 1, training))
+
+    @partial(jax.vmap, in_axes=(0, None))
+    @partial(jax.vmap, in_axes=(None, 0))
+    def search(pool: Pool, lam: Array) -> tuple[Optimum, Array]:
+        grid = authors_grid(pool.least) if paper_grid else None
+        best = maximise(pool, lam, optional(max_richness), grid)
+        return best, best.delta(pool)
+
+    best, delta = search(pools, lambdas)
+    criterion = _criterion(method, prepared, held_out, best, delta)
+    swamped = jnp.any(best.status == Status.PENALTY_TOO_LARGE, axis=0)
+    criterion = jnp.where(swamped | jnp.isnan(criterion), jnp.inf, criterion)
+    choice = jnp.argmin(criterion)
+    lam, statuses = lambdas[choice], best.status[:, choice]
+
+    edge = (lam > 0) & (len(lambdas) > 1) & ((lam == lambdas.max()) | (lam == lambdas.min()))
+    status = flag(
+        prepared.status,
+        (jnp.any(best.status == Status.INVALID), Status.INVALID),
+        (jnp.any(statuses == Status.UNBOUNDED) & ~unusable, Status.UNBOUNDED),
+        (unusable | (jnp.isinf(criterion[choice]) & ~swamped[choice]), Status.UNDEFINED),
+        (True, statuses.max()),
+        (edge, Status.GRID_EDGE),
+    )
+    mean = Optimum(best.richness[:, choice].mean(), best.log_alpha[:, choice].mean(), lam, status)
+    fitted = present(prepared, prepared.pool(), mean, status)
+    below = (fitted.estimate < fitted.observed) & (fitted.status == 0)
+    path = jnp.where(best.status == Status.UNBOUNDED, jnp.nan, best.richness).mean(0)
+    return Tuning(
+        fitted.observed,
+        fitted.estimate,
+        blank(status, lam),
+        fitted.alpha,
+        jnp.where(jnp.isnan(fitted.alpha), jnp.nan, jnp.exp(jnp.log(delta[:, choice]).mean())),
+        jnp.where(below, Status.BELOW_OBSERVED.value, fitted.status),
+        lambdas,
+        blank(prepared.status, criterion),
+        blank(prepared.status, path),
+    )
+
+
+def _split(key: Array, replicates: int, method: str, partitions: int) -> tuple[Array, Array]:
+    """Rows of 0 and 1: the replicates that each fit uses, and those it is judged on."""
+    if method in ("unpenalized", "goodness_of_fit"):
+        return jnp.ones((1, replicates)), jnp.ones((1, replicates))
+    if replicates < 2:
+        raise InputError(
+            f"The tuning method {method} splits the replicates and needs at least two; "
+            "use goodness_of_fit with one."
+        )
+    half = (jnp.arange(replicates) < (replicates + 1) // 2).astype(float)
+    first = jax.random.permutation(key, jnp.tile(half, (partitions, 1)), axis=1, independent=True)
+    training = jnp.concatenate([first, 1 - first]) if method == "subset_variance" else first
+    return training, 1 - training
+
+
+def _criterion(method: str, prepared: Prepared, judges: Array, best: Optimum, delta: Array) -> Array:
+    """One value for each λ, from fits with axes (split, λ)."""
+    if method == "subset_variance":
+        first, second = jnp.split(jnp.where(best.status == Status.UNBOUNDED, jnp.inf, best.richness), 2)
+        return jnp.mean((first - second) ** 2 / 2, axis=0)
+    data = jax.vmap(canonical)(prepared.data)
+    if method == "cross_validated_likelihood":
+        values = jax.vmap(log_likelihood)(jax.vmap(prepared.pool)(judges), *best[:2], delta)
+        return -values.sum(0) - jnp.sum(judges @ jax.vmap(constant)(data))
+    over_lambdas = jax.vmap(partial(_log_chi_square, data), (None, 0, 0, 0))
+    # One split at a time, as each holds (λ, replicate, abundance) terms.
+    values = lax.map(lambda row: over_lambdas(*row), (judges, *best[:2], delta))
+    return logsumexp(values, axis=0)
+
+
+def _log_chi_square(
+    data: Frequencies, judges: Array, richness: Array, log_alpha: Array, delta: Array
+) -> Array:
+    """Eq. 21 as Σ f²/f̂ − 2c + C(1 − p0), which needs no sum over the empty cells."""
+    alpha, k = jnp.exp(log_alpha), jnp.maximum(data.abundance, 1)
+    log_zero = -alpha * jnp.log1p(1 / delta)
+
+    # log Γ(k + α)/Γ(k), by a look-up for small k and one logarithm for the others.
+    small = gammaln(jnp.arange(1.0, _SMALL + 1) + alpha) - gammaln(jnp.arange(1.0, _SMALL + 1))
+    large = (k + alpha - 0.5) * jnp.log(1 + alpha / k) + alpha * (jnp.log(k) - 1)
+    large += stirling_tail(k + alpha) - stirling_tail(k)
+    rising = jnp.where(k > _SMALL, large, small[jnp.minimum(k, _SMALL).astype(jnp.int32) - 1])
+
+    terms = (2 * log(data.species) + jnp.log(k)) - rising + k * jnp.log1p(delta)
+    terms = jnp.where((data.species > 0) & (judges[:, None] > 0), terms, -jnp.inf)
+    ratio = logsumexp(terms) + gammaln(alpha) - log_zero - jnp.log(richness)
+    rest = -judges.sum() * richness * jnp.expm1(log_zero) - 2 * judges @ data.observed
+    shift = jnp.maximum(ratio, 0)
+    return shift + jnp.log(jnp.maximum(jnp.exp(ratio - shift) + rest * jnp.exp(-shift), 1e-300))
