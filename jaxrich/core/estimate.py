@@ -104,9 +104,19 @@ def delta_method(formula: Callable[[Array], Array], species: Array) -> tuple[Arr
 
 
 def from_unseen(
-    unseen: Callable[[Array], Array], species: Array, status: Array, level: float
+    unseen: Callable[[Array], Array],
+    species: Array,
+    status: Array,
+    level: float,
+    *,
+    poisson: bool = False,
 ) -> Estimate:
-    """The whole result from a formula for the number of unseen species."""
+    """The whole result from a formula U for the number of unseen species.
+
+    ``poisson`` takes the frequencies as independent, for the variance U + Σ f (∂U/∂f)².
+    """
     observed = species.sum()
     estimate, se = delta_method(lambda f: f.sum() + unseen(f), species)
+    if poisson:
+        se = sqrt(unseen(species) + jnp.sum(species * jax.grad(unseen)(species) ** 2))
     return report(observed, estimate, se, log_interval(observed, estimate, se, level), status)

@@ -17,6 +17,17 @@ from jax.custom_batching import custom_vmap
 
 def lanewise(solver: Callable[..., Any]) -> Callable[..., Any]:
     """Make a function of one problem, which ``vmap`` widens into lanes. Not differentiable."""
+    wide = widening(solver)
+
+    def single(*arrays: Array) -> Any:
+        result = wide(*(lax.stop_gradient(array)[..., None] for array in arrays))
+        return jax.tree.map(lambda array: array[..., 0], result)
+
+    return single
+
+
+def widening(solver: Callable[..., Any]) -> Callable[..., Any]:
+    """The solver, such that ``vmap`` gives it more lanes instead of another axis."""
     wide = custom_vmap(solver)
 
     @wide.def_vmap
@@ -27,11 +38,7 @@ def lanewise(solver: Callable[..., Any]) -> Callable[..., Any]:
         result = jax.tree.map(partial(_split, size), wide(*map(join, arrays, batched)))
         return result, jax.tree.map(lambda _: True, result)
 
-    def single(*arrays: Array) -> Any:
-        result = wide(*(lax.stop_gradient(array)[..., None] for array in arrays))
-        return jax.tree.map(lambda array: array[..., 0], result)
-
-    return single
+    return wide
 
 
 def iterate(

@@ -1,5 +1,6 @@
 """Arithmetic that keeps its digits, and its gradients finite."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -24,6 +25,21 @@ def sqrt(value: Array) -> Array:
 def log(value: Array) -> Array:
     """The log of positive values, and zero elsewhere: for terms that are then weighted by zero."""
     return jnp.log(jnp.where(value > 0, value, 1))
+
+
+def vector_log(x: Array) -> Array:
+    """The log of positive normal float64 values, to a few roundings. Not differentiable.
+
+    XLA's CPU log is a scalar call that keeps the whole fused loop around it from vectorising.
+    """
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between √½ and √2
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    series = 0 * s
+    for n in range(19, 0, -2):
+        series = series * (s * s) + 2 / n
+    return exponent.astype(jnp.int32) * math.log(2) + s * series
 
 
 def stirling_tail(x: Array) -> Array:

@@ -16,7 +16,6 @@ from jax import Array, lax
 from jaxrich.core.numerics import log_rising_large
 
 _SMALL_MEAN = 40.0
-_MAX_ROUNDS = 200
 
 
 def binomial(key: Array, trials: Array, chance: Array) -> Array:
@@ -93,7 +92,7 @@ def multinomial(key: Array, trials: Array, weights: Array) -> Array:
 
 
 def rejection(
-    key: Array, propose: Callable[[Array], tuple[Array, Array]], value: Array, wanted: Array
+    key: Array, propose: Callable[[Array], tuple[Array, Array]], value: Array, wanted: Array, *, rounds: int = 200
 ) -> Array:
     """Replace the wanted elements of ``value`` by their first accepted proposal."""
 
@@ -102,7 +101,7 @@ def rejection(
         proposal, accept = propose(jax.random.fold_in(key, attempt))
         return attempt + 1, jnp.where(wanted & accept, proposal, value), wanted & ~accept
 
-    state = lax.while_loop(lambda s: s[2].any() & (s[0] < _MAX_ROUNDS), again, (1, value, wanted))
+    state = lax.while_loop(lambda s: s[2].any() & (s[0] < rounds), again, (1, value, wanted))
     return jnp.where(state[2], jnp.nan, state[1])
 
 

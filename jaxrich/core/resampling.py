@@ -44,7 +44,7 @@ def bootstrap(
     data, status = screen(data)
     estimate, own_status = _outcome(estimator(data))
     samples = resample(key, data, estimate, draws)
-    values = map_draws(lambda f: estimator(Frequencies(samples.abundance[0], f)), samples.species, batch_size)
+    values = map_draws(estimator, samples, batch_size)
     result = summarise(data.observed, estimate, values, flag(status, (True, own_status)), level)
     return (result, values) if return_draws else result
 
@@ -72,6 +72,8 @@ def map_draws(estimator: Callable[[Any], Any], inputs: Any, batch_size: int) -> 
 def map_batches(function: Callable[[Any], Any], inputs: Any, batch_size: int) -> Any:
     """``lax.map`` in equal batches, so that no remainder needs compiling apart."""
     require_at_least(1, batch_size=batch_size)
+    if batch_size == 1:
+        return lax.map(function, inputs)
     length = len(jax.tree.leaves(inputs)[0])
     batches = -(-length // batch_size)
     index = jnp.arange(batches * -(-length // batches)).reshape(batches, -1) % length

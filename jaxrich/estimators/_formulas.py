@@ -18,10 +18,12 @@ def closed_form(
     status: Array,
     level: float,
     fallback: ArrayLike = False,
+    *,
+    poisson: bool = False,
 ) -> Estimate:
     """The result for screened data, from a formula for the number of unseen species."""
     status = flag(status, (data.count(1) == 0, Status.NO_SINGLETONS), (fallback, Status.FALLBACK))
-    return from_unseen(lambda f: unseen(Frequencies(data.abundance, f)), data.species, status, level)
+    return from_unseen(lambda f: unseen(Frequencies(data.abundance, f)), data.species, status, level, poisson=poisson)
 
 
 def screen_incidence(
@@ -83,3 +85,10 @@ def jackknife_unseen(data: Frequencies, order: int, size: Array | None) -> Array
     if order == 1:
         return size_factor(size) * f1
     return divide(2 * size - 3, size) * f1 - divide((size - 2) ** 2, size * (size - 1)) * f2
+
+
+def miss_chance(size: Array, singletons: Array, doubletons: Array) -> Array:
+    """The chance that one more individual or unit misses a singleton (Eqs. 7d and 7e)."""
+    lone = doubletons == 0
+    top = (size - 1) * jnp.where(lone, jnp.maximum(singletons - 1, 0), singletons)
+    return divide(top, top + 2 * jnp.where(lone, 1, doubletons))

@@ -52,14 +52,17 @@ def chao1(data: Frequencies, *, size_correction: bool = False, level: float = 0.
 
 @compiled("size_correction", "level")
 def chao1_bc(data: Frequencies, *, size_correction: bool = False, level: float = 0.95) -> Estimate:
-    """Bias-corrected Chao1, S + f1(f1 − 1)/(2(f2 + 1)): the Chao1 of mothur, QIIME 2 and vegan."""
+    """Bias-corrected Chao1, S + f1(f1 − 1)/(2(f2 + 1)): the Chao1 of mothur, QIIME 2 and vegan.
+
+    Its variance is the customary one, which takes the frequencies as independent.
+    """
     data, status = screen(data)
     factor = _factor(data, size_correction)
 
     def unseen(f: Frequencies) -> Array:
         return factor * formulas.chao_corrected(f.count(1), f.count(2))
 
-    return closed_form(unseen, data, status, level)
+    return closed_form(unseen, data, status, level, poisson=True)
 
 
 @compiled("size_correction", "level")

@@ -38,20 +38,9 @@ def profile_interval(
     pool, cap = prepared.pool(), optional(max_richness)
     best = maximise(pool, as_real(lam), cap, None)
     fitted = present(prepared, pool, best, prepared.status)
-    least = pool.least
-    top = FAR * least if cap is None else jnp.clip(lax.stop_gradient(cap), least, FAR * least)
-    values = profile_at(pool, best.lam, jnp.stack([best.richness, least, top]))[0]
-    threshold = values[0] - normal_quantile(level) ** 2 / 2
-
-    def excess(step: Array) -> Array:
-        return profile_at(pool, best.lam, least + jnp.expm1(step))[0] - threshold
-
-    ends = jnp.log1p(jnp.stack([least, best.richness, top]) - least)
-    roots = least + jnp.expm1(jax.vmap(partial(find_root, excess))(ends[:2], ends[1:]))
-    lower = jnp.where(values[1] >= threshold, least, roots[0])
-    upper = jnp.where(values[2] >= threshold, jnp.where(top < FAR * least, top, jnp.inf), roots[1])
     se = jnp.where(best.status == 0, _curvature_error(pool, best), jnp.nan)
-    return report(fitted.observed, fitted.estimate, se, (lower, upper), fitted.status)
+    limits = _limits(pool, best.lam, best.richness, cap, level)
+    return report(fitted.observed, fitted.estimate, se, limits, fitted.status)
 
 
 @compiled("method", "partitions", "draws", "level", "batch_size", "return_draws")
@@ -91,13 +80,33 @@ def bootstrap(
 
     values = jnp.where(usable, map_draws(draw, jnp.arange(draws), batch_size), jnp.nan)
     result = summarise(chosen.observed, chosen.estimate, values, chosen.status, level)
-    limit = profile_interval(replicates, chosen.lam, max_richness=max_richness, level=level)
+    pool = lax.stop_gradient(prepare(replicates)).pool()
+    lower, _ = _limits(pool, jnp.nan_to_num(chosen.lam), FAR * pool.least, None, level)
     unbounded = chosen.status == Status.UNBOUNDED
     result = result._replace(
-        lower=jnp.where(unbounded, limit.lower, result.lower),
+        lower=jnp.where(unbounded, lower, result.lower),
         upper=jnp.where(unbounded, jnp.inf, result.upper),
     )
     return (result, values) if return_draws else result
+
+
+def _limits(
+    pool: Pool, lam: Array, richness: Array, cap: Array | None, level: float
+) -> tuple[Array, Array]:
+    """Where the profile falls z²/2 below its value at ``richness``."""
+    least = pool.least
+    top = FAR * least if cap is None else jnp.clip(lax.stop_gradient(cap), least, FAR * least)
+    values = profile_at(pool, lam, jnp.stack([richness, least, top]))[0]
+    threshold = values[0] - normal_quantile(level) ** 2 / 2
+
+    def excess(step: Array) -> Array:
+        return profile_at(pool, lam, least + jnp.expm1(step))[0] - threshold
+
+    ends = jnp.log1p(jnp.stack([least, richness, top]) - least)
+    roots = least + jnp.expm1(jax.vmap(partial(find_root, excess))(ends[:2], ends[1:]))
+    lower = jnp.where(values[1] >= threshold, least, roots[0])
+    upper = jnp.where(values[2] >= threshold, jnp.where(top < FAR * least, top, jnp.inf), roots[1])
+    return lower, upper
 
 
 def _curvature_error(pool: Pool, best: Optimum) -> Array:

@@ -29,7 +29,9 @@ def tabulate(data: Frequencies) -> Array:
     x = 2 * (place - piece) - 1
     # ρ(1, α) is exactly zero; leaving singletons out keeps it so.
     weight = jnp.where(data.abundance > 1, data.species, 0)
-    powers = jnp.stack([weight * x**power for power in range(_COUNT_TERMS)], axis=1)
+    powers = weight[:, None]
+    for bit in (1, 2, 4, 8):
+        powers = powers * jnp.where(np.arange(_COUNT_TERMS)[None] & bit, x[:, None] ** bit, 1)
     moments = jnp.zeros((_COUNT_PIECES, _COUNT_TERMS)).at[piece.astype(int)].add(powers)
     return (moments.ravel() @ _coefficients()).reshape(_ALPHA_TERMS, _ALPHA_PIECES)
 

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import blank, flag
 from jaxrich.core.frequencies import Frequencies, canonical
-from jaxrich.core.numerics import log, stirling_tail
+from jaxrich.core.numerics import log, stirling_tail, vector_log
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
 from jaxrich.estimators.penalized._fit import as_real, authors_grid, optional, present
@@ -171,9 +171,10 @@ def _log_chi_square(
 
     # log Γ(k + α)/Γ(k), by a look-up for small k and one logarithm for the others.
     small = gammaln(jnp.arange(1.0, _SMALL + 1) + alpha) - gammaln(jnp.arange(1.0, _SMALL + 1))
-    large = (k + alpha - 0.5) * jnp.log(1 + alpha / k) + alpha * (jnp.log(k) - 1)
-    large += stirling_tail(k + alpha) - stirling_tail(k)
-    rising = jnp.where(k > _SMALL, large, small[jnp.minimum(k, _SMALL).astype(jnp.int32) - 1])
+    rising = (k + alpha - 0.5) * vector_log(1 + alpha * (1 / k)) + alpha * (jnp.log(k) - 1)
+    rising += stirling_tail(k + alpha) - stirling_tail(k)
+    for i in range(_SMALL):
+        rising = jnp.where(k == i + 1, small[i], rising)
 
     terms = (2 * log(data.species) + jnp.log(k)) - rising + k * jnp.log1p(delta)
     terms = jnp.where((data.species > 0) & (judges[:, None] > 0), terms, -jnp.inf)

@@ -1,0 +1,89 @@
+"""NumPyro's NUTS kernel, with all chains of all data sets on one mapped axis.
+
+Each level of ``vmap`` around NUTS's nested loops multiplies the time to trace them.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo, potential_energy
+
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.lanes import widening
+from jaxrich.estimators.bpm._model import model
+
+# On a CPU the default generator is a loop at each use, and slower both to compile and to run.
+GENERATOR = "philox4x32"
+
+
+class Settings(NamedTuple):
+    """The static options of a run."""
+
+    prior: str
+    richness_prior: str
+    bounded: bool
+    warmup: int
+    draws: int
+    target_acceptance: float
+    max_tree_depth: int
+
+
+def run_chains(
+    settings: Settings, seeds: Array, frequencies: Array, bound: Array
+) -> tuple[Array, Array]:
+    """For each seed, draws of (logit c, log(u − ½)) and whether each diverged."""
+    lanes = (jnp.repeat(x[..., None], len(seeds), -1) for x in (frequencies, bound))
+    z, diverging = widening(partial(_run, settings))(seeds.T, *lanes)
+    return jnp.moveaxis(z, -1, 0), diverging.T
+
+
+def _run(settings: Settings, seeds: Array, frequencies: Array, bounds: Array) -> tuple[Array, Array]:
+    def potential(*data: Array) -> Callable[[Array], Array]:
+        return partial(_potential, settings, *data)
+
+    initialise, transition = hmc(potential_fn_gen=potential, algo="NUTS")
+
+    def start(seed: Array, *data: Array) -> Any:
+        start_key, kernel_key = jax.random.split(jax.random.wrap_key_data(seed, impl=GENERATOR))
+        moments = len(frequencies)
+        z = jax.random.uniform(start_key, (moments + 1,), minval=-1).at[-1].add(math.log(moments))
+        # Any first step beats this energy, so the gradient need not be compiled twice.
+        point = ParamInfo(z, jnp.array(1e30, z.dtype), jnp.zeros_like(z))
+        return initialise(
+            point,
+            settings.warmup,
+            step_size=0.01,
+            dense_mass=True,
+            target_accept_prob=settings.target_acceptance,
+            max_tree_depth=settings.max_tree_depth,
+            model_args=data,
+            rng_key=kernel_key,
+        )
+
+    def step(state: Any, index: Array) -> tuple[Any, tuple[Array, Array]]:
+        # An unmapped step number keeps adaptation a real branch, skipped after the warm-up.
+        advance = jax.vmap(lambda state, *data: transition(state._replace(i=index), data))
+        state = advance(state, frequencies.T, bounds)
+        return state, (state.z.T, state.diverging)
+
+    state = jax.vmap(start)(seeds.T, frequencies.T, bounds)
+    z, diverging = lax.scan(step, state, jnp.arange(settings.warmup + settings.draws))[1]
+    return z[settings.warmup :], diverging[settings.warmup :]
+
+
+@partial(jax.jit, static_argnums=0)
+def _potential(settings: Settings, frequencies: Array, bound: Array, z: Array) -> Array:
+    options = dict(
+        moments=len(frequencies),
+        prior=settings.prior,
+        richness_prior=settings.richness_prior,
+        max_richness=bound if settings.bounded else None,
+    )
+    data = Frequencies.from_dense(frequencies)
+    return potential_energy(model, (data,), options, {"canonical": z[:-1], "u": z[-1]})

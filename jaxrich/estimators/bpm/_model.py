@@ -1,0 +1,85 @@
+"""The model in canonical moments, with N summed out."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.tracing import require_at_least, require_choice
+from jaxrich.estimators.bpm._richness import Richness
+
+PRIORS = ("penalized", "jeffreys")
+LEAST_U = 0.5
+
+
+def model(
+    data: Frequencies,
+    *,
+    moments: int = 10,
+    prior: str = "penalized",
+    richness_prior: str = "uniform",
+    max_richness: ArrayLike | None = None,
+) -> None:
+    """A NumPyro model with the sites ``canonical``, ``u`` and ``probabilities``.
+
+    Cell k = 0, …, M has a probability h_k in proportion to u^k m_k/k!, where m are the moments of
+    a distribution on [0, 1] (Eq. 10). The arguments are those of :func:`sample`.
+    """
+    require_at_least(1, moments=moments)
+    require_choice("prior", prior, PRIORS)
+    canonical = numpyro.sample("canonical", dist.Uniform(0.0, 1.0).expand([moments]).to_event(1))
+    u = numpyro.sample("u", dist.ImproperUniform(dist.constraints.greater_than(LEAST_U), (), ()))
+    log_terms = log_cell_terms(canonical, u)
+    odds = jnp.exp(log_terms).sum()
+    log_total = jnp.log1p(odds)
+    numpyro.deterministic("probabilities", jnp.exp(jnp.append(0, log_terms) - log_total))
+
+    # Π h_k^(−1/2) in (m, u); Jeffreys' prior also has the Jacobian D^−(M+1) of h in m.
+    power = (moments + 1) * (0.5 if prior == "penalized" else -0.5)
+    numpyro.factor("prior", log_jacobian(canonical) - log_terms.sum() / 2 + power * log_total)
+    frequencies = data.to_dense(moments)
+    richness = Richness.of(data, frequencies.sum(), richness_prior, max_richness)
+    cells = jnp.sum(frequencies * log_terms) - frequencies.sum() * log_total
+    numpyro.factor("likelihood", cells + richness.log_sum(odds))
+
+
+def ordinary_moments(canonical: Array) -> Array:
+    """m_1, …, m_M of a distribution on [0, 1], from its canonical moments.
+
+    With ζ_k = (1 − c_{k−1}) c_k, the distribution's Jacobi matrix J has ζ_2i + ζ_2i+1 on its
+    diagonal and √(ζ_2i+1 ζ_2i+2) beside it, and m_{j+k} = (J^j e)·(J^k e). This gives the values of
+    Skibinsky's recursion in M/2 vector steps, and compiles far faster.
+    """
+    count = len(canonical)
+    half = (count + 1) // 2
+    c = jnp.pad(canonical, (0, 2 * half + 2 - count), constant_values=0.5)
+    zeta = c * (1 - jnp.pad(c[:-1], (1, 0)))
+    odd, even = zeta[0::2], zeta[1::2]
+    diagonal, beside = odd + jnp.pad(even[:-1], (1, 0)), jnp.sqrt(odd * even)
+    row, column = np.indices((half + 1, half + 1))
+    jacobi = jnp.where(row == column, diagonal[:, None], 0)
+    jacobi += jnp.where(column == row + 1, beside[:, None], 0)
+    jacobi += jnp.where(row == column + 1, beside[None], 0)
+    powers = [jnp.asarray(row[:, 0] == 0, c.dtype), jacobi[0]]
+    while len(powers) <= half:
+        powers.append(jnp.sum(jacobi * powers[-1][None], axis=1))
+    stacked = jnp.stack(powers)
+    pairs = jnp.stack([stacked[:-1], stacked[1:]], axis=1) * stacked[1:, None]
+    return pairs.sum(-1).ravel()[:count]
+
+
+def log_jacobian(canonical: Array) -> Array:
+    """log |∂m/∂c| = Σ (M − k) log(c_k (1 − c_k))."""
+    return jnp.sum(np.arange(len(canonical))[::-1] * jnp.log(canonical * (1 - canonical)))
+
+
+def log_cell_terms(canonical: Array, u: Array) -> Array:
+    """log(u^k m_k/k!) for k = 1, …, M."""
+    k = np.arange(1.0, len(canonical) + 1)
+    factorials = np.array([math.lgamma(i + 1) for i in k])
+    return k * jnp.log(u) + jnp.log(ordinary_moments(canonical)) - factorials

@@ -1,0 +1,82 @@
+"""Posterior draws and their summaries."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrich.core.estimate import blank, flag, tails
+from jaxrich.core.status import Status
+from jaxrich.estimators.bpm._diagnostics import diagnose
+
+
+class Posterior(NamedTuple):
+    """Summaries of N, diagnostics, and draws with axes (chain, draw).
+
+    ``estimate`` is E[1/N]/E[1/N²], which minimises relative squared loss; ``lower`` and ``upper``
+    are the highest-density interval. ``mean`` and ``se`` are inf where the posterior has none.
+    """
+
+    observed: Array
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+    status: Array
+    median: Array
+    mean: Array
+    equal_tailed_lower: Array
+    equal_tailed_upper: Array
+    r_hat: Array
+    effective_draws: Array
+    divergences: Array
+    richness: Array
+    u: Array
+    probabilities: Array
+    diverging: Array
+
+    def to_dict(self) -> dict[str, dict[str, np.ndarray]]:
+        """One data set's draws by group, for ArviZ's ``from_dict``."""
+        names = ("richness", "u", "probabilities")
+        return {
+            "posterior": {name: np.asarray(getattr(self, name)) for name in names},
+            "sample_stats": {"diverging": np.asarray(self.diverging)},
+        }
+
+
+def summarise(
+    observed: Array, draws: tuple[Array, ...], status: Array, level: float, tail_index: float
+) -> Posterior:
+    """From draws of (N, u, probabilities, diverging). Moments below ``tail_index`` exist."""
+    richness, u, probabilities, diverging = draws
+    ordered = jnp.sort(richness.ravel())
+    span = min(math.floor(level * len(ordered)), len(ordered) - 1)
+    start = jnp.argmin(ordered[span:] - ordered[: len(ordered) - span])
+    r_hat, effective = diagnose(richness, ordered)
+    status = flag(
+        status,
+        (diverging.mean() > 1e-3, Status.DIVERGENT),
+        (~(r_hat < 1.01) | ~(effective >= 400), Status.POOR_MIXING),
+    )
+
+    def quantile(probability: float) -> Array:
+        index, share = divmod(probability * (len(ordered) - 1), 1)
+        return (1 - share) * ordered[int(index)] + share * ordered[math.ceil(index + share)]
+
+    estimate = jnp.mean(1 / ordered) / jnp.mean(1 / ordered**2)
+    se = ordered.std(ddof=1) if tail_index > 2 else jnp.inf
+    mean = ordered.mean() if tail_index > 1 else jnp.inf
+    others = (quantile(0.5), mean, *map(quantile, tails(level)), r_hat, effective)
+    return Posterior._make(
+        [
+            observed,
+            *(blank(status, x) for x in (estimate, se, ordered[start], ordered[start + span])),
+            status,
+            *(blank(status, x) for x in others),
+            diverging.sum(),
+            *(blank(status, x) for x in (richness, u, probabilities)),
+            diverging,
+        ]
+    )

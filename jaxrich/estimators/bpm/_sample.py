@@ -1,0 +1,120 @@
+"""NUTS as a pure function of a key and one data set."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import flag
+from jaxrich.core.frequencies import Frequencies, screen
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled, require_at_least, require_float64
+from jaxrich.estimators.bpm._chains import GENERATOR, Settings, run_chains
+from jaxrich.estimators.bpm._model import LEAST_U, log_cell_terms
+from jaxrich.estimators.bpm._posterior import Posterior, summarise
+from jaxrich.estimators.bpm._richness import Richness
+
+
+@compiled(
+    "moments",
+    "prior",
+    "richness_prior",
+    "chains",
+    "warmup",
+    "draws",
+    "target_acceptance",
+    "max_tree_depth",
+    "level",
+)
+def sample(
+    key: Array,
+    data: Frequencies,
+    *,
+    moments: int = 10,
+    prior: str = "penalized",
+    richness_prior: str = "uniform",
+    max_richness: ArrayLike | None = None,
+    chains: int = 2,
+    warmup: int = 400,
+    draws: int = 1000,
+    target_acceptance: float = 0.9,
+    max_tree_depth: int = 4,
+    level: float = 0.95,
+) -> Posterior:
+    """Sample the posterior of N. The results are not differentiable.
+
+    Args:
+        key: A JAX random key.
+        data: One data set. Species seen more than ``moments`` times are added back.
+        moments: The number M of moments of the mixing distribution.
+        prior: On the moments: "penalized" gives the paper's published results; "jeffreys" is the
+            prior of its section 3, and gives larger estimates.
+        richness_prior: On the number of rare species: "uniform", "reciprocal" or "rissanen".
+        max_richness: An upper bound on N.
+        chains: The number of chains.
+        warmup: Adaptation steps in each chain.
+        draws: Kept steps in each chain.
+        target_acceptance: Raise it if transitions diverge.
+        max_tree_depth: A transition takes under 2**depth steps. A batch waits for its longest
+            transition, so the default is low; raise it for one data set that mixes poorly.
+        level: The probability within each interval.
+
+    Raises:
+        InputError: If the posterior is improper for any data. If it is so only for these data,
+            the status is ``IMPROPER``.
+    """
+    require_at_least(1, chains=chains, warmup=warmup, max_tree_depth=max_tree_depth)
+    require_at_least(8, draws=draws)
+    tail_index = _tail_index(moments, richness_prior, bounded=max_richness is not None)
+    data, status = lax.stop_gradient(screen(data))
+    require_float64(data.species, "jr.bpm.sample")
+    observed, frequencies = data.observed, data.to_dense(moments)
+    if max_richness is not None:
+        max_richness = lax.stop_gradient(jnp.asarray(max_richness, float))
+        status = flag(status, (~(max_richness >= observed) | jnp.isinf(max_richness), Status.INVALID))
+    status = flag(status, (_improper(frequencies, prior), Status.IMPROPER))
+
+    # Unusable data are replaced, since a batch waits for its deepest tree.
+    usable = status == 0
+    frequencies = jnp.where(usable, frequencies, 20.0 * moments * 0.5 ** jnp.arange(moments))
+    rare = Frequencies.from_dense(frequencies)
+    bound = None
+    if max_richness is not None:
+        bound = rare.observed + jnp.where(usable, max_richness - observed, 1e3)
+    seeds = jax.random.bits(key, (chains + 1, 2), jnp.uint32)
+    richness_key = jax.random.wrap_key_data(seeds[0], impl=GENERATOR)
+    settings = Settings(prior, richness_prior, bound is not None, warmup, draws, target_acceptance, max_tree_depth)
+    z, diverging = run_chains(settings, seeds[1:], frequencies, rare.observed if bound is None else bound)
+
+    u = LEAST_U + jnp.exp(z[..., -1])
+    terms = jnp.exp(jax.vmap(jax.vmap(log_cell_terms))(jax.nn.sigmoid(z[..., :-1]), u))
+    odds = terms.sum(-1)
+    unseen = Richness.of(rare, rare.observed, richness_prior, bound).draw(richness_key, odds)
+    cells = jnp.concatenate([jnp.ones_like(terms[..., :1]), terms], axis=-1) / (1 + odds[..., None])
+    result = summarise(observed, (observed + unseen, u, cells, diverging), status, level, tail_index)
+    return result._replace(status=flag(result.status, (data.count(1) == 0, Status.NO_SINGLETONS)))
+
+
+def _tail_index(moments: int, richness_prior: str, *, bounded: bool) -> float:
+    """The a in P(N > n) ~ n^−a, from the behaviour of the posterior as h0 → 1."""
+    if moments < 2:
+        raise InputError(
+            "With fewer than 2 moments the posterior is improper, as nothing limits u: use more."
+        )
+    index = math.inf if bounded else moments / 2 - (richness_prior == "uniform")
+    if index <= 0:
+        raise InputError(
+            "With a uniform prior on N and fewer than 3 moments the posterior is improper, as its "
+            "tail falls like 1/N: use more moments, another prior on N, or a maximum richness."
+        )
+    return index
+
+
+def _improper(frequencies: Array, prior: str) -> Array:
+    """Whether the density fails to fall faster than 1/u: each h_k goes like u^(k − M)."""
+    moments = len(frequencies)
+    decay = jnp.sum(frequencies * jnp.arange(moments - 1.0, -1, -1))
+    growth = moments * (moments + 1) * (0.25 if prior == "penalized" else -0.75)
+    return (frequencies.sum() == 0) | (decay <= growth + 1)

@@ -1,0 +1,67 @@
+"""The further sampling needed to find a share of the estimated species (Chao et al. 2009)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import blank, flag
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.numerics import divide, implicit, log
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_float64
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators._formulas import chao
+
+
+class Effort(NamedTuple):
+    """Further individuals or units, unrounded, and the richness that they aim at."""
+
+    additional: Array
+    target: Array
+    status: Array
+
+
+@compiled()
+def effort(
+    data: Frequencies, fraction: ArrayLike = 1.0, *, units: ArrayLike | None = None
+) -> Effort:
+    """The effort to reach a fraction of Chao1, or of Chao2 if ``units`` is given (Eq. 6c).
+
+    A fraction of 1 means until under half a singleton is expected (Eq. 6a). A target that has
+    already been reached needs 0.
+    """
+    sample, status = Sample.of(data, units)
+    require_float64(sample.size, "jr.curves")
+    fraction = jnp.asarray(fraction, float)
+    (data, size), singletons = sample, sample.data.count(1)
+    if units is None:
+        unseen = chao(singletons, data.count(2))
+        rate = decay = divide(singletons, size * unseen)
+    else:
+        unseen, rate, decay = sample.unseen, 1 - sample.miss, -log(sample.miss)
+    target = fraction * (data.observed + unseen)
+    share = jnp.clip(divide(target - data.observed, unseen), 0, 1)
+    some = divide(-log(1 - share), decay)
+    everything = size * _until_no_singletons(jnp.maximum(singletons, 1), jnp.where(unseen > 0, size * rate, 1))
+    status = flag(
+        status,
+        (~((fraction > 0) & (fraction <= 1)), Status.INVALID),
+        (singletons == 0, Status.NO_SINGLETONS),
+        (data.count(2) == 0, Status.FALLBACK),
+    )
+    additional = jnp.where(unseen > 0, jnp.where(fraction < 1, some, everything), 0)
+    return Effort(blank(status, additional), blank(status, target), status)
+
+
+def _until_no_singletons(singletons: Array, rate: Array) -> Array:
+    """The positive x with 2 Q1 (1 + x) = exp(rate · x)."""
+
+    def residual(x: Array) -> Array:
+        return rate * x - jnp.log(2 * singletons * (1 + x))
+
+    # The residual is convex, so Newton's steps from the right fall straight to the root.
+    start = (jnp.log(2 * singletons) + 1 / rate + 2) / rate * 2
+    root = lax.fori_loop(0, 40, lambda _, x: x - residual(x) / (rate - 1 / (1 + x)), start)
+    return implicit(residual, root)

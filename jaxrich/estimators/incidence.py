@@ -1,0 +1,180 @@
+"""Estimators for incidence data (Chao and Colwell 2017).
+
+Q_k species were found in exactly k of T sampling ``units``. Errors come from the delta method and
+intervals are log-normal (Eq. 3c). One unit is ``TOO_FEW_UNITS``, and an incidence above T is
+``INVALID``. In float32 the results are within 1e-4 of float64, relatively.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import Estimate, blank, flag, log_interval, report
+from jaxrich.core.frequencies import Frequencies, rare
+from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.estimators import _formulas as formulas
+from jaxrich.estimators._formulas import closed_form, screen_incidence, size_factor
+
+__all__ = [
+    "Detection",
+    "chao2",
+    "chao2_bc",
+    "chao2_without_replacement",
+    "good_turing",
+    "ice",
+    "ice1",
+    "ichao2",
+    "jackknife1",
+    "jackknife2",
+    "lower_bound",
+]
+
+
+class Detection(NamedTuple):
+    """The mean chance that one unit detects a species."""
+
+    probability: Array
+    status: Array
+
+
+@compiled("level")
+def chao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+    """S + (T − 1)/T · Q1²/(2 Q2), or with Q1(Q1 − 1)/2 when Q2 = 0 (Eq. 2b).
+
+    The delta method gives exactly the variances of Eqs. 3a and 3b.
+    """
+    data, units, status = screen_incidence(data, units)
+
+    def unseen(q: Frequencies) -> Array:
+        return size_factor(units) * formulas.chao(q.count(1), q.count(2))
+
+    return closed_form(unseen, data, status, level, data.count(2) == 0)
+
+
+@compiled("level")
+def chao2_bc(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+    """Bias-corrected Chao2, S + (T − 1)/T · Q1(Q1 − 1)/(2(Q2 + 1)), with its customary variance."""
+    data, units, status = screen_incidence(data, units)
+
+    def unseen(q: Frequencies) -> Array:
+        return size_factor(units) * formulas.chao_corrected(q.count(1), q.count(2))
+
+    return closed_form(unseen, data, status, level, poisson=True)
+
+
+@compiled("level")
+def ichao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+    """Chao2 improved with Q3 and Q4 (Eq. 6d); Q4 = 0 is taken as 1."""
+    data, units, status = screen_incidence(data, units)
+    spare = jnp.maximum(units - 3, 0)
+
+    def unseen(q: Frequencies) -> Array:
+        bound = size_factor(units) * formulas.chao(q.count(1), q.count(2))
+        return bound + formulas.improvement(q, spare / units, divide(spare, units - 1))
+
+    return closed_form(unseen, data, status, level, (data.count(2) == 0) | (data.count(4) == 0))
+
+
+@compiled("level")
+def ice(
+    data: Frequencies, *, units: ArrayLike, cutoff: ArrayLike = 10, level: float = 0.95
+) -> Estimate:
+    """The incidence-based coverage estimator: ACE with the coverage of Eq. 7d, as in SpadeR."""
+    return _ice(data, units, cutoff, level, inflate=False)
+
+
+@compiled("level")
+def ice1(
+    data: Frequencies, *, units: ArrayLike, cutoff: ArrayLike = 10, level: float = 0.95
+) -> Estimate:
+    """:func:`ice` with the variation raised for very uneven communities."""
+    return _ice(data, units, cutoff, level, inflate=True)
+
+
+@compiled("level")
+def jackknife1(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+    """S + (T − 1)/T · Q1."""
+    data, units, status = screen_incidence(data, units)
+    return closed_form(lambda q: formulas.jackknife_unseen(q, 1, units), data, status, level)
+
+
+@compiled("level")
+def jackknife2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+    """S + (2T − 3)/T · Q1 − (T − 2)²/(T(T − 1)) · Q2."""
+    data, units, status = screen_incidence(data, units)
+    return closed_form(lambda q: formulas.jackknife_unseen(q, 2, units), data, status, level)
+
+
+@compiled("orders", "level")
+def lower_bound(
+    data: Frequencies, *, units: ArrayLike, orders: tuple[int, int] = (1, 1), level: float = 0.95
+) -> Estimate:
+    """S + C(T, r + v) Q_r Q_v/(C(T, r) C(T, v) Q_{r+v}) for ``orders`` (r, v) (Eq. 6e)."""
+    r, v = orders
+    require_at_least(1, r=r, v=v)
+    data, units, status = screen_incidence(data, units, minimum=r + v)
+    factor = jnp.ones_like(units)
+    for i in range(v):
+        factor *= divide((units - r - i) * (i + 1), (units - i) * (r + i + 1))
+
+    def unseen(q: Frequencies) -> Array:
+        return factor * divide(q.count(r) * q.count(v), q.count(r + v))
+
+    return closed_form(unseen, data, flag(status, (data.count(r + v) == 0, Status.UNDEFINED)), level)
+
+
+@compiled("level")
+def chao2_without_replacement(
+    data: Frequencies, *, units: ArrayLike, total_units: ArrayLike, level: float = 0.95
+) -> Estimate:
+    """Chao2 when the T units were taken from ``total_units`` without replacement (Eq. 9c).
+
+    It is S + Q1²/(2w Q2 + r Q1), with w = T/(T − 1) and r = q/(1 − q) for the fraction q sampled.
+    """
+    data, units, status = screen_incidence(data, units)
+    total = jnp.asarray(total_units, units.dtype)
+    status = flag(status, (~(total >= units), Status.INVALID))
+    fraction = divide(units, jnp.where(total >= units, total, units))
+    observed, (q1, q2), w = data.observed, data.to_dense(2), divide(units, units - 1)
+    unseen = divide((1 - fraction) * q1**2, (1 - fraction) * 2 * w * q2 + fraction * q1)
+    ratio = divide(unseen, q1)
+    variance = unseen + divide((2 * w * q2 * ratio**2 + q1 * ratio) ** 2, q1)
+    se = sqrt(variance + 4 * w**2 * q2 * ratio**4)
+    status = flag(status, ((q1 == 0) & (fraction < 1), Status.NO_SINGLETONS))
+    limits = log_interval(observed, observed + unseen, se, level)
+    return report(observed, observed + unseen, se, limits, status)
+
+
+@compiled()
+def good_turing(data: Frequencies, incidence: ArrayLike, *, units: ArrayLike) -> Detection:
+    """φ_r = (r + 1) Q_{r+1}/((T − r) Q_r + (r + 1) Q_{r+1}) for species found in r units (Eq. 5d).
+
+    For r = 0, Q_0 is Chao2's unseen part.
+    """
+    data, units, status = screen_incidence(data, units)
+    r = jnp.asarray(incidence, units.dtype)
+    unseen = size_factor(units) * formulas.chao(data.count(1), data.count(2))
+    here = jnp.where(r == 0, unseen, data.count(r[..., None]))
+    above = (r + 1) * data.count(r[..., None] + 1)
+    status = flag(status, ((r < 0) | (r > units), Status.INVALID))
+    status = flag(status, ((here == 0) | (r == units), Status.UNDEFINED))
+    return Detection(blank(status, divide(above, (units - r) * here + above)), status)
+
+
+def _ice(
+    data: Frequencies, units: ArrayLike, cutoff: ArrayLike, level: float, *, inflate: bool
+) -> Estimate:
+    data, size, status = screen_incidence(data, units)
+
+    def unseen(q: Frequencies) -> Array:
+        group, uniques = rare(q, cutoff), q.count(1)
+        missed = formulas.miss_chance(size, uniques, q.count(2))
+        coverage = 1 - divide(uniques, group.total) * missed
+        return formulas.coverage_based(group, coverage, factor=divide(size, size - 1), inflate=inflate)
+
+    status = flag(status, (jnp.less(cutoff, 1), Status.INVALID))
+    return closed_form(unseen, data, status, level, data.count(2) == 0)

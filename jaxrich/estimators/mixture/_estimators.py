@@ -1,0 +1,171 @@
+"""unpmle, pnpmle and pcg, and their bootstrap."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import blank, flag
+from jaxrich.core.frequencies import Frequencies, screen
+from jaxrich.core.resampling import map_draws, resample, summarise
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
+from jaxrich.estimators._formulas import chao
+from jaxrich.estimators.mixture._problem import LEAST_MEAN, Problem
+from jaxrich.estimators.mixture._solver import TOLERANCE, differentiable, solve
+
+#: The gamma shapes among which pcg chooses; inf is the Poisson kernel.
+SHAPES = (*map(float, range(1, 11)), math.inf)
+_CUTOFFS = {"unpmle": 15, "pnpmle": 15, "pcg": 35}
+_POINTS = 100
+
+
+class MixtureFit(NamedTuple):
+    """The estimate and the mixture among observed species. A weight of zero is padding.
+
+    ``gap`` is the certificate: the largest derivative of the objective, per rare species, towards
+    any mean. Above 1e-7 the status is ``NOT_CONVERGED``.
+    """
+
+    observed: Array
+    estimate: Array
+    status: Array
+    weights: Array
+    means: Array
+    shape: Array
+    gap: Array
+    probabilities: Array  # fitted, of the counts 1 to cutoff
+
+
+@compiled("cutoff", "grid_points")
+def unpmle(data: Frequencies, *, cutoff: int = 15, grid_points: int = _POINTS) -> MixtureFit:
+    """Norris and Pollock's (1998) unconditional estimate, through the penalty ½ log(θ/(1 + θ)).
+
+    If a mean runs to zero the estimate is NaN and the status ``UNBOUNDED``. ``grid_points`` sets
+    the grid that the search starts on; the answer's means are not confined to it.
+    """
+    return _fit("unpmle", data, cutoff, math.inf, grid_points)
+
+
+@compiled("cutoff", "grid_points")
+def pnpmle(data: Frequencies, *, cutoff: int = 15, grid_points: int = _POINTS) -> MixtureFit:
+    """Wang and Lindsay's (2005) estimate: the penalty is (θ − θ_c)²/(2θ_c) above Chao1's odds."""
+    return _fit("pnpmle", data, cutoff, math.inf, grid_points)
+
+
+@compiled("cutoff", "grid_points")
+def pcg(
+    data: Frequencies,
+    *,
+    cutoff: int = 35,
+    shape: ArrayLike | None = None,
+    grid_points: int = _POINTS,
+) -> MixtureFit:
+    """Wang's (2010) Poisson-compound gamma estimate: negative binomial kernels, penalty log θ.
+
+    With no ``shape``, it is the one of ``SHAPES`` that :func:`cross_validate` scores lowest.
+    """
+    if shape is None:
+        scores = cross_validate(data, cutoff=cutoff, grid_points=grid_points)
+        shape = jnp.array(SHAPES)[jnp.argmin(jnp.nan_to_num(scores, nan=jnp.inf))]
+    return _fit("pcg", data, cutoff, shape, grid_points)
+
+
+@compiled("cutoff", "grid_points")
+def cross_validate(data: Frequencies, *, cutoff: int = 35, grid_points: int = _POINTS) -> Array:
+    """Σ ĝ_k² − 2 Σ (f_k/S_r) ĝ_k^(−k) for each of ``SHAPES``; ĝ^(−k) omits one species of cell k."""
+    _, frequencies, status = lax.stop_gradient(_prepare(data, cutoff))
+
+    def score(shape: Array) -> Array:
+        problem = _problem("pcg", frequencies, shape)
+        atoms, _ = solve(problem, grid_points)
+
+        def held_out(cell: Array) -> Array:
+            possible = (frequencies[cell] >= 1) & (frequencies.sum() > 1)
+            reduced = _problem("pcg", frequencies.at[cell].add(-1.0 * possible), shape)
+            return reduced.fitted(solve(reduced, grid_points, atoms)[0])[0][cell]
+
+        predicted = jax.vmap(held_out)(jnp.arange(cutoff))
+        return jnp.sum(problem.fitted(atoms)[0] ** 2) - 2 * problem.shares @ predicted
+
+    return blank(status, jax.vmap(score)(jnp.array(SHAPES)))
+
+
+@compiled("method", "cutoff", "reselect", "draws", "level", "return_draws")
+def bootstrap(
+    key: Array,
+    data: Frequencies,
+    *,
+    method: str = "pnpmle",
+    cutoff: int | None = None,
+    shape: ArrayLike | None = None,
+    reselect: bool = False,
+    draws: int = 200,
+    level: float = 0.95,
+    return_draws: bool = False,
+) -> Any:
+    """The estimate of "unpmle", "pnpmle" or "pcg" with a percentile interval, as ``jr.bootstrap``.
+
+    pcg's draws keep the shape chosen on the data. ``reselect`` cross-validates in every draw,
+    which widens the interval and costs a full pcg for each. Unbounded draws count as inf.
+    """
+    require_choice("method", method, tuple(_CUTOFFS))
+    require_at_least(2, draws=draws)
+    cutoff = _CUTOFFS[method] if cutoff is None else cutoff
+    estimator = {"unpmle": unpmle, "pnpmle": pnpmle, "pcg": partial(pcg, shape=shape)}[method]
+    fitted = estimator(data, cutoff=cutoff)  # type: ignore[operator]
+    refit = partial(_fit, method, cutoff=cutoff, shape=fitted.shape, points=_POINTS)
+    reselect = reselect and method == "pcg" and shape is None
+    data, _ = screen(data)
+    head = data.to_dense(cutoff)
+    pooled = Frequencies.from_dense(jnp.append(head, data.observed - head.sum()))
+    samples = resample(key, pooled, fitted.estimate, draws)
+    values = map_draws(partial(pcg, cutoff=cutoff) if reselect else refit, samples, 1)
+    result = summarise(fitted.observed, fitted.estimate, values, fitted.status, level)
+    return (result, values) if return_draws else result
+
+
+def _prepare(data: Frequencies, cutoff: int) -> tuple[Frequencies, Array, Array]:
+    """Screened data and its first cells, or a stand-in if it has none."""
+    require_at_least(2, cutoff=cutoff)
+    data, status = screen(data)
+    require_float64(data.species, "jr.mixture")
+    frequencies = data.to_dense(cutoff)
+    return data, jnp.where(frequencies.sum() > 0, frequencies, 9.0 * (jnp.arange(cutoff) < 2)), status
+
+
+def _problem(method: str, frequencies: Array, shape: ArrayLike) -> Problem:
+    # Where Chao1 finds nothing unseen, a trace keeps the penalties finite.
+    unseen = jnp.maximum(chao(frequencies[0], frequencies[1]), 0.01)
+    return Problem(frequencies, 1 / jnp.asarray(shape, float), unseen / frequencies.sum(), method)
+
+
+def _fit(method: str, data: Frequencies, cutoff: int, shape: ArrayLike, points: int) -> MixtureFit:
+    require_at_least(20, grid_points=points)
+    data, frequencies, status = _prepare(data, cutoff)
+    shape = jnp.asarray(shape, float)
+    status = flag(status, (~(shape > 0), Status.INVALID))
+    problem = _problem(method, frequencies, jnp.where(shape > 0, shape, 1))
+    atoms, gap = solve(problem, points)
+    atoms = differentiable(problem, atoms)
+    cells, odds = problem.fitted(atoms)
+    # An atom on the floor that supplies much of θ would supply any amount on a lower floor.
+    floored = jnp.sum(jnp.where(atoms.means < 1.01 * LEAST_MEAN, atoms.weights / LEAST_MEAN, 0))
+    unbounded = (method == "unpmle") & (floored > 0.01 * odds)
+    status = flag(
+        status,
+        (~(gap <= TOLERANCE), Status.NOT_CONVERGED),
+        (unbounded, Status.UNBOUNDED),
+        (data.count(1) == 0, Status.NO_SINGLETONS),
+        ((method == "pnpmle") & (data.count(2) == 0), Status.FALLBACK),
+    )
+    seen = data.to_dense(cutoff).sum()
+    estimate = jnp.where(status == Status.UNBOUNDED, jnp.nan, data.observed + seen * odds)
+    weights = jnp.where(seen > 0, atoms.weights, 0)
+    means = jnp.where(weights > 0, atoms.means, 0)
+    cells = jnp.where(seen > 0, cells, jnp.nan)
+    return MixtureFit(data.observed, blank(status, estimate), status, weights, means, shape, gap, cells)

@@ -1,0 +1,131 @@
+"""The one solver: weights on a grid, then Newton's method on the atoms, then the certificate.
+
+The grid finds how many atoms there are and roughly where. Newton's method frees them from the grid
+and treats the penalty exactly. If some mean still offers a gain, the round repeats on a grid that
+includes it, with the penalty's slope at the new θ. Every loop is bounded.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.linalg import cho_solve
+
+from jaxrich.core.numerics import implicit
+from jaxrich.estimators.mixture._problem import LEAST_MEAN, Atoms, Problem
+from jaxrich.estimators.mixture._weights import on_grid
+
+#: The largest gain per species that certifies an optimum.
+TOLERANCE = 1e-7
+_MAX_ROUNDS = 12
+_MAX_NEWTON_STEPS = 60
+
+
+def solve(problem: Problem, points: int, start: Atoms | None = None) -> tuple[Atoms, Array]:
+    """The mixture and its certificate, the largest gain. Not differentiable."""
+    problem = lax.stop_gradient(problem)
+    slots = min(len(problem.frequencies) // 2 + 1, 10)
+    fine = problem.grid(8 * points)
+
+    def one_round(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        count, best, value, gap, promising = state
+        splitting = count % 3 == 2
+        warm = splitting | ((count == 0) & (start is not None))
+        theta = jnp.where(count == 0, problem.chao_odds, problem.fitted(best)[1])
+        # Nudged apart, since equal means would hide the ridges between peaks.
+        known = jnp.where(best.weights > 0, best.means, np.linspace(0.11, 1.13, slots)) * (1 + 1e-9)
+        means = jnp.sort(jnp.concatenate([problem.grid(points), known, promising[None]]))
+        found = on_grid(problem, means, theta, slots, ~warm & (gap > TOLERANCE))
+        found = _choose(splitting, _split(best, promising), _choose(warm, best, found))
+        atoms, new_value = _newton(problem, found)
+        gains = problem.gains(atoms, fine)
+        new = (atoms, new_value, jnp.maximum(gains.max(), 0))
+        best, value, gap = _choose(new_value > value - 1e-13, new, (best, value, gap))
+        return count + 1, best, value, gap, jnp.asarray(fine)[gains.argmax()] * (1 + 1e-6)
+
+    atoms = Atoms(jnp.eye(slots)[0], jnp.ones(slots)) if start is None else start
+    state = (0, atoms, jnp.array(-jnp.inf), jnp.array(jnp.inf), jnp.array(0.5))
+    _, atoms, _, gap, _ = lax.while_loop(
+        lambda s: (s[3] > TOLERANCE) & (s[0] < _MAX_ROUNDS), one_round, state
+    )
+    return atoms, gap
+
+
+def differentiable(problem: Problem, atoms: Atoms) -> Atoms:
+    """The atoms as a stationary point, which moves with the data."""
+    live, point = atoms.weights > 0, _pack(atoms)
+    free = jnp.append(live, live & (atoms.means > 1.001 * LEAST_MEAN))
+    free &= jnp.append(live, atoms.means < 0.999 * problem.most_mean)
+
+    def stationarity(x: Array) -> Array:
+        # The small ridge keeps the system solvable where the data fit exactly.
+        gradient = jax.grad(_loss, 1)(problem, x, live) + 1e-13 * (x - point)
+        return jnp.where(free, gradient, x - point)
+
+    return _unpack(implicit(stationarity, point), live)
+
+
+def _split(atoms: Atoms, mean: Array) -> Atoms:
+    """Move a tenth of the nearest atom to ``mean``, for peaks too close for the grid to part."""
+    weights, means = atoms
+    near = jnp.argmin(jnp.where(weights > 0, jnp.abs(jnp.log(means / mean)), jnp.inf))
+    spare = jnp.argmin(weights)
+    recoil = jnp.maximum(means[near] * (means[near] / mean) ** (1 / 9), LEAST_MEAN)
+    return Atoms(
+        weights.at[near].multiply(0.9).at[spare].set(0.1 * weights[near]),
+        means.at[near].set(recoil).at[spare].set(mean),
+    )
+
+
+def _newton(problem: Problem, atoms: Atoms) -> tuple[Atoms, Array]:
+    """Levenberg–Marquardt descent in the logs of weights and means; and the objective reached."""
+    slots = len(atoms.weights)
+    low = np.repeat([-np.inf, np.log(LEAST_MEAN)], slots)
+    high = np.repeat([np.inf, np.log(problem.most_mean)], slots)
+
+    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        count, x, live, damping, _ = state
+
+        def derivatives(x: Array) -> tuple[Array, tuple[Array, Array]]:
+            value, gradient = jax.value_and_grad(_loss, 1)(problem, x, live)
+            return gradient, (value, gradient)
+
+        hessian, (value, gradient) = jax.jacfwd(derivatives, has_aux=True)(x)
+        free = jnp.tile(live, 2) & ~((x <= low) & (gradient > 0)) & ~((x >= high) & (gradient < 0))
+        size = jnp.tile(jnp.exp(x[:slots]), 2)
+        gradient = jnp.where(free, gradient, 0)
+        system = jnp.where(free[:, None] & free[None], hessian, 0)
+        system += jnp.diag(jnp.where(free, damping * size, 1))
+        move = cho_solve((jnp.linalg.cholesky(system), True), gradient)
+        trial = jnp.clip(x - move / jnp.maximum(jnp.abs(move).max() / 2, 1), low, high)
+        better = _loss(problem, trial, live) <= value + 1e-14
+        x = jnp.where(better, trial, x)
+        damping = jnp.maximum(damping * jnp.where(better, 0.2, 8), 1e-14)
+        going = jnp.abs(gradient / size).max() > 1e-10
+        return count + 1, x, live & (x[:slots] > -19), damping, going
+
+    start = (0, _pack(atoms), atoms.weights > 0, jnp.array(1e-4), jnp.array(True))
+    _, x, live, *_ = lax.while_loop(lambda s: s[-1] & (s[0] < _MAX_NEWTON_STEPS), step, start)
+    atoms = _unpack(x, live)
+    return atoms, problem.objective(atoms)
+
+
+def _loss(problem: Problem, x: Array, live: Array) -> Array:
+    # The second term fixes the scale of the weights, which the first ignores.
+    total = jnp.sum(jnp.exp(x[: len(live)]) * live)
+    return jnp.log(total) ** 2 / 2 - problem.objective(_unpack(x, live))
+
+
+def _pack(atoms: Atoms) -> Array:
+    return jnp.log(jnp.append(jnp.where(atoms.weights > 0, atoms.weights, 1), atoms.means))
+
+
+def _unpack(x: Array, live: Array) -> Atoms:
+    weights, means = jnp.split(jnp.exp(x), 2)
+    return Atoms(weights * live / jnp.sum(weights * live), means)
+
+
+def _choose(condition: Array, first: Any, second: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)

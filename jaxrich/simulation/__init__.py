@@ -1,0 +1,1 @@
+"""Data generators, study designs and the study runner."""

@@ -1,0 +1,138 @@
+"""What a study is."""
+
+import hashlib
+import inspect
+import itertools
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxrich.core.status import InputError
+from jaxrich.core.tracing import require_at_least
+from jaxrich.estimators import registry
+
+Estimator = str | Callable[..., Any]
+_RESERVED = {"method", "replicate", "replicates", "observed", "estimate", "status", "bias", "sd"}
+
+
+def grid(**columns: Any) -> list[dict[str, Any]]:
+    """Every combination of the columns' values, as cells. A single value is a list of one."""
+    values = [v if np.ndim(v) else [v] for v in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in itertools.product(*values)]
+
+
+@dataclass(frozen=True)
+class Study:
+    """A simulation study.
+
+    The generator and each method receive, by name, those columns of the cell and those options
+    that they have parameters for. Cells that agree in the generator's columns see the same data.
+
+    Attributes:
+        generate: ``generate(key, …)`` makes one data set, as those of ``jr.simulate`` do.
+        cells: One mapping of columns to values for each cell of the design.
+        methods: Method names, or a mapping from labels to names or functions. A function is
+            ``f(data)`` or ``f(key, data)``, and returns a number or a result with an ``estimate``.
+        replicates: Data sets per cell.
+        seed: Fixes every result.
+        name: A label for the manifest.
+        truth: The column that holds the true value.
+        options: Further arguments for all cells, such as ``draws``.
+        traced: Columns passed as arrays, so that cells which differ only there compile once.
+        batch: Data sets computed at once on each device, if the memory budget allows.
+    """
+
+    generate: Callable[..., Any]
+    cells: Sequence[Mapping[str, Any]]
+    methods: Sequence[str] | Mapping[str, Estimator]
+    replicates: int = field(default=1000, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+    name: str = field(default="study", kw_only=True)
+    truth: str = field(default="richness", kw_only=True)
+    options: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    traced: Sequence[str] = field(default=(), kw_only=True)
+    batch: int = field(default=50, kw_only=True)
+
+    def __post_init__(self) -> None:
+        require_at_least(1, replicates=self.replicates, batch=self.batch)
+        require_at_least(0, seed=self.seed)
+        if not self.cells or not self.methods:
+            raise InputError("A study needs at least one cell and one method.")
+        object.__setattr__(self, "cells", [plain(dict(cell)) for cell in self.cells])
+        for cell in self.cells:
+            if not isinstance(cell.get(self.truth), int | float):
+                raise InputError(f"Each cell needs its true value in the column {self.truth!r}.")
+            if clash := _RESERVED & cell.keys():
+                raise InputError(f"The results use the column {min(clash)!r}; rename it.")
+        if len({json.dumps(cell, sort_keys=True) for cell in self.cells}) < len(self.cells):
+            raise InputError("Two cells of the design are the same.")
+        for method in self.labelled.values():
+            if isinstance(method, str) and registry.find(method).kind == "tree":
+                raise InputError("pd needs a tree: pass a function that binds one.")
+
+    @property
+    def labelled(self) -> dict[str, Estimator]:
+        """The methods by label."""
+        if isinstance(self.methods, Mapping):
+            return dict(self.methods)
+        names = self.methods.split(",") if isinstance(self.methods, str) else self.methods
+        return {name if isinstance(name, str) else _name(name): name for name in names}
+
+    def with_methods(self, names: Sequence[str]) -> "Study":
+        """The study with more methods, by name."""
+        added = {name: name for name in names if name not in self.labelled}
+        return replace(self, methods=self.labelled | added)
+
+    def describe(self) -> dict[str, Any]:
+        """All that fixes the results, for the manifest."""
+        return plain(
+            {
+                "name": self.name,
+                "generate": _fingerprint(self.generate),
+                "cells": self.cells,
+                "methods": [[label, _fingerprint(m)] for label, m in self.labelled.items()],
+                "replicates": self.replicates,
+                "seed": self.seed,
+                "truth": self.truth,
+                "options": dict(self.options),
+            }
+        )
+
+
+def plain(value: Any) -> Any:
+    """The value as JSON would give it back."""
+
+    def convert(item: Any) -> Any:
+        if hasattr(item, "tolist"):
+            return item.tolist()
+        return list(item) if isinstance(item, range) else _fingerprint(item)
+
+    return json.loads(json.dumps(value, default=convert))
+
+
+def _name(function: Any) -> str:
+    return _name(function.func) if isinstance(function, partial) else getattr(function, "__name__", type(function).__name__)
+
+
+def _fingerprint(function: Any) -> Any:
+    """Ours are known by name, so that a later release can resume; a user's by their text too."""
+    if isinstance(function, str):
+        return function
+    if isinstance(function, partial):
+        return [_fingerprint(function.func), plain(function.args), plain(function.keywords)]
+    inner = inspect.unwrap(function)
+    module = getattr(inner, "__module__", None) or ""
+    if module.startswith("jaxrich."):
+        public = [part for part in module.split(".") if not part.startswith("_")]
+        return f"{public[-1]}.{_name(inner)}"
+    try:
+        text = inspect.getsource(inner)
+    except (OSError, TypeError):
+        text = inner.__code__.co_code.hex() if hasattr(inner, "__code__") else ""
+    captured = [cell.cell_contents for cell in getattr(inner, "__closure__", None) or ()]
+    text += repr([value for value in captured if isinstance(value, int | float | str)])
+    return f"{_name(inner)}:{hashlib.sha256(text.encode()).hexdigest()[:12]}"

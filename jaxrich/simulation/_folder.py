@@ -1,0 +1,101 @@
+"""A study's folder: a manifest, and for each cell the finished replicates in chunks."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxrich.core.files import atomic
+from jaxrich.core.status import InputError
+
+FORMAT_VERSION = 1
+LOCK = ".lock"
+FIELDS = ("observed", "estimate", "se", "lower", "upper", "status")
+Chunk = dict[str, np.ndarray]  # each field has one row per replicate and one column per method
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest of a study folder."""
+    try:
+        manifest = json.loads((folder / "manifest.json").read_bytes())
+        found, _, _ = manifest["format_version"], manifest["design"]["cells"], manifest["batch"]
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder} is not a study folder: it has no readable manifest.") from None
+    if found != FORMAT_VERSION:
+        raise InputError(f"{folder} has format version {found}; upgrade jaxrich to open it.")
+    return manifest
+
+
+def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
+    """The manifest if the folder holds this design, None if it is free. Changes nothing."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; a study needs a folder.")
+    names = [path.name for path in folder.glob("*")]
+    if all(name == LOCK or name.endswith(".partial") for name in names):
+        return None
+    manifest = read_manifest(folder)
+    for part, value in design.items():
+        if manifest["design"].get(part) != value:
+            raise InputError(
+                f"{folder} holds another design, which differs in its {part}; "
+                "choose another folder."
+            )
+    return manifest
+
+
+def write_manifest(folder: Path, design: dict[str, Any], batch: int, device: str) -> None:
+    """Begin a study."""
+    packages = ("jaxrich", "jax", "jaxlib", "numpy", "numpyro", "optax")
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "design": design,
+        "seed": design["seed"],
+        "batch": batch,
+        "device": device,
+        "versions": {package: version(package) for package in packages},
+    }
+    with atomic(folder / "manifest.json") as stream:
+        stream.write(json.dumps(manifest, indent=1).encode())
+
+
+def write_chunk(folder: Path, cell: int, start: int, chunk: Chunk) -> None:
+    """Store the replicates from ``start`` on."""
+    path = _cell_folder(folder, cell) / f"{start:09d}-{start + len(chunk['status']):09d}.npz"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as stream:
+        np.savez(stream, allow_pickle=False, **chunk)
+
+
+def finished(folder: Path, cell: int) -> int:
+    """How many of a cell's replicates are stored."""
+    return max((end for _, end in _chunks(folder, cell)), default=0)
+
+
+def read_cell(folder: Path, cell: int) -> Chunk | None:
+    """All of a cell's stored replicates."""
+    parts = []
+    for path, _ in _chunks(folder, cell):
+        try:
+            with np.load(path) as stored:
+                parts.append({name: stored[name] for name in FIELDS})
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            raise InputError(f"{path} is damaged; delete it and run the study again.") from None
+    return {name: np.concatenate([p[name] for p in parts]) for name in FIELDS} if parts else None
+
+
+def _cell_folder(folder: Path, cell: int) -> Path:
+    return folder / "replicates" / f"cell-{cell:04d}"
+
+
+def _chunks(folder: Path, cell: int) -> Iterator[tuple[Path, int]]:
+    """The files that run on from replicate 0 without a gap, and where each ends."""
+    reached = 0
+    for path in sorted(_cell_folder(folder, cell).glob(f"{'[0-9]' * 9}-{'[0-9]' * 9}.npz")):
+        start, end = map(int, path.stem.split("-"))
+        if start == reached:
+            reached = end
+            yield path, end

@@ -1,0 +1,28 @@
+"""The papers' simulation results beside ours.
+
+published.csv holds the figures of Durot et al. (2015, Tables 1 and 2, times N), Paynter and Willis
+(2020, Tables 2 to 5) and Alunni Fegatelli and Tardella (2018, Table 2, whose "MSE" is its root).
+"""
+
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def compare(design: dict[str, Any], summary: pd.DataFrame) -> pd.DataFrame:
+    """One row for each published figure, with ours and its Monte Carlo error."""
+    with files("jaxrich.simulation").joinpath("published.csv").open() as stream:
+        table = pd.read_csv(stream, float_precision="round_trip")
+    table = table[table.pop("study") == design["name"]].dropna(axis=1, how="all")
+    keys = [name for name in table.columns if name not in ("quantity", "published")]
+    if table.empty or summary.empty or not set(keys) <= set(summary.columns):
+        return pd.DataFrame()
+    coverage = 1 - summary["lower_above_truth"] - summary["upper_below_truth"]
+    error = np.sqrt(coverage * (1 - coverage) / summary["intervals"])
+    table = table.astype(summary[keys].dtypes.to_dict())
+    both = table.merge(summary.assign(coverage=coverage, coverage_mcse=error), on=keys)
+    for name, suffix in (("ours", ""), ("mcse", "_mcse")):
+        both[name] = [row[row["quantity"] + suffix] for row in both.to_dict("records")]
+    return both[[*keys, "quantity", "published", "ours", "mcse"]]

@@ -1,0 +1,49 @@
+"""A study from a TOML file."""
+
+import inspect
+import tomllib
+from os import PathLike
+from pathlib import Path
+
+from jaxrich.core.status import InputError
+from jaxrich.estimators.registry import suggest
+from jaxrich.simulation import simulate
+from jaxrich.simulation._design import Study, grid
+
+_TYPES = {
+    "generate": str,
+    "methods": list,
+    "design": dict,
+    "options": dict,
+    "replicates": int,
+    "seed": int,
+    "batch": int,
+    "name": str,
+    "truth": str,
+}
+
+
+def from_toml(path: str | PathLike[str]) -> Study:
+    """Read a design: ``generate`` names a function of ``jr.simulate``, ``methods`` lists names,
+    the table ``design`` holds the columns to cross, and ``options`` holds other arguments."""
+    path = Path(path)
+    try:
+        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path.name} is not TOML in UTF-8: {error}.") from None
+    for name, value in settings.items():
+        if name not in _TYPES:
+            raise InputError(f"{path.name} has an unknown key {name!r}; {suggest(name, _TYPES)}")
+        if not isinstance(value, _TYPES[name]):
+            raise InputError(f"In {path.name}, {name} must be a {_TYPES[name].__name__}.")
+    if missing := {"generate", "methods", "design"} - settings.keys():
+        raise InputError(f"{path.name} lacks the key {min(missing)!r}.")
+    name, cells = settings.pop("generate"), grid(**settings.pop("design"))
+    if name not in simulate.__all__:
+        raise InputError(f"There is no generator {name!r}; {suggest(name, simulate.__all__)}")
+    if not all(isinstance(value, int | float) for cell in cells for value in cell.values()):
+        raise InputError(f"In {path.name}, the design must hold numbers.")
+    generate, methods = getattr(simulate, name), [str(m) for m in settings.pop("methods")]
+    parameters = list(inspect.signature(generate).parameters.values())[1:]
+    traced = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
+    return Study(generate, cells, methods, traced=traced, **{"name": path.stem} | settings)

@@ -1,0 +1,236 @@
+"""Simulated samples, as pure functions of a key.
+
+Each gives ``Frequencies``, with a leading axis of replicates if ``samples`` is given. Parameters
+may be traced; ``samples`` and ``width`` may not. ``width`` is the number of pairs. By default it
+always suffices, which needs an untraced richness; a sample that overflows a smaller one is NaN,
+which estimators report as ``INVALID``.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core import sampling
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.random import binomial, gamma, multinomial, poisson
+from jaxrich.core.status import InputError
+from jaxrich.core.tracing import compiled, require_at_least
+
+__all__ = [
+    "bpm_setting",
+    "convex",
+    "from_pmf",
+    "gamma_poisson",
+    "incidence",
+    "incidence_without_replacement",
+    "logarithmic",
+    "nonconvex",
+    "zero_inflated",
+]
+
+_GAMMA, _LOGNORMAL, _POINT = range(3)
+# Family, weight of the first component, then each component: a gamma's shape and mean, the mean
+# and variance of a log-normal's log, or a point.
+_SETTINGS = (
+    (_GAMMA, 1, 4, 3.125, 4, 1),
+    (_GAMMA, 1, 4, 1, 4, 1),
+    (_GAMMA, 1, 1, 0.25, 1, 1),
+    (_GAMMA, 0.5, 2, 1, 2, 2),
+    (_GAMMA, 0.5, 2, 1, 4, 1),
+    (_LOGNORMAL, 1, 0.75, 0.75, 0, 1),
+    (_LOGNORMAL, 1, -0.5, 2, 0, 1),
+    (_LOGNORMAL, 1, -1, 1, 0, 1),
+    (_LOGNORMAL, 0.5, -0.5, 1, 0.5, 1),
+    (_POINT, 0.8, 1.2, 0, 6.7, 0),
+    (_POINT, 0.89, 0.5, 0, 6.7, 0),
+    (_POINT, 0.8, 0.2, 0, 1.3, 0),
+)
+
+
+def gamma_poisson(
+    key: Array,
+    richness: ArrayLike,
+    alpha: ArrayLike,
+    delta: ArrayLike,
+    *,
+    samples: int | None = None,
+    width: int | None = None,
+) -> Frequencies:
+    """Poisson counts whose means are Gamma(α, rate δ), drawn afresh in each replicate."""
+    return _run(sampling.gamma_poisson, key, samples, _width(richness, width), richness, alpha, delta)
+
+
+def zero_inflated(
+    key: Array,
+    richness: ArrayLike,
+    alpha: ArrayLike,
+    delta: ArrayLike,
+    inflation: ArrayLike,
+    *,
+    samples: int | None = None,
+    width: int | None = None,
+) -> Frequencies:
+    """:func:`gamma_poisson` in which each count is zero with the further chance ``inflation``."""
+    return _run(_zero_inflated, key, samples, _width(richness, width), richness, alpha, delta, inflation)
+
+
+def logarithmic(
+    key: Array,
+    richness: ArrayLike,
+    p: ArrayLike,
+    *,
+    samples: int | None = None,
+    width: int | None = None,
+) -> Frequencies:
+    """Counts x = 0, 1, … with chances −p^(x+1)/((x + 1) log(1 − p))."""
+    return _run(_logarithmic, key, samples, _width(richness, width), richness, p)
+
+
+def bpm_setting(
+    key: Array,
+    richness: ArrayLike,
+    setting: ArrayLike,
+    *,
+    samples: int | None = None,
+    width: int | None = None,
+) -> Frequencies:
+    """Poisson counts under mixing distribution 1 to 12 of Alunni Fegatelli and Tardella's Table 1."""
+    return _run(_bpm_setting, key, samples, _width(richness, width), richness, setting)
+
+
+def convex(
+    key: Array, richness: ArrayLike, nu: ArrayLike, *, samples: int | None = None, width: int = 400
+) -> Frequencies:
+    """Durot et al.'s gamma-Poisson of shape ν > 1 with p0 = 2 p1 − p2 (section 6.1).
+
+    The default width holds the counts for ν ≥ 1.01.
+    """
+    return _run(_convex, key, samples, width, richness, nu)
+
+
+def nonconvex(
+    key: Array, richness: ArrayLike, nu: ArrayLike, *, samples: int | None = None, width: int = 400
+) -> Frequencies:
+    """:func:`convex` with p0 lowered to (p0 + p1)/2 (section 6.7)."""
+    return _run(_nonconvex, key, samples, width, richness, nu)
+
+
+def from_pmf(
+    key: Array, richness: ArrayLike, pmf: ArrayLike, *, samples: int | None = None
+) -> Frequencies:
+    """Counts k = 0, 1, … with chances in proportion to ``pmf[k]``."""
+    return _run(_from_pmf, key, samples, None, richness, pmf)
+
+
+def incidence(key: Array, chances: ArrayLike, units: ArrayLike) -> Frequencies:
+    """Species i is found in each of ``units`` independent units with ``chances[i]``."""
+    return _run(_incidence, key, None, None, chances, units)
+
+
+def incidence_without_replacement(
+    key: Array, occupied: ArrayLike, units: ArrayLike, total_units: ArrayLike
+) -> Frequencies:
+    """``units`` of ``total_units`` are surveyed; species i is in ``occupied[i]`` of them all."""
+    return _run(_hypergeometric, key, None, None, occupied, units, total_units)
+
+
+def _width(richness: ArrayLike, width: int | None) -> int:
+    if width is not None:
+        return width
+    if isinstance(richness, jax.core.Tracer):
+        raise InputError("A traced richness needs a width: 1.5 times the richness always suffices.")
+    return 3 * (int(np.max(richness)) // 2 + 1)
+
+
+def _run(
+    draw: Callable[..., Frequencies], key: Array, samples: int | None, width: int | None, *values: ArrayLike
+) -> Frequencies:
+    require_at_least(3, width=3 if width is None else width)
+    require_at_least(1, samples=1 if samples is None else samples)
+    return _replicate(draw, key, samples, width, *(jnp.asarray(x, float) for x in values))
+
+
+@compiled("draw", "samples", "width")
+def _replicate(
+    draw: Callable[..., Frequencies], key: Array, samples: int | None, width: int | None, *values: Array
+) -> Frequencies:
+    draw = draw if width is None else partial(draw, width=width)
+    if samples is None:
+        return draw(key, *values)
+    keys = jax.vmap(partial(jax.random.fold_in, key))(jnp.arange(samples))
+    return jax.vmap(lambda key: draw(key, *values))(keys)
+
+
+def _valid(condition: Array, data: Frequencies) -> Frequencies:
+    return Frequencies(data.abundance, jnp.where(condition, data.species, jnp.nan))
+
+
+def _zero_inflated(
+    key: Array, richness: Array, alpha: Array, delta: Array, inflation: Array, *, width: int
+) -> Frequencies:
+    present_key, counts_key = jax.random.split(key)
+    present = binomial(present_key, richness, 1 - inflation)
+    data = sampling.gamma_poisson(counts_key, present, alpha, delta, width=width)
+    return _valid((inflation >= 0) & (inflation <= 1), data)
+
+
+def _logarithmic(key: Array, richness: Array, p: Array, *, width: int) -> Frequencies:
+    def draw(key: Array, shape: tuple[int]) -> Array:
+        # A geometric count whose own parameter is log-uniform (Kemp 1981).
+        u, v = 1 - jax.random.uniform(key, (2, *shape))
+        return jnp.floor(jnp.log(v) / jnp.log1p(-jnp.exp(u * jnp.log1p(-p))))
+
+    return _valid((p > 0) & (p < 1), sampling.collect(key, richness, draw, width))
+
+
+def _bpm_setting(key: Array, richness: Array, setting: Array, *, width: int) -> Frequencies:
+    family, weight, *components = jnp.array(_SETTINGS)[setting.astype(int) - 1]
+
+    def draw(key: Array, shape: tuple[int]) -> Array:
+        keys = jax.random.split(key, 4)
+        first = jax.random.uniform(keys[0], shape) < weight
+        a, b = (jnp.where(first, components[i], components[i + 2]) for i in (0, 1))
+        from_gamma = gamma(keys[1], jnp.maximum(a, 1)) * b / a
+        from_normal = jnp.exp(a + jnp.sqrt(b) * jax.random.normal(keys[2], shape))
+        return poisson(keys[3], jnp.select([family == _GAMMA, family == _LOGNORMAL], [from_gamma, from_normal], a))
+
+    return _valid(jnp.isin(setting, jnp.arange(1.0, 13)), sampling.collect(key, richness, draw, width))
+
+
+def _convex(key: Array, richness: Array, nu: Array, *, width: int, lower: bool = False) -> Frequencies:
+    q = (2 * nu - jnp.sqrt(2 * nu * (nu - 1))) / (nu * (nu + 1))
+    k = jnp.arange(width, dtype=float)
+    pmf = (1 - q) ** nu * jnp.cumprod(jnp.append(1, (k + nu) / (k + 1) * q))
+    zero = (pmf[0] + pmf[1]) / 2 if lower else pmf[0]
+    # The tail falls almost geometrically; a count that lands in it does not fit.
+    seen = jnp.append(pmf[1:], pmf[-1] * q / (1 - q)) * (1 - zero) / (1 - pmf[0])
+    counts = multinomial(key, richness, jnp.append(zero, seen))
+    return _valid((nu > 1) & (counts[-1] == 0), Frequencies.from_dense(counts[1:-1]))
+
+
+_nonconvex = partial(_convex, lower=True)
+
+
+def _from_pmf(key: Array, richness: Array, pmf: Array) -> Frequencies:
+    data = Frequencies.from_dense(multinomial(key, richness, pmf)[1:])
+    return _valid(jnp.all(pmf >= 0) & (pmf.sum() > 0), data)
+
+
+def _incidence(key: Array, chances: Array, units: Array) -> Frequencies:
+    counts = binomial(key, units, chances)
+    return _valid(jnp.all((chances >= 0) & (chances <= 1)), Frequencies(counts, counts > 0))
+
+
+def _hypergeometric(key: Array, occupied: Array, units: Array, total: Array) -> Frequencies:
+    def survey(unit: Array, found: Array) -> Array:
+        u = jax.random.uniform(jax.random.fold_in(key, unit), occupied.shape)
+        return found + (u * (total - unit) < occupied - found)
+
+    counts = lax.fori_loop(0, units.astype(int), survey, jnp.zeros_like(occupied))
+    legal = jnp.all((occupied >= 0) & (occupied <= total)) & (units <= total)
+    return _valid(legal, Frequencies(counts, counts > 0))
