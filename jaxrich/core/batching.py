@@ -1,6 +1,8 @@
 """Mapping over more data sets than fit in memory at once."""
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
@@ -22,7 +24,8 @@ def batch(
 ) -> Any:
     """Map a function of one data set over the leading axis, one compiled chunk at a time.
 
-    Device memory is bounded by one chunk, and the results are gathered as NumPy arrays.
+    Working memory is bounded by one chunk, or on a CPU by one for each core, and the results are
+    gathered as NumPy arrays.
 
     Args:
         function: ``function(data)``, or ``function(key, data)`` if a key is given.
@@ -37,7 +40,8 @@ def batch(
     if len(lengths) != 1 or 0 in lengths:
         raise InputError("Every array in a batch needs the same leading axis, of length 1 or more.")
     length = lengths.pop()
-    size = -(-length // -(-length // chunk_size))
+    chunks = -(-length // (chunk_size * workers())) * workers()
+    size = -(-length // chunks)
     return map_chunks(function, data, np.arange(length), key, size, progress)
 
 
@@ -50,19 +54,45 @@ def map_chunks(
     progress: Callable[[int], object] | None,
 ) -> Any:
     """:func:`batch` in chunks of exactly ``size``, where row i is data set ``numbers[i]``."""
-    parts = []
-    for start in range(0, len(numbers), size):
+    x64, starts = jax.config.values["jax_enable_x64"], range(0, len(numbers), size)
+
+    def arguments(start: int) -> tuple[Any, ...]:
         # The last chunk repeats its final row, so that one compilation serves all.
         rows = np.minimum(np.arange(start, start + size), len(numbers) - 1)
-        chunk = jax.tree.map(lambda leaf, rows=rows: leaf[rows], data)
-        parts.append(jax.device_get(_mapped(function)(key, numbers[rows], chunk)))
-        if progress:
-            progress(min(size, len(numbers) - start))
+        return key, numbers[rows], jax.tree.map(lambda leaf: leaf[rows], data)
+
+    program = _mapped(function).lower(*arguments(0)).compile()
+
+    def compute(start: int) -> Any:
+        with jax.enable_x64(x64):  # the setting is local to a thread
+            return jax.device_get(program(*arguments(start)))
+
+    parts, pool = [], ThreadPoolExecutor(workers())
+    try:
+        for start, part in zip(starts, pool.map(compute, starts), strict=True):
+            parts.append(part)
+            if progress:
+                progress(min(size, len(numbers) - start))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(numbers)], *parts)
 
 
+def workers() -> int:
+    """How many chunks to run at once: XLA keeps a loop of small steps on one CPU core."""
+    return cores() if jax.default_backend() == "cpu" else 1
+
+
+def cores() -> int:
+    """The CPU cores that this process may use, up to 16."""
+    usable = (
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
+    return min(len(usable), 16)
+
+
 @lru_cache(maxsize=128)
-def _mapped(function: Callable[..., Any]) -> Callable[..., Any]:
+def _mapped(function: Callable[..., Any]) -> Any:
     def one(key: Array | None, number: Array, data: Any) -> Any:
         return function(data) if key is None else function(jax.random.fold_in(key, number), data)
 

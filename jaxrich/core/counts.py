@@ -11,7 +11,7 @@ MAX_COUNT = 2.0**53
 
 
 def check_counts(counts: Any, where: Callable[[int], str] | None = None) -> np.ndarray:
-    """The counts as an array, or an error that names the first bad cell by ``where(flat index)``."""
+    """The counts as an array, or an error naming the first bad cell by ``where(flat index)``."""
     try:
         values = np.asarray(counts)
         values = values if values.dtype.kind in "iuf" else values.astype(float)

@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
 
 
 def flag(status: ArrayLike, *checks: tuple[ArrayLike, ArrayLike]) -> Array:
-    """Keep a status that is not ok; otherwise take that of the first (condition, status) to hold."""
+    """Keep a status that is not ok; otherwise take the first (condition, status) to hold."""
     result = jnp.asarray(status, jnp.int32)
     for condition, code in checks:
         result = jnp.where((result == 0) & condition, jnp.asarray(code, jnp.int32), result)
@@ -55,10 +55,10 @@ def blank(status: Array, value: ArrayLike) -> Array:
 def report(
     observed: Array, estimate: Array, se: Array, limits: tuple[Array, Array], status: Array
 ) -> Estimate:
-    """Assemble a result. One below the observed count keeps its value but has no interval."""
-    below = estimate < observed * (1 - 8 * float(jnp.finfo(estimate.dtype).eps))
+    """Assemble a result. One below the observed count keeps its value, and says so."""
+    below = _below(observed, estimate)
     status = jnp.where(below & ~is_void(status), Status.BELOW_OBSERVED.value, status)
-    lower, upper = (blank(status, jnp.where(below, jnp.nan, limit)) for limit in limits)
+    lower, upper = (blank(status, limit) for limit in limits)
     return Estimate(observed, blank(status, estimate), blank(status, se), lower, upper, status)
 
 
@@ -83,12 +83,13 @@ def normal_interval(estimate: Array, se: Array, level: float) -> tuple[Array, Ar
 def log_interval(observed: Array, estimate: Array, se: Array, level: float) -> tuple[Array, Array]:
     """A log-normal interval for the unseen part (Chao and Colwell 2017, Eq. 3c).
 
-    With no unseen part it is the upper half of the normal interval.
+    With no unseen part it is the upper half of the normal interval; with less there is none.
     """
     z = normal_quantile(level)
     unseen = jnp.maximum(estimate - observed, 0)
     factor = jnp.exp(z * sqrt(jnp.log1p(divide(se, unseen) ** 2)))
-    return observed + unseen / factor, observed + jnp.where(unseen > 0, unseen * factor, z * se)
+    anchor = jnp.where(_below(observed, estimate), jnp.nan, observed)
+    return anchor + unseen / factor, anchor + jnp.where(unseen > 0, unseen * factor, z * se)
 
 
 def delta_method(formula: Callable[[Array], Array], species: Array) -> tuple[Array, Array]:
@@ -120,3 +121,7 @@ def from_unseen(
     if poisson:
         se = sqrt(unseen(species) + jnp.sum(species * jax.grad(unseen)(species) ** 2))
     return report(observed, estimate, se, log_interval(observed, estimate, se, level), status)
+
+
+def _below(observed: Array, estimate: Array) -> Array:
+    return estimate < observed * (1 - 8 * float(jnp.finfo(estimate.dtype).eps))

@@ -162,7 +162,9 @@ def _canonical(abundance: Array, species: Array) -> tuple[Array, Array]:
         )
         slot = jnp.cumsum(ordered != jnp.concatenate([ordered[:1], ordered[:-1]]), axis=0)
         where = slot, jnp.arange(key.shape[1])
-        return jnp.full_like(key, jnp.inf).at[where].set(ordered), (0 * weight).at[where].add(weight)
+        return jnp.full_like(key, jnp.inf).at[where].set(ordered), (0 * weight).at[where].add(
+            weight
+        )
 
     tidy = jnp.all((key[1:] > key[:-1]) | jnp.isinf(key[1:]))
     merged, weight = lax.cond(tidy, lambda: (key, species), merge)

@@ -67,8 +67,10 @@ def log_rising(x: Array, step: Array) -> Array:
     for i in range(1, 8):
         ratio = ratio * ((start + i) * scale / (start + step + i))
     shift = jnp.where(small, jnp.log(ratio), 0)
-    return log_rising_large(jnp.where(small, x + 8, x), step) + shift - 8 * jnp.where(
-        small, jnp.log(scale), 0
+    return (
+        log_rising_large(jnp.where(small, x + 8, x), step)
+        + shift
+        - 8 * jnp.where(small, jnp.log(scale), 0)
     )
 
 

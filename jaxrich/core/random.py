@@ -92,7 +92,12 @@ def multinomial(key: Array, trials: Array, weights: Array) -> Array:
 
 
 def rejection(
-    key: Array, propose: Callable[[Array], tuple[Array, Array]], value: Array, wanted: Array, *, rounds: int = 200
+    key: Array,
+    propose: Callable[[Array], tuple[Array, Array]],
+    value: Array,
+    wanted: Array,
+    *,
+    rounds: int = 200,
 ) -> Array:
     """Replace the wanted elements of ``value`` by their first accepted proposal."""
 
@@ -126,5 +131,5 @@ def _invert(key: Array, first: Array, ratio: Callable[[Array], Array], mean: Arr
         return k, count, mass, left
 
     left = jax.random.uniform(jax.random.fold_in(key, 0), first.shape, first.dtype)
-    start = (jnp.zeros((), first.dtype), jnp.zeros_like(first), first, left)
+    start: tuple[Array, ...] = (jnp.zeros((), first.dtype), jnp.zeros_like(first), first, left)
     return lax.while_loop(lambda s: jnp.any(s[3] >= 0) & (s[0] < 256), advance, start)[1]

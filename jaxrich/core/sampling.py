@@ -27,7 +27,9 @@ def collect(
         counts = draw(jax.random.fold_in(key, block), (_BLOCK,))
         counts = jnp.where(block * _BLOCK + jnp.arange(_BLOCK) < species, counts, 0)
         large = counts > head
-        slot = jnp.where(large, used + jnp.cumsum(large) - 1, jnp.minimum(counts, head).astype(int) - 1)
+        slot = jnp.where(
+            large, used + jnp.cumsum(large) - 1, jnp.minimum(counts, head).astype(int) - 1
+        )
         slot = jnp.where(counts > 0, slot, width)
         abundance = abundance.at[slot].set(counts, mode="drop")
         return used + large.sum(), abundance, tally.at[slot].add(1, mode="drop")

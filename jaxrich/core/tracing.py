@@ -14,7 +14,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def compiled(*static: str) -> Callable[[F], F]:
     """``jax.jit`` with the named static arguments, keeping the signature for type checkers."""
-    return lambda function: cast(F, jax.jit(function, static_argnames=static))
+
+    def decorate(function: F) -> F:
+        return cast(F, jax.jit(function, static_argnames=static))
+
+    return decorate
 
 
 def require_float64(array: Array, name: str) -> None:

@@ -23,7 +23,13 @@ def closed_form(
 ) -> Estimate:
     """The result for screened data, from a formula for the number of unseen species."""
     status = flag(status, (data.count(1) == 0, Status.NO_SINGLETONS), (fallback, Status.FALLBACK))
-    return from_unseen(lambda f: unseen(Frequencies(data.abundance, f)), data.species, status, level, poisson=poisson)
+    return from_unseen(
+        lambda f: unseen(Frequencies(data.abundance, f)),
+        data.species,
+        status,
+        level,
+        poisson=poisson,
+    )
 
 
 def screen_incidence(

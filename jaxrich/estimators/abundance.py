@@ -192,7 +192,7 @@ def ratio_regression(data: Frequencies, *, cutoff: int = 10, level: float = 0.95
     return closed_form(unseen, data, status, level)
 
 
-def _factor(data: Frequencies, size_correction: bool) -> ArrayLike:
+def _factor(data: Frequencies, size_correction: bool) -> Array | int:
     return formulas.size_factor(data.total) if size_correction else 1
 
 

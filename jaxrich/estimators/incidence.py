@@ -124,7 +124,9 @@ def lower_bound(
     def unseen(q: Frequencies) -> Array:
         return factor * divide(q.count(r) * q.count(v), q.count(r + v))
 
-    return closed_form(unseen, data, flag(status, (data.count(r + v) == 0, Status.UNDEFINED)), level)
+    return closed_form(
+        unseen, data, flag(status, (data.count(r + v) == 0, Status.UNDEFINED)), level
+    )
 
 
 @compiled("level")
@@ -174,7 +176,9 @@ def _ice(
         group, uniques = rare(q, cutoff), q.count(1)
         missed = formulas.miss_chance(size, uniques, q.count(2))
         coverage = 1 - divide(uniques, group.total) * missed
-        return formulas.coverage_based(group, coverage, factor=divide(size, size - 1), inflate=inflate)
+        return formulas.coverage_based(
+            group, coverage, factor=divide(size, size - 1), inflate=inflate
+        )
 
     status = flag(status, (jnp.less(cutoff, 1), Status.INVALID))
     return closed_form(unseen, data, status, level, data.count(2) == 0)

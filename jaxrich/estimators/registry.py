@@ -33,7 +33,8 @@ class Method:
         cutoff: The default of its cutoff, if it has one.
         cpu_batch: How many data sets to map at once on a CPU; 0 for any number.
         fixed: Arguments that this name always passes.
-        extras: Further fields of its result for tables to show.
+        extras: Further fields for tables to show, of its result or of the prelude's.
+        prelude: A function that tables run first, passing on those extras that the method takes.
     """
 
     name: str
@@ -44,17 +45,23 @@ class Method:
     cpu_batch: int = 0
     fixed: Mapping[str, Any] = field(default_factory=dict, hash=False)
     extras: tuple[str, ...] = ()
+    prelude: str = ""
 
     @property
     def function(self) -> Callable[..., Any]:
         """The estimator, loaded now."""
-        module, name = self.target.split(".")
-        return partial(getattr(import_module(f"jaxrich.estimators.{module}"), name), **self.fixed)
+        return partial(resolve(self.target), **self.fixed)
 
 
-def _mixture(name: str, assumes: str, cutoff: int) -> Method:
-    fixed = {"method": name}
-    return Method(name, "mixture.bootstrap", assumes, cutoff=cutoff, cpu_batch=1, fixed=fixed)
+def resolve(target: str) -> Callable[..., Any]:
+    """The function at ``module.name``."""
+    module, name = target.split(".")
+    return getattr(import_module(f"jaxrich.estimators.{module}"), name)
+
+
+def _mixture(name: str, assumes: str, cutoff: int, **more: Any) -> Method:
+    more |= dict(cutoff=cutoff, cpu_batch=1, fixed={"method": name})
+    return Method(name, "mixture.bootstrap", assumes, **more)
 
 
 METHODS = (
@@ -73,10 +80,24 @@ METHODS = (
     Method("convex_plugin", "convex.plugin", _CONVEX, cpu_batch=1),
     Method("convex_bootstrap", "convex.bootstrap", _CONVEX, cpu_batch=1),
     Method("gamma_poisson", "penalized.profile_interval", _GAMMA, "replicates", cpu_batch=10),
-    Method("penalized", "penalized.bootstrap", _GAMMA, "replicates", cpu_batch=1),
+    Method(
+        "penalized",
+        "penalized.bootstrap",
+        _GAMMA,
+        "replicates",
+        cpu_batch=1,
+        prelude="penalized.tune",
+        extras=("lam",),
+    ),
     _mixture("unpmle", _MIXTURE, 15),
     _mixture("pnpmle", _MIXTURE, 15),
-    _mixture("pcg", "assumes Poisson rates from a mixture of gammas of one shape", 35),
+    _mixture(
+        "pcg",
+        "assumes Poisson rates from a mixture of gammas of one shape",
+        35,
+        prelude="mixture.pcg",
+        extras=("shape",),
+    ),
     Method(
         "bpm",
         "bpm.sample",

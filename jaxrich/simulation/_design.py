@@ -115,7 +115,11 @@ def plain(value: Any) -> Any:
 
 
 def _name(function: Any) -> str:
-    return _name(function.func) if isinstance(function, partial) else getattr(function, "__name__", type(function).__name__)
+    return (
+        _name(function.func)
+        if isinstance(function, partial)
+        else getattr(function, "__name__", type(function).__name__)
+    )
 
 
 def _fingerprint(function: Any) -> Any:

@@ -54,7 +54,7 @@ def _penalized(part: str) -> Study:
         return [cell for a, d in etas for cell in grid(alpha=a, delta=d, **columns)]
 
     def tuned(names: tuple[str, ...], lambdas: range) -> dict[str, Any]:
-        options = dict(lambdas=tuple(lambdas), paper_grid=True)
+        options: dict[str, Any] = dict(lambdas=tuple(lambdas), paper_grid=True)
         return {name: partial(penalized.tune, method=name, **options) for name in names}
 
     generate: Any = simulate.gamma_poisson
@@ -77,11 +77,13 @@ def _penalized(part: str) -> Study:
         cells += [{"model": "logarithmic"} | cell for cell in series]
     width = {"wide": 2304, "tuning": 384}.get(part, 1152)
     traced = ("richness", "alpha", "delta", "lam", "p")
-    return Study(generate, cells, methods, replicates=100, options={"width": width}, traced=traced, batch=10)
+    return Study(
+        generate, cells, methods, replicates=100, options={"width": width}, traced=traced, batch=10
+    )
 
 
 def _bpm() -> Study:
-    sample = registry.find("bpm").function.func  # type: ignore[attr-defined]
+    sample = registry.resolve("bpm.sample")  # NumPyro loads only for this study
     methods = {"bpm": "bpm", "bpm_jeffreys": partial(sample, prior="jeffreys"), "pcg": "pcg"}
     return Study(
         simulate.bpm_setting,

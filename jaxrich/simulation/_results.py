@@ -42,7 +42,9 @@ class Results:
             names = {name: [value] * count for name, value in cell.items()}
             names |= {"method": [label] * count, "replicate": range(count)}  # type: ignore[dict-item]
             frames.append(pd.DataFrame(names | values | {"status": words}))
-        return self._design_first(pd.concat(frames, ignore_index=True) if frames else pd.DataFrame())
+        return self._design_first(
+            pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        )
 
     def published(self) -> pd.DataFrame:
         """For a paper's study, each published figure beside ours; otherwise an empty table."""

@@ -65,7 +65,9 @@ def run(
         batch, *done = _agree(partial(_open, programs, folder, memory, stack), 1 + len(study.cells))
         total = study.replicates * len(study.cells)
         shown = None if progress and leader else True
-        bar = stack.enter_context(tqdm(total=total, initial=sum(done), unit=" data sets", disable=shown))
+        bar = stack.enter_context(
+            tqdm(total=total, initial=sum(done), unit=" data sets", disable=shown)
+        )
         for index, start in enumerate(done):
             save = partial(_folder.write_chunk, folder, index) if leader else lambda *_: None
             _run_cell(programs, study.cells[index], batch, start, chunk_size, save, bar.update)
@@ -116,7 +118,9 @@ def _arguments(
     return arguments
 
 
-def _apply(method: Estimator, values: Mapping[str, Any], keys: Array, data: Any) -> dict[str, Array]:
+def _apply(
+    method: Estimator, values: Mapping[str, Any], keys: Array, data: Any
+) -> dict[str, Array]:
     width = len(keys)
     if isinstance(method, str):
         entry = registry.find(method, incidence="units" in values)

@@ -46,4 +46,5 @@ def from_toml(path: str | PathLike[str]) -> Study:
     generate, methods = getattr(simulate, name), [str(m) for m in settings.pop("methods")]
     parameters = list(inspect.signature(generate).parameters.values())[1:]
     traced = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
-    return Study(generate, cells, methods, traced=traced, **{"name": path.stem} | settings)
+    settings.setdefault("name", path.stem)
+    return Study(generate, cells, methods, traced=traced, **settings)

@@ -62,7 +62,9 @@ def gamma_poisson(
     width: int | None = None,
 ) -> Frequencies:
     """Poisson counts whose means are Gamma(α, rate δ), drawn afresh in each replicate."""
-    return _run(sampling.gamma_poisson, key, samples, _width(richness, width), richness, alpha, delta)
+    return _run(
+        sampling.gamma_poisson, key, samples, _width(richness, width), richness, alpha, delta
+    )
 
 
 def zero_inflated(
@@ -76,7 +78,9 @@ def zero_inflated(
     width: int | None = None,
 ) -> Frequencies:
     """:func:`gamma_poisson` in which each count is zero with the further chance ``inflation``."""
-    return _run(_zero_inflated, key, samples, _width(richness, width), richness, alpha, delta, inflation)
+    return _run(
+        _zero_inflated, key, samples, _width(richness, width), richness, alpha, delta, inflation
+    )
 
 
 def logarithmic(
@@ -99,7 +103,7 @@ def bpm_setting(
     samples: int | None = None,
     width: int | None = None,
 ) -> Frequencies:
-    """Poisson counts under mixing distribution 1 to 12 of Alunni Fegatelli and Tardella's Table 1."""
+    """Poisson counts under setting 1 to 12 of Alunni Fegatelli and Tardella's Table 1."""
     return _run(_bpm_setting, key, samples, _width(richness, width), richness, setting)
 
 
@@ -148,7 +152,11 @@ def _width(richness: ArrayLike, width: int | None) -> int:
 
 
 def _run(
-    draw: Callable[..., Frequencies], key: Array, samples: int | None, width: int | None, *values: ArrayLike
+    draw: Callable[..., Frequencies],
+    key: Array,
+    samples: int | None,
+    width: int | None,
+    *values: ArrayLike,
 ) -> Frequencies:
     require_at_least(3, width=3 if width is None else width)
     require_at_least(1, samples=1 if samples is None else samples)
@@ -157,7 +165,11 @@ def _run(
 
 @compiled("draw", "samples", "width")
 def _replicate(
-    draw: Callable[..., Frequencies], key: Array, samples: int | None, width: int | None, *values: Array
+    draw: Callable[..., Frequencies],
+    key: Array,
+    samples: int | None,
+    width: int | None,
+    *values: Array,
 ) -> Frequencies:
     draw = draw if width is None else partial(draw, width=width)
     if samples is None:
@@ -197,12 +209,19 @@ def _bpm_setting(key: Array, richness: Array, setting: Array, *, width: int) -> 
         a, b = (jnp.where(first, components[i], components[i + 2]) for i in (0, 1))
         from_gamma = gamma(keys[1], jnp.maximum(a, 1)) * b / a
         from_normal = jnp.exp(a + jnp.sqrt(b) * jax.random.normal(keys[2], shape))
-        return poisson(keys[3], jnp.select([family == _GAMMA, family == _LOGNORMAL], [from_gamma, from_normal], a))
+        return poisson(
+            keys[3],
+            jnp.select([family == _GAMMA, family == _LOGNORMAL], [from_gamma, from_normal], a),
+        )
 
-    return _valid(jnp.isin(setting, jnp.arange(1.0, 13)), sampling.collect(key, richness, draw, width))
+    return _valid(
+        jnp.isin(setting, jnp.arange(1.0, 13)), sampling.collect(key, richness, draw, width)
+    )
 
 
-def _convex(key: Array, richness: Array, nu: Array, *, width: int, lower: bool = False) -> Frequencies:
+def _convex(
+    key: Array, richness: Array, nu: Array, *, width: int, lower: bool = False
+) -> Frequencies:
     q = (2 * nu - jnp.sqrt(2 * nu * (nu - 1))) / (nu * (nu + 1))
     k = jnp.arange(width, dtype=float)
     pmf = (1 - q) ** nu * jnp.cumprod(jnp.append(1, (k + nu) / (k + 1) * q))

@@ -43,7 +43,9 @@ def run_chains(
     return jnp.moveaxis(z, -1, 0), diverging.T
 
 
-def _run(settings: Settings, seeds: Array, frequencies: Array, bounds: Array) -> tuple[Array, Array]:
+def _run(
+    settings: Settings, seeds: Array, frequencies: Array, bounds: Array
+) -> tuple[Array, Array]:
     def potential(*data: Array) -> Callable[[Array], Array]:
         return partial(_potential, settings, *data)
 

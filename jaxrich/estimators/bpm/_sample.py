@@ -73,7 +73,9 @@ def sample(
     observed, frequencies = data.observed, data.to_dense(moments)
     if max_richness is not None:
         max_richness = lax.stop_gradient(jnp.asarray(max_richness, float))
-        status = flag(status, (~(max_richness >= observed) | jnp.isinf(max_richness), Status.INVALID))
+        status = flag(
+            status, (~(max_richness >= observed) | jnp.isinf(max_richness), Status.INVALID)
+        )
     status = flag(status, (_improper(frequencies, prior), Status.IMPROPER))
 
     # Unusable data are replaced, since a batch waits for its deepest tree.
@@ -85,15 +87,21 @@ def sample(
         bound = rare.observed + jnp.where(usable, max_richness - observed, 1e3)
     seeds = jax.random.bits(key, (chains + 1, 2), jnp.uint32)
     richness_key = jax.random.wrap_key_data(seeds[0], impl=GENERATOR)
-    settings = Settings(prior, richness_prior, bound is not None, warmup, draws, target_acceptance, max_tree_depth)
-    z, diverging = run_chains(settings, seeds[1:], frequencies, rare.observed if bound is None else bound)
+    settings = Settings(
+        prior, richness_prior, bound is not None, warmup, draws, target_acceptance, max_tree_depth
+    )
+    z, diverging = run_chains(
+        settings, seeds[1:], frequencies, rare.observed if bound is None else bound
+    )
 
     u = LEAST_U + jnp.exp(z[..., -1])
     terms = jnp.exp(jax.vmap(jax.vmap(log_cell_terms))(jax.nn.sigmoid(z[..., :-1]), u))
     odds = terms.sum(-1)
     unseen = Richness.of(rare, rare.observed, richness_prior, bound).draw(richness_key, odds)
     cells = jnp.concatenate([jnp.ones_like(terms[..., :1]), terms], axis=-1) / (1 + odds[..., None])
-    result = summarise(observed, (observed + unseen, u, cells, diverging), status, level, tail_index)
+    result = summarise(
+        observed, (observed + unseen, u, cells, diverging), status, level, tail_index
+    )
     return result._replace(status=flag(result.status, (data.count(1) == 0, Status.NO_SINGLETONS)))
 
 

@@ -88,8 +88,8 @@ def _step(count: Array, state: _State, gaps: tuple[Array, Array, Array]) -> tupl
     depth = rules.violation(spline, candidate, (first <= last) & (state.right == 0))
     new = jnp.where(rules.deepest(depth, state.left > 0, count) & may_add, candidate, 0)
 
-    kept = (jnp.where(drop, 0, knot) for drop, knot in zip(drops, state[:2], strict=True))
-    moved = _rearrange(*kept, *weights, new)
+    left, right = jnp.where(drops[0], 0, state.left), jnp.where(drops[1], 0, state.right)
+    moved = _rearrange(left, right, weights[0], weights[1], new)
     settled = jnp.all((moved[0] == state.left) & (moved[1] == state.right) & (depth == 0), axis=0)
     step = jnp.minimum(state.step + ~settled, rules.MAX_STEPS)
     return _State(*moved, step), settled | (step == rules.MAX_STEPS)

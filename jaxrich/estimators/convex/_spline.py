@@ -76,7 +76,9 @@ def solve(
     splines: list[Spline] = []
     for (start, diagonal, load, moment), link in zip(carries[-2::-1], links[::-1], strict=True):
         value, slope = _substitute(after, *link)
-        splines.insert(0, Spline(start, value, slope, diagonal * value - load, moment, after[1] - slope))
+        splines.insert(
+            0, Spline(start, value, slope, diagonal * value - load, moment, after[1] - slope)
+        )
         after = value, slope
     return splines
 

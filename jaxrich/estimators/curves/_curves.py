@@ -136,13 +136,17 @@ def _curve(
     def evaluate(sample: Sample) -> Point:
         at = locate(sample, values.ravel(), sizes is None)
         diversity = jnp.stack([_diversity.diversity(sample, at, each) for each in orders])
-        size, covered = (jnp.tile(x, (len(orders), 1)) for x in (at, _diversity.coverage(sample, at)))
+        size, covered = (
+            jnp.tile(x, (len(orders), 1)) for x in (at, _diversity.coverage(sample, at))
+        )
         return size, diversity, covered
 
     point, simulated = evaluate(sample), None
     if key is not None:
         cells, table = resample(key, sample, draws, individuals=units is None)
-        simulated = _map(lambda f: evaluate(Sample(Frequencies(cells, f), sample.size)), table, sizes is None)
+        simulated = _map(
+            lambda f: evaluate(Sample(Frequencies(cells, f), sample.size)), table, sizes is None
+        )
 
     beyond, is_richness = point[0] > sample.size, (jnp.array(orders) == 0)[:, None]
     status = flag(

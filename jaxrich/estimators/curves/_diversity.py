@@ -21,7 +21,9 @@ def diversity(sample: Sample, sizes: Array, order: int, unseen: Array | None = N
         repeat = divide(pairs * size, data.total**2 * (size - 1))
         return divide(sizes, divide(size, data.total) + (sizes - 1) * repeat)
     if order == 1:
-        values = _between(lambda m: _exp_entropy(sample, m), jnp.append(sizes, jnp.stack([size - 1, size])), size)
+        values = _between(
+            lambda m: _exp_entropy(sample, m), jnp.append(sizes, jnp.stack([size - 1, size])), size
+        )
         before, observed = values[-2:]
         room = jnp.maximum(_asymptotic_exp_entropy(sample) - observed, 0)
         step = jnp.maximum(observed - before, 0)
@@ -56,7 +58,9 @@ def size_for(sample: Sample, target: Array) -> Array:
 
     start = jnp.ones_like(target), jnp.full_like(target, jnp.ceil(fixed.size))
     low, _ = lax.while_loop(lambda b: jnp.any(b[1] - b[0] > 1), halve, start)
-    above, below = jnp.split(_deficit(sample, jnp.minimum(jnp.append(low, low + 1), sample.size)), 2)
+    above, below = jnp.split(
+        _deficit(sample, jnp.minimum(jnp.append(low, low + 1), sample.size)), 2
+    )
     inside = low + jnp.clip(divide(above - wanted, above - below), 0, 1)
     beyond = sample.size + divide(log(divide(wanted, sample.deficit)), log(sample.miss))
     size = jnp.where(wanted < sample.deficit, beyond, inside)
@@ -76,7 +80,9 @@ def _between(function: Callable[[Array], Array], sizes: Array, size: Array) -> A
 
 def _power(base: Array, exponent: Array) -> Array:
     """base^exponent for positive exponents, and 1 for the others."""
-    return jnp.where(exponent > 0, jnp.where(base > 0, jnp.exp(jnp.maximum(exponent, 0) * log(base)), 0), 1)
+    return jnp.where(
+        exponent > 0, jnp.where(base > 0, jnp.exp(jnp.maximum(exponent, 0) * log(base)), 0), 1
+    )
 
 
 def _deficit(sample: Sample, sizes: Array) -> Array:

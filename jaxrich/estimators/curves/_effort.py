@@ -44,7 +44,9 @@ def effort(
     target = fraction * (data.observed + unseen)
     share = jnp.clip(divide(target - data.observed, unseen), 0, 1)
     some = divide(-log(1 - share), decay)
-    everything = size * _until_no_singletons(jnp.maximum(singletons, 1), jnp.where(unseen > 0, size * rate, 1))
+    everything = size * _until_no_singletons(
+        jnp.maximum(singletons, 1), jnp.where(unseen > 0, size * rate, 1)
+    )
     status = flag(
         status,
         (~((fraction > 0) & (fraction <= 1)), Status.INVALID),

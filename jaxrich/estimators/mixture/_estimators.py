@@ -67,7 +67,7 @@ def pcg(
 ) -> MixtureFit:
     """Wang's (2010) Poisson-compound gamma estimate: negative binomial kernels, penalty log θ.
 
-    With no ``shape``, it is the one of ``SHAPES`` that :func:`cross_validate` scores lowest.
+    With no ``shape``, it is the one of ``SHAPES`` with the lowest :func:`cross_validate`.
     """
     if shape is None:
         scores = cross_validate(data, cutoff=cutoff, grid_points=grid_points)
@@ -77,7 +77,7 @@ def pcg(
 
 @compiled("cutoff", "grid_points")
 def cross_validate(data: Frequencies, *, cutoff: int = 35, grid_points: int = _POINTS) -> Array:
-    """Σ ĝ_k² − 2 Σ (f_k/S_r) ĝ_k^(−k) for each of ``SHAPES``; ĝ^(−k) omits one species of cell k."""
+    """Σ ĝ_k² − 2 Σ (f_k/S_r) ĝ_k^(−k) for each of ``SHAPES``; ĝ^(−k) omits a species of cell k."""
     _, frequencies, status = lax.stop_gradient(_prepare(data, cutoff))
 
     def score(shape: Array) -> Array:
@@ -135,7 +135,11 @@ def _prepare(data: Frequencies, cutoff: int) -> tuple[Frequencies, Array, Array]
     data, status = screen(data)
     require_float64(data.species, "jr.mixture")
     frequencies = data.to_dense(cutoff)
-    return data, jnp.where(frequencies.sum() > 0, frequencies, 9.0 * (jnp.arange(cutoff) < 2)), status
+    return (
+        data,
+        jnp.where(frequencies.sum() > 0, frequencies, 9.0 * (jnp.arange(cutoff) < 2)),
+        status,
+    )
 
 
 def _problem(method: str, frequencies: Array, shape: ArrayLike) -> Problem:
@@ -168,4 +172,6 @@ def _fit(method: str, data: Frequencies, cutoff: int, shape: ArrayLike, points: 
     weights = jnp.where(seen > 0, atoms.weights, 0)
     means = jnp.where(weights > 0, atoms.means, 0)
     cells = jnp.where(seen > 0, cells, jnp.nan)
-    return MixtureFit(data.observed, blank(status, estimate), status, weights, means, shape, gap, cells)
+    return MixtureFit(
+        data.observed, blank(status, estimate), status, weights, means, shape, gap, cells
+    )

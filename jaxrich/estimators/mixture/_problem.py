@@ -49,7 +49,9 @@ class Problem:
         rate = jnp.where(s > 0, spread / jnp.where(s > 0, s, 1), means)
         odds = 1 / jnp.expm1(rate)
         rising = jnp.cumsum(jnp.log((1 + (k - 1) * s) / k))
-        return jnp.exp(rising[:, None] + k[:, None] * (jnp.log(means) - spread)[None]) * odds[None], odds
+        return jnp.exp(rising[:, None] + k[:, None] * (jnp.log(means) - spread)[None]) * odds[
+            None
+        ], odds
 
     def penalty(self, odds: Array) -> Array:
         """The penalty on θ."""

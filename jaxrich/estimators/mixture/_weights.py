@@ -31,7 +31,9 @@ def on_grid(problem: Problem, means: Array, odds: Array, slots: int, wanted: Arr
     return Atoms(mass / mass.sum(), jnp.where(mass > 0, centre[index], 1))
 
 
-def _interior_point(problem: Problem, means: Array, theta: Array, wanted: Array) -> tuple[Array, Array]:
+def _interior_point(
+    problem: Problem, means: Array, theta: Array, wanted: Array
+) -> tuple[Array, Array]:
     shares, (kernels, odds) = problem.shares, problem.kernels(means)
     seen = shares > 0
     # The penalty's slope is base + (θ + spare − θ_c)/give, where a last weight, spare, keeps it
@@ -50,7 +52,9 @@ def _interior_point(problem: Problem, means: Array, theta: Array, wanted: Array)
         y, slope, sums = multipliers[:-2], multipliers[-1], rows @ weights
         safe = jnp.where(seen, y, 1)
         curvature = jnp.append(jnp.where(seen, sums[:-2] / safe, 1), jnp.stack([0 * give, give]))
-        goal = jnp.append(shares / safe, jnp.stack([-1.0, give * (base - slope) - problem.chao_odds]))
+        goal = jnp.append(
+            shares / safe, jnp.stack([-1.0, give * (base - slope) - problem.chao_odds])
+        )
         target = jnp.mean(weights * slack) * jnp.maximum(0.1, (1 - reach) ** 2)
         scale, residual = weights / slack, multipliers @ rows + target / weights
         factor = jnp.linalg.cholesky((rows * scale[None]) @ rows.T + jnp.diag(curvature))

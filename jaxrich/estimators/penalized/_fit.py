@@ -87,13 +87,17 @@ def profile(replicates: Frequencies, richness: ArrayLike, lam: ArrayLike = 0.0) 
     possible = richness >= pool.least
     richness = jnp.where(possible, richness, pool.least)
     swamped = pool.size(richness, lam) <= 0
-    status = flag(prepared.status, (~(lam >= 0), Status.INVALID), (swamped, Status.PENALTY_TOO_LARGE))
+    status = flag(
+        prepared.status, (~(lam >= 0), Status.INVALID), (swamped, Status.PENALTY_TOO_LARGE)
+    )
     lam = jnp.where(status == 0, lam, 0)
     value, log_alpha = profile_at(*lax.stop_gradient((pool, lam, richness)))
     value += jax.vmap(lambda data: constant(canonical(data)))(prepared.data).sum()
     value = jnp.where(possible, jnp.where(swamped, jnp.inf, value), -jnp.inf)
     delta = Optimum(richness, log_alpha, lam, status).delta(pool)
-    alpha, delta = (jnp.where(possible & (status == 0), x, jnp.nan) for x in (jnp.exp(log_alpha), delta))
+    alpha, delta = (
+        jnp.where(possible & (status == 0), x, jnp.nan) for x in (jnp.exp(log_alpha), delta)
+    )
     return Profile(blank(status, value), alpha, delta, status)
 
 
@@ -157,7 +161,9 @@ def _fit(
         status, member = flag(status, (empty, Status.EMPTY)), jnp.where(empty, 1, member)
     pool = prepared.pool(member)
     best = maximise(pool, lam, optional(cap), optional(grid), integer=integer)
-    best = differentiable(pool, best._replace(lam=jnp.where(best.lam == lam, lam, best.lam)), integer)
+    best = differentiable(
+        pool, best._replace(lam=jnp.where(best.lam == lam, lam, best.lam)), integer
+    )
     return present(prepared._replace(status=status), pool, best, status)
 
 

@@ -70,7 +70,9 @@ def bootstrap(
     chosen = tuned(key, replicates)
     count, width = jnp.atleast_2d(replicates.species).shape
     usable = jnp.isfinite(chosen.alpha)
-    model = [jnp.where(usable, x, 1) for x in (jnp.round(chosen.estimate), chosen.alpha, chosen.delta)]
+    model = [
+        jnp.where(usable, x, 1) for x in (jnp.round(chosen.estimate), chosen.alpha, chosen.delta)
+    ]
 
     def draw(index: Array) -> Any:
         data_key, split_key = jax.random.split(jax.random.fold_in(key, index))

@@ -58,7 +58,9 @@ def prepare(replicates: Frequencies) -> Prepared:
         replicates = jax.tree.map(lambda x: x[None], replicates)
     if isinstance(replicates, Frequencies) and replicates.species.ndim > 2:
         raise InputError("Expected replicates of shape (r, width): use jax.vmap for a batch.")
-    data, statuses = jax.vmap(screen)(replicates) if isinstance(replicates, Frequencies) else screen(replicates)
+    data, statuses = (
+        jax.vmap(screen)(replicates) if isinstance(replicates, Frequencies) else screen(replicates)
+    )
     require_float64(data.species, "The penalized likelihood")
     status = flag(
         Status.OK,

@@ -76,7 +76,10 @@ def maximise(
         (invalid, Status.INVALID),
         (swamped, Status.PENALTY_TOO_LARGE),
         (richness >= FAR * least, Status.UNBOUNDED),
-        (jnp.where(rising, richness == top, (richness == bottom) & (bottom > least)), Status.GRID_EDGE),
+        (
+            jnp.where(rising, richness == top, (richness == bottom) & (bottom > least)),
+            Status.GRID_EDGE,
+        ),
         (~stationary, Status.NOT_CONVERGED),
     )
     return Optimum(richness, log_alpha, lam, status)

@@ -1,8 +1,8 @@
 """G(α) = Σ F_k log Γ(k + α)/Γ(α), prepared once per data set.
 
 G is the only part of the objective that sums over the counts. Less a constant it is
-S log α + α R(log α), where R = Σ F_k ρ(k, α) and ρ = log[Γ(k + α)/(Γ(k) Γ(1 + α))]/α. As ρ is smooth
-in both log k and log α, one fixed table of polynomial pieces gives R to about 1e-11, and the
+S log α + α R(log α), where R = Σ F_k ρ(k, α) and ρ = log[Γ(k + α)/(Γ(k) Γ(1 + α))]/α. As ρ is
+smooth in both log k and log α, one fixed table of polynomial pieces gives R to about 1e-11, and the
 solver's cost is the same for any counts.
 """
 

@@ -15,7 +15,13 @@ from jaxrich.core.numerics import log, stirling_tail, vector_log
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
 from jaxrich.estimators.penalized._fit import as_real, authors_grid, optional, present
-from jaxrich.estimators.penalized._likelihood import Pool, Prepared, constant, log_likelihood, prepare
+from jaxrich.estimators.penalized._likelihood import (
+    Pool,
+    Prepared,
+    constant,
+    log_likelihood,
+    prepare,
+)
 from jaxrich.estimators.penalized._search import Optimum, maximise
 
 #: The paper's Methods 0 to 4, in order.
@@ -147,10 +153,14 @@ def _split(key: Array, replicates: int, method: str, partitions: int) -> tuple[A
     return training, 1 - training
 
 
-def _criterion(method: str, prepared: Prepared, judges: Array, best: Optimum, delta: Array) -> Array:
+def _criterion(
+    method: str, prepared: Prepared, judges: Array, best: Optimum, delta: Array
+) -> Array:
     """One value for each λ, from fits with axes (split, λ)."""
     if method == "subset_variance":
-        first, second = jnp.split(jnp.where(best.status == Status.UNBOUNDED, jnp.inf, best.richness), 2)
+        first, second = jnp.split(
+            jnp.where(best.status == Status.UNBOUNDED, jnp.inf, best.richness), 2
+        )
         return jnp.mean((first - second) ** 2 / 2, axis=0)
     data = jax.vmap(canonical)(prepared.data)
     if method == "cross_validated_likelihood":

@@ -1,25 +1,21 @@
 """Chao's bound and the curves, with branch lengths in place of species."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, flag, log_interval, report
-from jaxrich.core.frequencies import Frequencies, is_count
+from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, sqrt
-from jaxrich.core.random import binomial, multinomial
-from jaxrich.core.status import InputError, Status
-from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_choice
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._formulas import size_factor
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._curves import Curve, Point, assemble, locate, targets
-from jaxrich.estimators.phylo._tree import Tips, Tree, branch_counts, chain_lengths, chain_tops
 from jaxrich.estimators.phylo._survey import Survey, observe, simulate
+from jaxrich.estimators.phylo._tree import Tips, Tree, chain_lengths, chain_tops
 
 
 @compiled("variance", "level")
@@ -42,12 +38,20 @@ def pd(data: Tips, tree: Tree, *, variance: str = "branches", level: float = 0.9
         se = sqrt(jnp.where(r2 > 0, usual, lone - divide(k**2 * r1**4 / 4, observed + unseen)))
     else:
         se = _branch_error(survey, tree, counts)
-    return report(observed, observed + unseen, se, log_interval(observed, observed + unseen, se, level), _flag(survey, status))
+    return report(
+        observed,
+        observed + unseen,
+        se,
+        log_interval(observed, observed + unseen, se, level),
+        _flag(survey, status),
+    )
 
 
 @compiled("draws", "level")
-def bootstrap(key: Array, data: Tips, tree: Tree, *, draws: int = 200, level: float = 0.95) -> Estimate:
-    """:func:`pd` with its error from the bootstrap tree (section 6.3), as in the paper's Table 5."""
+def bootstrap(
+    key: Array, data: Tips, tree: Tree, *, draws: int = 200, level: float = 0.95
+) -> Estimate:
+    """:func:`pd` with its error from the bootstrap tree (section 6.3 and Table 5)."""
     survey, counts, status = observe(data, tree)
 
     def total(survey: Survey) -> Array:
@@ -55,7 +59,9 @@ def bootstrap(key: Array, data: Tips, tree: Tree, *, draws: int = 200, level: fl
 
     observed, estimate = survey.branches.data.observed, total(survey)
     se = sqrt(simulate(key, total, survey, tree, counts, data, draws).var(ddof=1))
-    return report(observed, estimate, se, log_interval(observed, estimate, se, level), _flag(survey, status))
+    return report(
+        observed, estimate, se, log_interval(observed, estimate, se, level), _flag(survey, status)
+    )
 
 
 @compiled()
@@ -98,7 +104,11 @@ def _curve(
         if data.is_incidence and data.values.shape[0] < data.values.shape[1]:
             species, branches = (_tally(x, len(data.values)) for x in (species, branches))
         at = locate(species, values.ravel(), sizes is None)
-        return at, _diversity.diversity(branches, at, 0, survey.unseen()), _diversity.coverage(species, at)
+        return (
+            at,
+            _diversity.diversity(branches, at, 0, survey.unseen()),
+            _diversity.coverage(species, at),
+        )
 
     point, simulated = evaluate(survey), None
     if key is not None:
@@ -127,9 +137,13 @@ def _branch_error(survey: Survey, tree: Tree, counts: Array) -> Array:
         return by_length.observed + counted.unseen(by_length.to_dense(2))
 
     slope = jax.grad(estimate)(present * 1.0) * present
-    branches = present.sum() + divide(survey.unseen() * survey.uniques, survey.branches.data.count(1))
+    branches = present.sum() + divide(
+        survey.unseen() * survey.uniques, survey.branches.data.count(1)
+    )
     return sqrt(jnp.sum(slope**2) - divide(slope.sum() ** 2, branches))
 
 
 def _flag(survey: Survey, status: Array) -> Array:
-    return flag(status, (survey.uniques == 0, Status.NO_SINGLETONS), (~survey.regular, Status.FALLBACK))
+    return flag(
+        status, (survey.uniques == 0, Status.NO_SINGLETONS), (~survey.regular, Status.FALLBACK)
+    )

@@ -6,19 +6,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import Estimate, flag, log_interval, report
 from jaxrich.core.frequencies import Frequencies, is_count
-from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.numerics import divide
 from jaxrich.core.random import binomial, multinomial
 from jaxrich.core.status import InputError, Status
-from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
+from jaxrich.core.tracing import require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._formulas import size_factor
-from jaxrich.estimators.curves import _diversity
-from jaxrich.estimators.curves._curves import Curve, Point, assemble, locate, targets
-from jaxrich.estimators.phylo._tree import Tips, Tree, branch_counts, chain_lengths, chain_tops
+from jaxrich.estimators.phylo._tree import Tips, Tree, branch_counts, chain_tops
 
 
 class Survey(NamedTuple):
@@ -93,14 +89,19 @@ def simulate(
     k = jnp.arange(24.0)
     ratios = jnp.maximum(size - k[:-1], 0) / k[1:] * hidden_chance / (1 - hidden_chance)
     weights = jnp.cumprod(jnp.append(1, ratios))
-    extra = multinomial(jax.random.fold_in(key, draws), jnp.full(draws, hidden), weights).T * (k > 0)[None]
+    extra = (
+        multinomial(jax.random.fold_in(key, draws), jnp.full(draws, hidden), weights).T
+        * (k > 0)[None]
+    )
     extra_length = divide(survey.unseen(), hidden)
 
     def draw(item: tuple[Array, Array]) -> Any:
         index, extra = item
         own = jax.random.fold_in(key, index)
         if data.is_incidence:
-            values = jax.random.uniform(own, data.values.shape[::-1], jnp.float32) < chances[:, None]
+            values = (
+                jax.random.uniform(own, data.values.shape[::-1], jnp.float32) < chances[:, None]
+            )
         else:
             values = _split_among(own, jnp.maximum(size - extra @ k, 0), chances)
         return statistic(_survey(tree, values, size, k, extra, extra_length))
@@ -121,5 +122,3 @@ def _split_among(key: Array, individuals: Array, chances: Array) -> Array:
         return left + jnp.roll(counts - left, half)
 
     return lax.fori_loop(0, depth, halve, jnp.where(index == 0, individuals, 0))[: len(chances)]
-
-

@@ -117,4 +117,8 @@ def _range_sums(tree: Tree, ordered: Array) -> Array:
 
 
 def _checked(values: Any) -> Array:
-    return values if isinstance(values, jax.core.Tracer) else jnp.asarray(check_counts(values).astype(float))
+    return (
+        values
+        if isinstance(values, jax.core.Tracer)
+        else jnp.asarray(check_counts(values).astype(float))
+    )

@@ -1,0 +1,5 @@
+"""``python -m jaxrich``."""
+
+from jaxrich.cli.main import run
+
+run()

@@ -1,0 +1,71 @@
+"""The entry point: exit codes, and the settings that a program may choose but a library may not."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from jaxrich.cli import parser
+from jaxrich.core.status import InputError
+from jaxrich.core.text import literal
+
+
+def main(arguments: Sequence[str] | None = None, *, cache: bool = False) -> int:
+    """Run a command. Bad input gives 2, a failing disk 1 and an interrupt 130."""
+    try:
+        options = vars(parser.build().parse_args(arguments))
+        if cache:
+            _use_cache()
+        if options["command"] == "study":
+            from jaxrich.cli.study import run_study
+
+            run_study(options)
+        else:
+            from jaxrich.cli.tables import run_table
+
+            run_table(options)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        return _fail(f"{error.strerror or error}{f': {error.filename}' * bool(error.filename)}.", 1)
+    except MemoryError:
+        return _fail("There is not enough memory; use fewer samples or draws.", 1)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 130)
+    return 0
+
+
+def run() -> NoReturn:
+    """The ``jaxrich`` program."""
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    code = main(cache=True)
+    if code == 130:
+        os._exit(code)  # a normal exit would wait for the computation in hand
+    sys.exit(code)
+
+
+def _fail(message: str, code: int) -> int:
+    print(f"jaxrich: {literal(message)}", file=sys.stderr, flush=True)
+    return code
+
+
+def _use_cache() -> None:
+    """Keep compiled programs in the user's cache folder, unless JAX's own setting is made."""
+    import jax
+    import platformdirs
+
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = platformdirs.user_cache_path("jaxrich")
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError:
+            return
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_compilation_cache_max_size", 2**29)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

@@ -1,0 +1,76 @@
+"""The command study."""
+
+import contextlib
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxrich.cli.tables import save
+from jaxrich.core.batching import cores
+from jaxrich.core.status import InputError
+from jaxrich.core.tracing import require_at_least
+from jaxrich.simulation import study
+from jaxrich.tables.output import render
+
+_SHOWN = ("bias", "sd", "rmse", "median", "lower_above_truth", "upper_below_truth", "failed")
+
+
+def run_study(options: dict[str, Any]) -> None:
+    """Run or resume, print the summary beside any published figures, and draw it."""
+    _start_devices(options)
+    name = options["name"]
+    if name.lower().endswith(".toml") and not Path(name).is_file():
+        raise InputError(f"There is no file {name}.")
+    design = study.from_toml(name) if name.lower().endswith(".toml") else study.paper(name)
+    changes: dict[str, Any] = {
+        key: options[key] for key in ("replicates", "seed", "batch") if key in options
+    }
+    if "draws" in options:
+        changes["options"] = {**design.options, "draws": options["draws"]}
+    design = replace(design, **changes).with_methods(options.get("methods", ()))
+    memory = 1e9 * options.get("memory", 1)
+    results = study.run(design, options["out"], memory=memory, chunk_size=options.get("chunk_size"))
+    if results is None:
+        return
+
+    from jaxrich import plot
+
+    for title, figure in plot.study(results).items():
+        save(figure, results.folder / f"{title}.png")
+    summary, published = results.summary, results.published()
+    columns = summary.columns[: summary.columns.get_loc("method") + 1]
+    sys.stdout.write(render(summary[[*columns, *_SHOWN]].dropna(axis=1, how="all"), "table"))
+    if len(published):
+        sys.stdout.write("\nBeside the published figures:\n" + render(published, "table"))
+    print(f"The summary, figures and every replicate are in {results.folder}.", file=sys.stderr)
+
+
+def _start_devices(options: dict[str, Any]) -> None:
+    """One CPU device for each core, unless JAX has been told; then any other hosts."""
+    require_at_least(1, devices=options.get("devices", 1))
+    told = jax.config.values[
+        "jax_num_cpu_devices"
+    ] >= 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
+    if "devices" in options or not told:
+        with contextlib.suppress(RuntimeError):  # JAX has started already
+            jax.config.update("jax_num_cpu_devices", options.get("devices", cores()))
+    cluster = [options.get(name) for name in ("coordinator", "processes", "process_id")]
+    if cluster == [None] * 3:
+        return
+    address, processes, number = cluster
+    if not address or processes is None or number is None or not 0 <= number < processes:
+        raise InputError(
+            "Several hosts need --coordinator, --processes, and a --process-id from 0."
+        )
+    # JAX would otherwise listen on every interface, and probe for a cluster.
+    jax.distributed.initialize(
+        address,
+        processes,
+        number,
+        coordinator_bind_address=address,
+        cluster_detection_method="deactivate",
+    )

@@ -1,0 +1,144 @@
+"""The figures of a study."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from jaxrich.plot._style import COLOURS, label, legend, log_scale, panels, style
+from jaxrich.simulation.study import Results
+
+_ERRORS = {"bias": "Bias / truth", "sd": "SD / truth", "rmse": "RMSE / truth"}
+_MISSES = {
+    "lower_above_truth": "Lower limit above truth",
+    "upper_below_truth": "Upper limit below truth",
+}
+_MAX_ROWS = 24
+
+
+def study(results: Results) -> dict[str, Figure]:
+    """The figures that a study's results allow, by name.
+
+    "error", "misses" and "standard_errors" follow Figures 2 to 4 of Durot et al.: they run along
+    the design's column with the most values, with one row for each setting of the others.
+    "estimates" shows their spread, and "published" sets a paper's figures against ours.
+    """
+    summary, design = results.summary, results.manifest["design"]
+    columns = list(summary.columns[: summary.columns.get_loc("method")])
+    varied = [name for name in columns if summary[name].nunique() > 1] or [design["truth"]]
+    numeric = [name for name in varied if pd.api.types.is_numeric_dtype(summary[name])]
+    along = max(numeric or [design["truth"]], key=lambda name: summary[name].nunique())
+    others = [name for name in varied if name != along]
+
+    def settings(frame: pd.DataFrame) -> pd.DataFrame:
+        rows = frame[others].to_dict("records") if others else [{}] * len(frame)
+        titles = [
+            ", ".join(
+                f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}"
+                for k, v in row.items()
+                if (not pd.isna(v) and not isinstance(v, str)) or len(others) == 1
+            )
+            for row in rows
+        ]
+        frame = frame.assign(setting_title=titles)
+        return frame[frame["setting_title"].isin(frame["setting_title"].unique()[:_MAX_ROWS])]
+
+    summary = settings(summary.assign(se_ratio=summary["median_se"] / summary["sd"]))
+    relative = summary.assign(
+        **{name: summary[name] / summary[design["truth"]] for name in _ERRORS}
+    )
+    figures = {"error": _lines(relative, along, _ERRORS, 0)}
+    if summary["intervals"].any():
+        figures["misses"] = _lines(
+            summary, along, _MISSES, (1 - design["options"].get("level", 0.95)) / 2
+        )
+        figures["standard_errors"] = _lines(summary, along, {"se_ratio": "Median SE / SD"}, 1)
+    if summary["replicates"].sum() <= 1e6:
+        figures["estimates"] = _spread(settings(results.replicates()), along, design["truth"])
+    if len(published := results.published()):
+        figures["published"] = _agreement(published)
+    return figures
+
+
+def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: float) -> Figure:
+    groups, methods = (
+        list(summary.groupby("setting_title", sort=False)),
+        list(summary["method"].unique()),
+    )
+    figure, axes = _grid(len(groups) * len(measures), len(measures) if len(measures) > 1 else None)
+    for each, ((title, rows), name) in zip(
+        axes, ((g, m) for g in groups for m in measures), strict=True
+    ):
+        for index, method in enumerate(methods):
+            part = rows[rows["method"] == method].sort_values(along)
+            each.plot(part[along], part[name], linewidth=1, markersize=4, **style(index))
+        each.axhline(ideal, color="0.6", linewidth=0.8, zorder=0)
+        each.set(xlabel=label(along), ylabel=measures[name])
+        each.set_title(title.replace("$", r"\$"), fontsize=9)
+        if summary[along].max() >= 30 * summary[along].min() > 0:
+            log_scale(each, "x")
+    legend(figure, methods)
+    return figure
+
+
+def _spread(replicates: pd.DataFrame, along: str, truth: str) -> Figure:
+    groups, methods = (
+        list(replicates.groupby("setting_title", sort=False)),
+        list(replicates["method"].unique()),
+    )
+    figure, axes = _grid(len(groups), None)
+    for each, (title, rows) in zip(axes, groups, strict=True):
+        values = np.sort(rows[along].unique())
+        for index, method in enumerate(methods):
+            part = rows[rows["method"] == method]
+            ratio = (part["estimate"] / part[truth]).groupby(part[along])
+            q = ratio.quantile([0.05, 0.25, 0.5, 0.75, 0.95]).unstack().reindex(values).to_numpy().T
+            x, look = (
+                np.arange(len(values)) + 0.8 * ((index + 0.5) / len(methods) - 0.5),
+                style(index),
+            )
+            each.vlines(x, q[0], q[4], color=look["color"], linewidth=0.7)
+            each.vlines(x, q[1], q[3], color=look["color"], linewidth=2.5)
+            each.plot(x, q[2], linestyle="", markersize=4, markerfacecolor="white", **look)
+        every = -(-len(values) // 9)
+        each.set_xticks(
+            np.arange(len(values))[::every], [f"{x:g}" for x in values[::every]], fontsize=8
+        )
+        each.axhline(1, color="0.6", linewidth=0.8, zorder=0)
+        each.set_xlabel(label(along))
+        each.set_title(title.replace("$", r"\$"), fontsize=9)
+    figure.supylabel("Estimate / truth: median, 50% and 90%", fontsize=10)
+    legend(figure, methods)
+    return figure
+
+
+def _agreement(published: pd.DataFrame) -> Figure:
+    groups, methods = (
+        list(published.groupby("quantity", sort=False)),
+        list(published["method"].unique()),
+    )
+    figure, axes = _grid(len(groups), None)
+    for each, (quantity, rows) in zip(axes, groups, strict=True):
+        for index, method in enumerate(methods):
+            part = rows[rows["method"] == method]
+            each.errorbar(
+                part["published"],
+                part["ours"],
+                2 * part["mcse"],
+                linestyle="",
+                markersize=4,
+                linewidth=0.8,
+                **style(index),
+            )
+        each.axline((rows["published"].min(),) * 2, slope=1, color=COLOURS[-1], linewidth=0.6)
+        each.set(title=quantity, xlabel="Published", ylabel="Ours ± 2 Monte Carlo errors")
+    legend(figure, methods)
+    return figure
+
+
+def _grid(count: int, columns: int | None) -> tuple[Figure, list[Any]]:
+    figure, axes = panels(count, columns)
+    if count > 9:
+        figure.set_size_inches(figure.get_size_inches() * 1.3)
+    return figure, axes

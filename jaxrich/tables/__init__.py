@@ -1,0 +1,1 @@
+"""The table layer: files and DataFrames in, DataFrames and notes out."""

@@ -1,0 +1,60 @@
+"""A table as each kind of estimator sees it: pooled, as incidences, or as replicates."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.status import InputError
+from jaxrich.tables.table import Table, sparse, tally
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Assemblages(NamedTuple):
+    """One row for each thing to be estimated. ``units`` is None for abundance data."""
+
+    names: list[str]
+    counts: "csr_array | None"
+    frequencies: Frequencies
+    units: np.ndarray | None
+
+
+def assemblages(table: Table, *, incidence: bool) -> Assemblages:
+    """Abundances summed within each group, or the number of its units that hold each species."""
+    if incidence and table.tallied:
+        units = np.array([table.units[name] for name in table.samples], float)
+        return Assemblages(
+            list(table.samples), table.counts, padded(table.host_frequencies()), units
+        )
+    if not incidence and (table.counts is None or table.groups is None):
+        return Assemblages(
+            list(table.samples), table.counts, padded(table.host_frequencies()), None
+        )
+    if table.counts is None:
+        raise InputError(
+            "Incidence methods need the number of sampling units: add --units if this table "
+            "holds incidence frequencies."
+        )
+    members = table.members(together=incidence)
+    group = np.repeat(np.arange(len(members)), [len(rows) for rows in members.values()])
+    summing = sparse((np.ones(len(group)), (group, np.concatenate(list(members.values())))))
+    counts = summing @ ((table.counts > 0).astype(float) if incidence else table.counts)
+    sizes = np.array([table.units.get(name, len(rows)) for name, rows in members.items()], float)
+    return Assemblages(list(members), counts, padded(tally(counts)), sizes if incidence else None)
+
+
+def unit_rows(table: Table, name: str, rows: list[int]) -> np.ndarray:
+    """A group's dense unit-by-species presences, with a row for each empty unit too."""
+    if table.tallied:
+        raise InputError("PD needs each unit's own records, not their totals by species.")
+    present = (table.matrix("PD")[rows] > 0).toarray()
+    return np.pad(present, ((0, table.units.get(name, len(rows)) - len(rows)), (0, 0)))
+
+
+def padded(data: Frequencies) -> Frequencies:
+    """Widened to a power of two, so that tables of similar width share their compilations."""
+    width = data.species.shape[1]
+    extra = ((0, 0), (0, max(32, 1 << (width - 1).bit_length()) - width))
+    return Frequencies.unchecked(np.pad(data.abundance, extra), np.pad(data.species, extra))

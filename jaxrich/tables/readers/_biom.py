@@ -1,0 +1,63 @@
+"""BIOM tables: version 1 is JSON and version 2 is HDF5. Both stay sparse."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+from jaxrich.core.counts import check_counts
+from jaxrich.core.status import InputError
+from jaxrich.tables.readers._counts import from_matrix
+from jaxrich.tables.readers._source import check_size
+from jaxrich.tables.table import Table, sparse
+
+HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+
+
+def from_json(text: str, name: str) -> Table:
+    """BIOM 1, sparse or dense."""
+    document = json.loads(text)
+    species, samples = ([str(x["id"]) for x in document[side]] for side in ("rows", "columns"))
+    shape, cells = (len(samples), len(species)), np.array(document["data"], float)
+    if document["matrix_type"] == "dense":
+        counts = sparse(cells.reshape(shape[::-1]).T)
+    else:
+        row, column, value = cells.reshape(len(cells), 3).T
+        index = check_counts(np.stack([column, row])).astype(int)
+        counts = sparse((value, tuple(index)), shape=shape)
+    return checked(name, counts, samples, species)
+
+
+def from_hdf5(content: bytes, name: str) -> Table:
+    """BIOM 2, from its by-sample copy of the matrix."""
+    import h5py
+
+    paths = ["sample/ids", "observation/ids"]
+    paths += [f"sample/matrix/{part}" for part in ("data", "indices", "indptr")]
+    with h5py.File(io.BytesIO(content), "r") as file:
+        parts = [file[path] for path in paths]
+        if any(part.external or part.is_virtual for part in parts):
+            raise InputError(f"{name} keeps its data in other files, which BIOM does not allow.")
+        check_size(sum(part.nbytes for part in parts), name)
+        samples, species = (list(map(bytes.decode, part[()])) for part in parts[:2])
+        arrays = tuple(part[()] for part in parts[2:])
+    from scipy.sparse import csr_array
+
+    counts = csr_array(arrays, shape=(len(samples), len(species)))
+    counts.check_format()  # before anything follows its indices
+    return checked(name, sparse(counts), samples, species)
+
+
+def checked(name: str, counts: Any, samples: list[str] | None, species: list[str] | None) -> Table:
+    """A table from a sparse matrix, whose bad values are refused by sample and species."""
+
+    def where(index: int) -> str:
+        row, column = np.searchsorted(counts.indptr, index, side="right") - 1, counts.indices[index]
+        sample = repr(samples[row]) if samples else row + 1
+        return (
+            f"sample {sample}, species {repr(species[column]) if species else column + 1} of {name}"
+        )
+
+    check_counts(counts.data, where)
+    return from_matrix(name, counts, samples, species)

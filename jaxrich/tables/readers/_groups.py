@@ -1,0 +1,173 @@
+"""Grouping samples by metadata, joining tables, and numbers of sampling units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.status import InputError
+from jaxrich.estimators.registry import suggest
+from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._sheet import Sheet, as_text
+from jaxrich.tables.table import Table, listing, sparse
+
+
+def apply_metadata(
+    table: Table, header: list[str], body: Sheet, group: Sequence[str], where: Mapping[str, Any]
+) -> Table:
+    """Keep the samples that meet every condition, grouped by the named columns."""
+    folded = [words.fold(word) for word in header]
+
+    def column(name: str) -> list[str]:
+        if name not in header and words.fold(name) not in folded:
+            raise InputError(f"{body.name} has no column {name!r}; {suggest(name, header)}")
+        return body.text(
+            slice(None), header.index(name) if name in header else folded.index(words.fold(name))
+        )
+
+    known = set(table.samples)
+    candidates = [0, *(i for i, word in enumerate(folded) if word in words.SAMPLES)]
+    names = max(
+        (body.text(slice(None), i) for i in candidates), key=lambda x: len(known.intersection(x))
+    )
+    line = {name: index for index, name in enumerate(names)}
+    if twice := [name for index, name in enumerate(names) if line[name] != index and name in known]:
+        raise InputError(f"{body.name} has more than one row for {listing(twice)}; keep one.")
+    if missing := [name for name in table.samples if name not in line]:
+        if len(missing) == len(known):
+            raise InputError(
+                f"No name in {body.name} matches a sample, such as {listing(missing, 2)}."
+            )
+        table = table.noting(f"Samples not in {body.name}, and left out: {listing(missing)}.")
+    if spare := [name for name in names if name not in known]:
+        table = table.noting(f"Rows of {body.name} with no sample: {listing(spare)}.")
+
+    rows = [row for row, name in enumerate(table.samples) if name in line]
+    for name, wanted in where.items():
+        values, allowed = column(name), {as_text(x) for x in np.ravel(np.array(wanted, object))}
+        if absent := allowed - set(values):
+            choices = dict.fromkeys(values)
+            raise InputError(
+                f"Column {name!r} never has {min(absent)!r}; {suggest(min(absent), choices)}"
+            )
+        rows = [row for row in rows if values[line[table.samples[row]]] in allowed]
+    columns = [column(name) for name in group]
+    labels = {row: [values[line[table.samples[row]]] for values in columns] for row in rows}
+    if blank := [table.samples[row] for row in rows if "" in labels[row]]:
+        table = table.noting(f"Samples with no group, and left out: {listing(blank)}.")
+    rows = [row for row in rows if "" not in labels[row]]
+    if not rows:
+        raise InputError("No sample meets all the conditions.")
+    if not group:
+        return table.select(rows)
+    rows.sort(key=labels.__getitem__)
+    return replace(table.select(rows), groups=tuple(" / ".join(labels[row]) for row in rows))
+
+
+def apply_units(table: Table, units: int | str | Mapping[str, int]) -> Table:
+    """Record the numbers of units: of groups with empty ones, or of tallied incidences."""
+    binary = (
+        table.counts is not None
+        and table.counts.data.max(initial=0) <= 1
+        and len(table.samples) > 1
+    )
+    if units == "first":
+        counts = table.matrix("--units first")
+        units = dict(
+            zip(table.samples, counts[:, [0]].toarray()[:, 0].astype(int).tolist(), strict=True)
+        )
+        table = replace(
+            table, counts=counts[:, 1:], species=table.species and table.species[1:], tallied=True
+        )
+    elif table.groups is None and not binary:
+        table = replace(table, tallied=True)
+    members = table.members(together=not table.tallied)
+    sizes: dict[str, Any] = (
+        dict(units) if isinstance(units, Mapping) else dict.fromkeys(members, units)
+    )
+    if unknown := sizes.keys() - members.keys():
+        raise InputError(
+            f"There is no site {min(unknown)!r}; {suggest(str(min(unknown)), members)}"
+        )
+    for name, rows in members.items():
+        size = sizes.get(name, None if table.tallied else len(rows))
+        if not isinstance(size, int | np.integer) or size < 1:
+            raise InputError(f"{name!r} needs its number of units, as a whole number of 1 or more.")
+        if table.tallied:
+            _check_incidences(table, rows[0], size)
+        elif size < len(rows):
+            raise InputError(f"{name!r} has records from {len(rows)} units, more than {size}.")
+    return replace(table, units=sizes, incidence=True)
+
+
+def _check_incidences(table: Table, row: int, units: int) -> None:
+    if table.pairs is not None:
+        values = np.asarray(table.pairs.abundance[row] * (table.pairs.species[row] > 0))
+    else:
+        values = table.matrix("--units")[[row]].toarray()[0]
+    if values.max(initial=0) > units:
+        index = int(values.argmax())
+        who = (
+            "A species"
+            if table.counts is None
+            else f"Species {repr(table.species[index]) if table.species else index + 1}"
+        )
+        raise InputError(
+            f"{who} has an incidence of {values[index]:.0f} in {table.samples[row]!r}, "
+            f"more than its {units} units."
+        )
+
+
+def join(tables: Sequence[Table]) -> Table:
+    """Several files as one table, matched by species name. A file of units is one group."""
+    if len({(t.counts is None, t.incidence, t.tallied, t.open_class) for t in tables}) > 1:
+        raise InputError("The files must all have the same layout, and the same open class if any.")
+    first = tables[0]
+    grouped = any(t.groups for t in tables) or (first.incidence and not first.tallied)
+    samples = [name for t in tables for name in t.samples]
+    if len(set(samples)) < len(samples):
+        samples = [f"{t.name}: {name}" for t in tables for name in t.samples]
+    groups = tuple(name for t in tables for name in t.groups or (t.name,) * len(t.samples))
+    parts: dict[str, Any] = {}
+    if first.counts is None:
+        pairs = [t.host_frequencies() for t in tables]
+        width = max(p.species.shape[1] for p in pairs)
+        both = [
+            np.pad([p.abundance, p.species], ((0, 0), (0, 0), (0, width - p.species.shape[1])))
+            for p in pairs
+        ]
+        parts["pairs"] = Frequencies.unchecked(*np.concatenate(both, axis=1))
+    else:
+        parts["counts"], parts["species"] = _stack(tables)
+    return replace(
+        first,
+        name=", ".join(t.name for t in tables),
+        samples=tuple(samples),
+        groups=groups if grouped else None,
+        notes=tuple(dict.fromkeys(note for t in tables for note in t.notes)),
+        **parts,
+    )
+
+
+def _stack(tables: Sequence[Table]) -> tuple[Any, tuple[str, ...]]:
+    from scipy.sparse import vstack
+
+    if any(t.species is None for t in tables):
+        raise InputError("Files can be joined only if each names its species.")
+    names = dict.fromkeys(name for t in tables for name in t.species or ())
+    column = {name: index for index, name in enumerate(names)}
+    blocks = []
+    for table in tables:
+        counts, moved = (
+            table.matrix("Joining"),
+            np.array([column[name] for name in table.species or ()], int),
+        )
+        blocks.append(
+            sparse(
+                (counts.data, moved[counts.indices], counts.indptr),
+                shape=(counts.shape[0], len(names)),
+            )
+        )
+    return sparse(vstack(blocks)), tuple(names)

@@ -1,0 +1,107 @@
+"""Newick trees, through TreeSwift, whose parser and traversals use no recursion."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrich.core.status import InputError
+from jaxrich.estimators.phylo import Tree
+from jaxrich.tables.readers import _source
+from jaxrich.tables.table import listing
+
+MAX_DEPTH = 1_000_000
+_QUOTED_OR_COMMENT = re.compile(r"'((?:[^']|'')*+)'|\"([^\"]*+)\"|\[[^\[\]]*+\]")
+
+
+class Newick(NamedTuple):
+    """Nodes in preorder, and the node of each tip label."""
+
+    name: str
+    parents: list[int]
+    lengths: list[float]
+    tips: dict[str, int]
+    notes: list[str]
+
+
+def read_tree(source: Any, species: Sequence[str], *, depth: float | None = None) -> Tree:
+    """Read a Newick tree for the given species, in their order. Other tips are left out.
+
+    Args:
+        source: A path, a stream, or Newick text. Labels match as written, underscores included.
+        species: The names of the data's species. One that is not a tip is refused.
+        depth: Measure PD to this far above the deepest tip, rather than to the root.
+    """
+    return prune(parse(source), species, depth)
+
+
+def prune(newick: Newick, species: Sequence[str], depth: float | None) -> Tree:
+    """The tree above those species."""
+    if missing := [name for name in species if name not in newick.tips]:
+        raise InputError(
+            f"{newick.name} has no tip for {listing(missing)}; add them, or leave them out with "
+            "--drop-missing."
+        )
+    tips = [newick.tips[name] for name in species]
+    return Tree.from_parents(newick.parents, newick.lengths, tips, depth=depth)
+
+
+def parse(source: Any) -> Newick:
+    """One tree with a length on every branch."""
+    import treeswift
+
+    notes: list[str] = []
+    if isinstance(source, str) and source.lstrip().startswith(("(", "[")):
+        text, name = source, "The tree"
+    else:
+        content, name = _source.load(source)
+        text = _source.decode(content, name, None, notes)
+    text, quoted = _plain(text, name)
+    try:
+        nodes = list(treeswift.read_tree_newick(text).traverse_preorder())
+    except RuntimeError:
+        raise InputError(f"{name} is not valid Newick; check its brackets and lengths.") from None
+
+    number = {id(node): index for index, node in enumerate(nodes)}
+    labels = [quoted.get(node.label, node.label) for node in nodes]
+    for node, label in zip(nodes[1:], labels[1:], strict=True):
+        if node.edge_length is None or not 0 <= node.edge_length < np.inf:
+            branch = f"the branch to {label!r}" if label and node.is_leaf() else "an inner branch"
+            raise InputError(f"In {name}, {branch} needs a length of zero or more.")
+    leaves = [index for index, node in enumerate(nodes) if node.is_leaf() and labels[index]]
+    if twice := [x for x, count in Counter(labels[i] for i in leaves).items() if count > 1]:
+        raise InputError(f"{name} has more than one tip named {listing(twice)}.")
+    if len(nodes[0].children) > 2:
+        notes.append(
+            "The tree's root has over two branches, as in an unrooted tree; "
+            "PD is measured from it as written."
+        )
+    parents = [number.get(id(node.parent), 0) for node in nodes]
+    lengths = [node.edge_length or 0.0 for node in nodes]
+    return Newick(name, parents, lengths, {labels[i]: i for i in leaves}, notes)
+
+
+def _plain(text: str, name: str) -> tuple[str, dict[str, str]]:
+    """Checked text with no comments, and stand-ins for the quoted labels that TreeSwift alters."""
+    quoted: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        if match[0][0] == "[":
+            return ""
+        token = f"\x01{len(quoted)}"
+        quoted[token] = match[2] if match[1] is None else match[1].replace("''", "'")
+        return token
+
+    text = _QUOTED_OR_COMMENT.sub(stand_in, text).replace("\n", "")
+    text = "".join(part.strip() for part in re.split(r"([(),:;])", text)).removesuffix(";")
+    if ";" in text:
+        raise InputError(f"{name} must hold one tree in Newick form, and no more.")
+    marks = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    nesting = np.cumsum((marks == ord("(")).astype(np.int32) - (marks == ord(")")), dtype=np.int32)
+    if nesting.max(initial=0) > MAX_DEPTH:
+        raise InputError(f"{name} is nested more than {MAX_DEPTH:,} deep, which is the limit.")
+    if not text.startswith("(") or nesting[-1] or nesting.min() < 0 or re.search(r"['\[\]]", text):
+        raise InputError(f"{name} is not valid Newick; check its brackets and quotes.")
+    return text + ";", quoted

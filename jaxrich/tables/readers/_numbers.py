@@ -1,0 +1,67 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+_SPACES = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_FORMS = {
+    point: re.compile(
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}(\{group}\d{{2,3}})*\{group}\d{{3}}|(?=\{point}\d))"
+        rf"(\{point}\d*)?([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for point, group in (".,", ",.")
+}
+
+
+def parse(word: str, point: str) -> float:
+    """The value with that decimal mark and the other as a thousands separator; else NaN."""
+    if word.isascii() and word.isdigit():
+        return float(word)
+    word = _SPACES.sub("", word).replace("−", "-")
+    if len(word) > 400 or not _FORMS[point].fullmatch(word):
+        return math.nan
+    return float(word.replace("," if point == "." else ".", "").replace(",", "."))
+
+
+def is_number(word: str) -> bool:
+    """Whether it is a number under either convention."""
+    return not (math.isnan(parse(word, ".")) and math.isnan(parse(word, ",")))
+
+
+def convert(
+    words: Sequence[str], decimal: str | None, delimiter: str
+) -> tuple[np.ndarray, int, str]:
+    """The value of each distinct word, blank as 0 and text as NaN.
+
+    Also gives the index of a word such as "1.234" that the others do not settle, or −1; and a
+    note if such a word was read as thousands.
+    """
+    dot, comma = (np.array([parse(word or "0", point) for word in words]) for point in ".,")
+    if decimal:
+        return dot if decimal == "." else comma, -1, ""
+    values = np.where(np.isnan(dot), comma, dot)
+    torn = np.flatnonzero((dot != comma) & ~np.isnan(dot) & ~np.isnan(comma))
+    if not len(torn):
+        return values, -1, ""
+    only_dot, only_comma = (np.isnan(b) & ~np.isnan(a) for a, b in ((dot, comma), (comma, dot)))
+    if only_dot.any() != only_comma.any():
+        return dot if only_dot.any() else comma, -1, ""
+    if delimiter == ",":
+        return values, -1, ""
+
+    # Among small plain counts, 1,234 is no count unless it is thousands; 1,000 could be either.
+    plain = [float(word) for word in words if word.isascii() and word.isdigit()]
+    mark = "." if delimiter == ";" else ","
+    grouped = np.fmax(dot, comma)
+    likely = 0 < max(plain, default=0) < 1000 and not only_dot.any()
+    if likely and all(mark in words[i] for i in torn) and np.any(grouped[torn] % 1000):
+        return (
+            grouped,
+            -1,
+            f"Numbers such as {words[torn[0]]} were read as thousands; see --decimal.",
+        )
+    return values, int(torn[0]), ""

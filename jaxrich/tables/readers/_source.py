@@ -1,0 +1,114 @@
+"""Bytes from a path or a stream, unpacked within limits, and decoded."""
+
+import codecs
+import gzip
+import io
+import os
+import sys
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from jaxrich.core.status import InputError
+
+MAX_BYTES = 2**30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def is_source(value: Any) -> bool:
+    """Whether a value names a file or is a stream."""
+    return isinstance(value, str | os.PathLike | io.IOBase)
+
+
+def load(source: Any) -> tuple[bytes, str]:
+    """The contents, gunzipped if need be, and a name for messages. "-" is standard input."""
+    if isinstance(source, io.IOBase) or source == "-":
+        stream: Any = sys.stdin.buffer if source == "-" else source
+        name = "stdin" if source == "-" else Path(str(getattr(source, "name", "data"))).name
+        content = _read_capped(stream, name)
+    else:
+        path = Path(source).expanduser()
+        name = path.name
+        try:
+            check_size(path.stat().st_size, name)
+            with path.open("rb") as stream:
+                content = _read_capped(stream, name)
+        except OSError as error:
+            raise InputError(f"Cannot read {source}: {error.strerror}.") from None
+    if content.startswith(b"\x1f\x8b"):
+        with damaged(name, "gzip file"):
+            # A first pass keeps nothing, so that a file that is too large fills no memory.
+            with gzip.open(io.BytesIO(content)) as packed:
+                check_size(packed.seek(MAX_BYTES + 1), name)
+            content = gzip.decompress(content)
+    if not content.strip():
+        raise InputError(f"{name} is empty.")
+    return content, name
+
+
+def check_size(size: int, name: str) -> None:
+    """Refuse more than the limit, packed or unpacked."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name} holds more than the limit of {MAX_BYTES / 2**30:g} GiB, unpacked; "
+            "split it, or store it sparsely as BIOM."
+        )
+
+
+def open_zip(content: bytes, name: str) -> zipfile.ZipFile:
+    """An archive whose members fit the limit. ``zipfile`` reads no more than each declares."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    check_size(sum(member.file_size for member in archive.infolist()), name)
+    return archive
+
+
+@contextmanager
+def damaged(name: str, kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises on a broken file into one sentence."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split())[:80] or type(error).__name__
+        raise InputError(f"{name} is damaged or is not a valid {kind} ({reason}).") from None
+
+
+def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """Text with "\\n" line ends: as marked, else UTF-16 or UTF-8 if it is, else Windows-1252."""
+    encoding = encoding or next((code for mark, code in _MARKS if content.startswith(mark)), None)
+    head = content[:4096]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    try:
+        try:
+            text = content.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            text = content.decode(encoding or "cp1252")
+            notes.append(f"{name} is not UTF-8 and was read as Windows-1252; see --encoding.")
+    except LookupError:
+        raise InputError(f"There is no text encoding {encoding!r}.") from None
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(
+            f"{name} is not text in a known encoding, BIOM, .qza or .xlsx; "
+            "save it as CSV in UTF-8, or give --encoding."
+        )
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_capped(stream: IO[Any], name: str) -> bytes:
+    content = io.BytesIO()
+    while block := stream.read(2**24):
+        content.write(block.encode() if isinstance(block, str) else block)
+        check_size(content.tell(), name)
+    return content.getvalue()

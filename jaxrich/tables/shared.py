@@ -1,0 +1,86 @@
+"""``jr.estimate_shared``: the species that the samples of a table have in common."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrich.core.status import InputError
+from jaxrich.estimators.registry import suggest
+from jaxrich.estimators.shared import JointFrequencies
+from jaxrich.tables._running import finish, map_samples, seed_key
+from jaxrich.tables.assemblages import assemblages
+from jaxrich.tables.readers import read
+
+_SETS_AT_ONCE = 512
+
+
+def estimate_shared(
+    data: Any,
+    *,
+    among: Sequence[str] | None = None,
+    pairwise: bool = False,
+    level: float = 0.95,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Shared richness, plain and bias-corrected, in the columns of ``jr.estimate``.
+
+    Args:
+        data: A ``Table``, or anything that ``jr.read`` takes.
+        among: The samples, or groups, to compare; by default all.
+        pairwise: Estimate for each pair, rather than the species common to all.
+        level: Of the intervals.
+        **reading: Options of ``jr.read``.
+    """
+    table = read(data, **reading)
+    table.matrix("Shared richness")
+    view = assemblages(table, incidence=table.incidence)
+    for name in among or ():
+        if name not in view.names:
+            raise InputError(f"There is no sample or group {name!r}; {suggest(name, view.names)}")
+    chosen = [view.names.index(name) for name in dict.fromkeys(among or view.names)]
+    if len(chosen) < 2 or view.counts is None:
+        raise InputError("Shared richness needs two or more samples, groups or files.")
+    sets = np.array(list(combinations(chosen, 2)) if pairwise else [chosen])
+    target, name = (
+        ("shared.abundance", "chao1_shared")
+        if view.units is None
+        else ("shared.incidence", "chao2_shared")
+    )
+
+    frames = []
+    for start in range(0, len(sets), _SETS_AT_ONCE):
+        part = sets[start : start + _SETS_AT_ONCE]
+        joint = _joint([view.counts[rows].toarray() for rows in part])
+        varying = {} if view.units is None else {"units": view.units[part]}
+        labels = [" & ".join(view.names[row] for row in rows) for rows in part]
+        for corrected in (False, True):
+            options = {"level": level, "bias_corrected": corrected}
+            with jax.enable_x64():
+                result = map_samples(
+                    target,
+                    options,
+                    joint,
+                    varying,
+                    rows=range(len(part)),
+                    key=seed_key(0),
+                    cpu_batch=0,
+                )
+            columns = {"sample": labels, "method": name + "_bc" * corrected} | result._asdict()
+            frames.append(pd.DataFrame(columns, start + np.arange(len(part))))
+    note = "These are lower bounds on the number of shared species."
+    return finish(pd.concat(frames).sort_index(kind="stable"), table, [note])
+
+
+def _joint(blocks: list[np.ndarray]) -> JointFrequencies:
+    """The shared species of each block. The others matter only through each assemblage's total."""
+    parts = []
+    for block in blocks:
+        shared = (block > 0).all(0)
+        parts.append(np.concatenate([block[:, shared].T, np.diag(block[:, ~shared].sum(1))]))
+    width = 1 << max(map(len, parts)).bit_length()
+    counts = np.array([np.pad(part, ((0, width - len(part)), (0, 0))) for part in parts], float)
+    return JointFrequencies.unchecked(counts, counts.any(2) * 1.0)

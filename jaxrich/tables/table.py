@@ -1,0 +1,142 @@
+"""Named samples, as the readers give them and the estimates take them."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxrich.core.counts import tally_sparse
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.status import InputError
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+LAYOUTS = ("frequencies", "counts", "incidence", "records")
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Samples with their names. Make one with ``jr.read`` or ``jr.example``.
+
+    Attributes:
+        name: Of the file or example.
+        samples: One name for each row.
+        counts: Sparse, samples by species; None for a table of frequencies.
+        species: The names of its columns, if it has any.
+        pairs: The frequencies of each sample, where there are no counts.
+        groups: Each sample's group, whose replicates or sampling units the samples are.
+        incidence: Whether only presence counts.
+        units: Numbers of sampling units by group, where they are not the numbers of rows.
+        tallied: Whether each row is a whole assemblage's incidences, rather than one unit.
+        open_class: The first count of a last class such as "17+", or 0.
+        notes: What was read, and what was left out.
+    """
+
+    name: str
+    samples: tuple[str, ...]
+    counts: "csr_array | None" = None
+    species: tuple[str, ...] | None = None
+    pairs: Frequencies | None = None
+    groups: tuple[str, ...] | None = None
+    incidence: bool = False
+    units: Mapping[str, int] = field(default_factory=dict)
+    tallied: bool = False
+    open_class: int = 0
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.samples:
+            raise InputError(f"{self.name} holds no samples.")
+        for kind, names in (("sample", self.samples), ("species", self.species or ())):
+            if len(set(names)) < len(names):
+                twice = Counter(names).most_common(1)[0][0]
+                raise InputError(
+                    f"The {kind} name {twice!r} appears more than once in {self.name}; rename or "
+                    "merge them, or use --layout records if each line is one observation."
+                )
+
+    def __repr__(self) -> str:
+        return f"<Table {self.describe()}>"
+
+    def describe(self) -> str:
+        """Such as "counts.tsv: 135 samples, 891 species"."""
+        rows = "unit" if self.incidence and not self.tallied else "sample"
+        text = f"{self.name}: {plural(len(self.samples), rows)}"
+        if self.groups:
+            text += f" in {plural(len(set(self.groups)), 'group')}"
+        if self.counts is None:
+            return f"{text} as a frequency table"
+        return f"{text}, {self.counts.shape[1]:,} species"
+
+    def frequencies(self) -> Frequencies:
+        """One row for each sample, for the array layer."""
+        pairs = self.host_frequencies()
+        return Frequencies(pairs.abundance, pairs.species)
+
+    def host_frequencies(self) -> Frequencies:
+        """:meth:`frequencies` as NumPy float64, whatever JAX's precision."""
+        if self.pairs is not None:
+            return self.pairs
+        return tally(self.matrix("Frequencies"))
+
+    def matrix(self, purpose: str) -> "csr_array":
+        """The counts, or an error saying that ``purpose`` needs them."""
+        if self.counts is None:
+            raise InputError(
+                f"{purpose} needs counts by species, but {self.name} has only frequencies."
+            )
+        return self.counts
+
+    def members(self, *, together: bool) -> dict[str, list[int]]:
+        """The rows of each group. Without groups, rows stand alone or ``together`` as one."""
+        labels = self.groups or ((self.name,) * len(self.samples) if together else self.samples)
+        rows: dict[str, list[int]] = {}
+        for row, label in enumerate(labels):
+            rows.setdefault(label, []).append(row)
+        return rows
+
+    def select(self, rows: Sequence[int]) -> "Table":
+        """Only the given rows."""
+        index = np.asarray(rows, int)
+        pairs = self.pairs and Frequencies.unchecked(
+            self.pairs.abundance[index], self.pairs.species[index]
+        )
+        return replace(
+            self,
+            samples=tuple(self.samples[row] for row in rows),
+            counts=None if self.counts is None else self.counts[index],
+            pairs=pairs,
+            groups=self.groups and tuple(self.groups[row] for row in rows),
+        )
+
+    def noting(self, *notes: str) -> "Table":
+        """With more notes."""
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def tally(counts: "csr_array") -> Frequencies:
+    """Each row's frequencies, on the host."""
+    return Frequencies.unchecked(*tally_sparse(counts.data, counts.indptr))
+
+
+def sparse(*arguments: Any, **options: Any) -> "csr_array":
+    """A SciPy CSR array with its duplicates summed. SciPy is slow to import, so it loads here."""
+    from scipy.sparse import csr_array
+
+    matrix = csr_array(*arguments, **options)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def plural(count: int, noun: str) -> str:
+    """Such as "1 sample" or "2 samples"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listing(names: Iterable[object], most: int = 10) -> str:
+    """Some names for a message."""
+    quoted = [repr(str(name)[:60]) for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" * (len(quoted) > most))

@@ -1,0 +1,63 @@
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from jaxrich.core import random
+from jaxrich.core.numerics import find_root, log_rising, vector_log
+
+
+@pytest.mark.parametrize("x", [1e-9, 0.3, 1, 8.9, 9, 50, 1e5, 1e10])
+def test_log_rising_keeps_its_digits(x):
+    for steps in (0, 1, 7, 2000):
+        exact = math.fsum(math.log(x + i) for i in range(steps))
+        assert log_rising(jnp.array(x * 1.0), steps * 1.0) == pytest.approx(exact, rel=1e-13, abs=1e-13)
+
+
+def test_vector_log():
+    x = np.append(np.geomspace(1e-300, 1e300, 5001), 1 + np.geomspace(1e-15, 1, 999))
+    np.testing.assert_allclose(vector_log(jnp.array(x)), np.log(x), rtol=1e-15, atol=1e-18)
+
+
+def test_find_root():
+    root = find_root(lambda x: jnp.cos(x) - x**3, jnp.array(-2.0), jnp.array(40.0))
+    assert root == pytest.approx(optimize.brentq(lambda x: np.cos(x) - x**3, 0, 1), abs=1e-11)
+
+
+def assert_follows(draws, law):
+    edges = np.unique(law.ppf(np.linspace(0.002, 0.998, 40)))
+    seen = np.bincount(np.searchsorted(edges, draws), minlength=len(edges) + 1)
+    expected = np.diff(np.concatenate([[0], law.cdf(edges), [1]])) * len(draws)
+    assert not seen[expected == 0].any()
+    assert stats.chisquare(seen[expected > 0], expected[expected > 0]).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("n", "p"), [(5, 0.3), (79, 0.5), (80, 0.5), (1000, 0.039), (1000, 0.9), (1e10, 1e-9), (1e10, 0.3)]
+)
+def test_binomial(key, n, p):
+    draws = jax.jit(random.binomial)(key, jnp.full(200_000, n * 1.0), p)
+    assert_follows(draws, stats.binom(int(n), p))
+
+
+@pytest.mark.parametrize("rate", [0.1, 7, 39.9, 40, 300, 1e5, 1e10])
+def test_poisson(key, rate):
+    assert_follows(jax.jit(random.poisson)(key, jnp.full(200_000, rate * 1.0)), stats.poisson(rate))
+
+
+@pytest.mark.parametrize("shape", [1.0, 1.1, 30.0, 1e6])
+def test_gamma(key, shape):
+    assert_follows(jax.jit(random.gamma)(key, jnp.full(200_000, shape)), stats.gamma(shape))
+
+
+def test_certain_outcomes(key):
+    draws = random.binomial(key, jnp.array([0, 7, 7, 1e9]), jnp.array([0.5, 0, 1, 1]))
+    np.testing.assert_array_equal(draws, [0, 0, 7, 1e9])
+
+
+def test_a_draw_ignores_its_neighbours(key):
+    trials = jnp.arange(1.0, 2000)
+    np.testing.assert_array_equal(random.binomial(key, trials, 0.4)[:300], random.binomial(key, trials[:300], 0.4))

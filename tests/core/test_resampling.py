@@ -1,0 +1,43 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import row
+
+import jaxrich as jr
+
+DATA = jr.Frequencies.from_dense([1317, 239, 42, 14, 4, 4, 1])
+
+
+def test_bootstrap_agrees_with_the_delta_method(key):
+    result, draws = jr.bootstrap(key, jr.abundance.chao1, DATA, draws=4001, return_draws=True)
+    assert result.se == pytest.approx(jr.abundance.chao1(DATA).se, rel=0.05)
+    np.testing.assert_allclose([result.lower, result.upper], np.quantile(draws, [0.025, 0.975]))
+
+
+def test_draws_ignore_padding_order_and_batch_size(key):
+    def own(data):
+        return data.observed + data.count(1)
+
+    shuffled = jr.Frequencies([0, 7, 6, 5, 4, 3, 2, 1, 1], [0, 1, 4, 4, 14, 42, 239, 1000, 317])
+    first = jr.bootstrap(key, own, DATA, draws=50, return_draws=True)[1]
+    second = jr.bootstrap(key, own, shuffled.pad(40), draws=50, batch_size=7, return_draws=True)[1]
+    np.testing.assert_array_equal(first, second)
+
+
+def test_failed_draws_are_flagged(key):
+    data = jr.Frequencies.from_dense([6, 1, 1])
+    result = jr.bootstrap(key, jr.abundance.lanumteang_bohning, data)
+    assert result.status == jr.Status.FAILED_DRAWS
+
+
+@pytest.mark.parametrize("chunk_size", [1, 4, 100])
+def test_batch_gives_data_set_i_its_own_key(key, chunk_size):
+    def noisy(key, data):
+        return {"value": data.observed + jax.random.uniform(key)}
+
+    data, done = jr.Frequencies.from_dense(jnp.arange(33.0).reshape(11, 3)), []
+    result = jr.batch(noisy, data, key=key, chunk_size=chunk_size, progress=done.append)
+    expected = [noisy(jax.random.fold_in(key, i), row(data, i))["value"] for i in range(11)]
+    np.testing.assert_array_equal(result["value"], expected)
+    assert sum(done) == 11 and max(done) <= chunk_size

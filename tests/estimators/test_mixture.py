@@ -1,0 +1,81 @@
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+from support import convex_counts, counts, dataset, reference
+
+import jaxrich as jr
+from jaxrich import Status, mixture
+
+
+def test_species_package():
+    for peer in reference("mixtures").itertuples():
+        options = {"cutoff": peer.cutoff} | ({"shape": peer.gamma_shape} if peer.estimator == "pcg" else {})
+        fit = getattr(mixture, peer.estimator)(dataset(peer.dataset), **options)
+        assert fit.estimate == pytest.approx(peer.estimate, rel=0.005, abs=1), peer
+        assert fit.status == 0
+    assert mixture.pnpmle(dataset("bird"), cutoff=15).estimate == pytest.approx(77.1, abs=0.05)
+
+
+@pytest.mark.parametrize("method", ["unpmle", "pnpmle", "pcg"])
+def test_simulated_fits_are_certified_whatever_the_grid(method):
+    function = partial(getattr(mixture, method), **({"shape": 3.0} if method == "pcg" else {}))
+    rng = np.random.default_rng(0)
+    designs = [convex_counts(rng, richness, nu, 1000) for richness in (100, 5000) for nu in (1.01, 1.75)]
+    run = jax.jit(partial(jax.lax.map, function))
+    for table in designs:
+        fits = run(counts(table, 160))
+        assert np.mean(fits.gap <= 1e-7) >= 0.999
+        assert np.all(np.isfinite(fits.estimate) | (fits.status == Status.UNBOUNDED))
+    finer = jax.lax.map(partial(function, grid_points=400), counts(table[:50], 160))
+    np.testing.assert_allclose(finer.estimate, fits.estimate[:50], 0.002)
+
+
+def test_the_certificate_by_scipy():
+    f = np.array([1317, 239, 42, 14, 4, 4, 1.0])
+    fit = mixture.pcg(jr.Frequencies.from_dense(f).pad(128), cutoff=7, shape=3.0)
+
+    def kernel(means):
+        law = stats.nbinom(3, 3 / (3 + means))
+        return law.pmf(np.arange(1, 8)[:, None]) / law.sf(0), law.pmf(0) / law.sf(0)
+
+    live = np.asarray(fit.weights > 0)
+    cells, theta = (x @ fit.weights[live] for x in kernel(np.asarray(fit.means[live])))
+    kernels, odds = kernel(np.geomspace(1e-4, 50, 20_000))
+    assert np.max(f / cells @ kernels - f.sum() - (odds - theta) / theta) < 1e-6
+    assert fit.estimate == pytest.approx(f.sum() * (1 + theta))
+
+
+def test_cross_validation_by_refitting():
+    f = np.array([1317, 239, 42, 14, 4, 4, 1.0])
+
+    def cells(f, shape):
+        return mixture.pcg(jr.Frequencies.from_dense(f).pad(128), cutoff=7, shape=shape).probabilities
+
+    expected = [
+        np.sum(cells(f, a) ** 2) - 2 * sum(f[k] / f.sum() * cells(f - np.eye(7)[k], a)[k] for k in range(7))
+        for a in mixture.SHAPES
+    ]
+    np.testing.assert_allclose(mixture.cross_validate(jr.Frequencies.from_dense(f), cutoff=7), expected, 1e-8)
+
+
+def test_a_boundary_fit_says_so():
+    data = counts([1] * 30 + [4, 5, 5, 6])
+    fit = mixture.unpmle(data, cutoff=15)
+    assert fit.status == Status.UNBOUNDED and np.isnan(fit.estimate)
+    assert mixture.pnpmle(data, cutoff=15).status == Status.FALLBACK
+
+
+@pytest.mark.parametrize("values", [[1], [1, 1, 1], [2, 2], [30], [15], [1, 15], [200000, 50000, 3, 2, 1, 1]])
+def test_tiny_samples_end_with_a_number_or_a_status(values):
+    for fit in (mixture.unpmle(counts(values), cutoff=15), mixture.pnpmle(counts(values), cutoff=15), mixture.pcg(counts(values), cutoff=15, shape=3.0)):
+        assert fit.status != Status.NOT_CONVERGED
+        assert fit.estimate >= len(values) or fit.status == Status.UNBOUNDED
+
+
+def test_bootstrap_against_durot_table_3(key):
+    result = mixture.bootstrap(key, dataset("butterfly"), draws=1000)
+    assert (result.lower, result.upper) == pytest.approx((686, 843), rel=0.04)
+    assert mixture.bootstrap(key, dataset("microbial"), method="unpmle", cutoff=10).upper > 1e6

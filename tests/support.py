@@ -1,0 +1,55 @@
+"""Data and helpers that the tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxrich as jr
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def shared(name):
+    """A file of the reference material, which is kept beside the repository."""
+    if not (SHARED / name).exists():
+        pytest.skip(f"the reference file ../shared/{name} is absent")
+    return SHARED / name
+
+
+def reference(name):
+    return pd.read_csv(shared(f"reference/{name}.csv"))
+
+
+def dataset(name, width=128):
+    table = pd.read_csv(shared(f"data/frequencies/{name}.csv"))
+    return jr.Frequencies(table.abundance, table.species).pad(width)
+
+
+def counts(values, width=128):
+    return jr.Frequencies.from_counts(values).pad(width)
+
+
+def row(tree, index):
+    return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+def convex_counts(rng, richness, nu, sets):
+    """Durot et al.'s convex family, from NumPy's generator."""
+    chance = 1 - (2 * nu - np.sqrt(2 * nu * (nu - 1))) / (nu * (nu + 1))
+    return rng.negative_binomial(nu, chance, (sets, richness))
+
+
+def barrington(site):
+    """Unit-by-species presences."""
+    return jr.example(f"barrington_{site}").counts.toarray()
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)

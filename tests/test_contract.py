@@ -1,0 +1,175 @@
+"""What every function of the array layer promises. A new estimator adds one case."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import row
+
+import jaxrich as jr
+from jaxrich.estimators import registry
+
+ABUNDANCE = np.array([1, 2, 3, 4, 5, 6, 8, 11, 12.0])
+SPECIES = np.array(
+    [[61, 27, 15, 11, 6, 4, 3, 2, 1], [45, 25, 9, 8, 2, 5, 1, 1, 3], [88, 31, 22, 7, 9, 2, 2, 1, 1.0]]
+)
+SIZES = np.array([3, 7.5, 20, 900])
+TREE = jr.phylo.Tree.from_parents(
+    [0, 0, 1, 1, 1, 0, 5, 5, 0, 8, 8, 8, 0], np.arange(13.0), [2, 3, 4, 6, 7, 9, 10, 11, 12]
+)
+
+
+def frequencies(species):
+    return jr.Frequencies(ABUNDANCE, species)
+
+
+def replicates(species):
+    return frequencies(jnp.stack([species, species * np.linspace(0.9, 1.4, 9)]))
+
+
+def joint(species):
+    return jr.shared.JointFrequencies(np.stack([ABUNDANCE, [1, 2, 1, 2, 3, 1, 2, 5, 9]], 1), species)
+
+
+def tips(species):
+    return jr.phylo.Tips.from_counts(jnp.round(species) % 4 + jnp.minimum(species, 0))
+
+
+def unit_tips(species):
+    seen = jnp.arange(4)[:, None] < jnp.round(species) % 4
+    return jr.phylo.Tips.from_incidence(seen + jnp.minimum(species, 0))
+
+
+class Case(NamedTuple):
+    function: Callable
+    data: Callable = frequencies
+    options: dict = {}  # noqa: RUF012
+    gradient: str | None = "estimate"  # the field to differentiate
+    float32: float | None = None  # its tolerance; None if it refuses
+    chaotic: bool = False  # rounding changes its path, though not its distribution
+
+
+def own(data):
+    return data.observed + data.count(1) ** 2 / (data.count(2) + 1)
+
+
+def bootstrap(key, data):
+    return jr.bootstrap(key, own, data, draws=20)
+
+
+FEW = {"draws": 20}
+CASES = {name: Case(getattr(jr.abundance, name), float32=1e-4) for name in jr.abundance.__all__}
+CASES |= {
+    f"incidence.{name}": Case(getattr(jr.incidence, name), options={"units": 12, "total_units": 40}, float32=1e-4)
+    for name in jr.incidence.__all__
+    if name not in ("Detection", "good_turing")
+}
+CASES |= {
+    "good_turing": Case(jr.incidence.good_turing, options={"incidence": 1, "units": 12}, gradient="probability", float32=1e-4),
+    "bootstrap": Case(bootstrap, float32=1e-4),
+    "convex.empirical": Case(jr.convex.empirical, float32=1e-3),
+    "convex.fit": Case(jr.convex.fit, float32=1e-3),
+    "convex.plugin": Case(jr.convex.plugin, options=FEW, float32=1e-3),
+    "convex.bootstrap": Case(jr.convex.bootstrap, options=FEW, float32=1e-3),
+    "convex.test": Case(jr.convex.test, options=FEW, gradient=None, float32=1e-3),
+    "penalized.fit": Case(jr.penalized.fit, replicates, {"lam": 9.0}, "alpha"),
+    "penalized.fit_continuous": Case(jr.penalized.fit_continuous, replicates, {"lam": 9.0}),
+    "penalized.profile": Case(jr.penalized.profile, replicates, {"richness": 400.0}, None),
+    "penalized.profile_interval": Case(jr.penalized.profile_interval, replicates, {"lam": 9.0}, None),
+    "penalized.tune": Case(jr.penalized.tune, replicates, {"method": jr.penalized.METHODS[4]}, None),
+    "penalized.bootstrap": Case(jr.penalized.bootstrap, replicates, {"draws": 4, "lambdas": np.array([9.0]), "batch_size": 1}, None),
+    "bpm.sample": Case(jr.bpm.sample, options={"moments": 5}, gradient=None, chaotic=True),
+    "mixture.unpmle": Case(jr.mixture.unpmle, options={"cutoff": 6}),
+    "mixture.pnpmle": Case(jr.mixture.pnpmle, options={"cutoff": 6}),
+    "mixture.pcg": Case(jr.mixture.pcg, options={"cutoff": 6}),
+    "mixture.bootstrap": Case(jr.mixture.bootstrap, options={"cutoff": 6, "draws": 5}, gradient=None),
+    "shared.abundance": Case(jr.shared.abundance, joint, float32=1e-4),
+    "shared.incidence": Case(jr.shared.incidence, joint, {"units": np.array([12, 9])}, float32=1e-4),
+    "curves.abundance": Case(jr.curves.abundance, options={"sizes": SIZES}, gradient="diversity"),
+    "curves.incidence": Case(jr.curves.incidence, options={"sizes": SIZES, "units": 12, "order": 1}, gradient="diversity"),
+    "curves.coverage": Case(jr.curves.coverage, gradient="coverage"),
+    "curves.at_coverage": Case(jr.curves.at_coverage, options={"coverages": np.array([0.6, 0.95]), "units": 12, "order": 2}, gradient="diversity"),
+    "curves.bootstrap": Case(jr.curves.bootstrap, options={"sizes": SIZES} | FEW, gradient=None),
+    "curves.effort": Case(jr.curves.effort, options={"fraction": np.array([0.9, 1])}, gradient="additional"),
+    "phylo.pd": Case(jr.phylo.pd, tips, {"tree": TREE}, None),
+    "phylo.bootstrap": Case(jr.phylo.bootstrap, unit_tips, {"tree": TREE} | FEW, None),
+    "phylo.curve": Case(jr.phylo.curve, unit_tips, {"tree": TREE, "sizes": SIZES}, None),
+    "phylo.curve_bootstrap": Case(jr.phylo.curve_bootstrap, tips, {"tree": TREE, "sizes": SIZES} | FEW, None),
+}
+
+
+def assert_same(first, second, tolerance):
+    for name in set(first._fields) - {"weights", "means", "knots", "gap"}:
+        np.testing.assert_allclose(getattr(first, name), getattr(second, name), tolerance, tolerance, err_msg=name)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_contract(name):
+    case, traces = CASES[name], []
+    keys = jax.random.split(jax.random.key(0), 3)
+
+    def function(key, species):
+        traces.append(None)
+        return registry.call(case.function, key, case.data(species), case.options)
+
+    single, batched = jax.jit(function), jax.jit(jax.vmap(function))
+    together = batched(keys, SPECIES)
+    assert not np.isin(together.status, [jr.Status.EMPTY, jr.Status.INVALID]).any()
+    for i in range(3):
+        alone = single(keys[i], SPECIES[i])
+        if case.chaotic:
+            assert alone.estimate == pytest.approx(together.estimate[i], rel=0.05)
+        else:
+            assert_same(alone, row(together, i), 1e-7)
+
+    # Degenerate members are flagged and leave their neighbour exactly as it was.
+    spoiled = np.stack([0 * SPECIES[0], SPECIES[1], -SPECIES[2]])
+    mixed = batched(keys, spoiled)
+    assert np.all(mixed.status[0] == jr.Status.EMPTY) and np.all(mixed.status[2] == jr.Status.INVALID)
+    assert_same(row(mixed, 1), row(together, 1), 0)
+    assert len(traces) == 2, "new values were traced again"
+
+    exported = jax.export.export(batched, platforms=["cuda"])(keys, SPECIES)
+    assert "callback" not in exported.mlir_module()
+
+    if case.gradient:
+        def total(species):
+            return jnp.nansum(getattr(jax.vmap(function)(keys, species), case.gradient))
+
+        gradient = jax.jit(jax.grad(total))(spoiled)
+        assert np.isfinite(gradient).all()
+        for cell, step in enumerate(1e-3 * np.eye(9)):
+            up, down = (getattr(single(keys[1], SPECIES[1] + s), case.gradient) for s in (step, -step))
+            assert gradient[1, cell] == pytest.approx(np.sum(up - down) / 2e-3, rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_float32_works_or_says_how_to_leave_it(name):
+    case = CASES[name]
+
+    def run():
+        return registry.call(case.function, jax.random.key(0), case.data(jnp.asarray(SPECIES[0])), case.options)
+
+    if case.float32 is None:
+        with jax.enable_x64(False), pytest.raises(TypeError, match="jax_enable_x64"):
+            run()
+        return
+    with jax.enable_x64(False):
+        narrow = run()
+    field = case.gradient or "statistic"
+    assert getattr(narrow, field).dtype == np.float32
+    np.testing.assert_allclose(getattr(narrow, field), getattr(run(), field), case.float32)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_bare_array_is_refused(name):
+    with pytest.raises(TypeError, match="from_counts"):
+        registry.call(CASES[name].function, jax.random.key(0), SPECIES[0], CASES[name].options)
+
+
+def test_every_named_method_has_a_case():
+    covered = {case.function for case in CASES.values()}
+    assert {registry.resolve(method.target) for method in registry.METHODS} <= covered
