@@ -1,7 +1,18 @@
+import os
+
 import jax
 import pytest
 
 jax.config.update("jax_enable_x64", True)
+# Compiling is most of the suite's time. XLA aborts on a flag it does not know, hence the version.
+if jax.__version__.startswith("0.10."):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
+
+@pytest.fixture(autouse=True)
+def compile_in_haste(request):
+    optimised = request.node.get_closest_marker("optimised")
+    jax.config.update("jax_disable_most_optimizations", not optimised)
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -14,7 +14,11 @@ from jaxrich.estimators import registry
 
 ABUNDANCE = np.array([1, 2, 3, 4, 5, 6, 8, 11, 12.0])
 SPECIES = np.array(
-    [[61, 27, 15, 11, 6, 4, 3, 2, 1], [45, 25, 9, 8, 2, 5, 1, 1, 3], [88, 31, 22, 7, 9, 2, 2, 1, 1.0]]
+    [
+        [61, 27, 15, 11, 6, 4, 3, 2, 1],
+        [45, 25, 9, 8, 2, 5, 1, 1, 3],
+        [88, 31, 22, 7, 9, 2, 2, 1, 1.0],
+    ]
 )
 SIZES = np.array([3, 7.5, 20, 900])
 TREE = jr.phylo.Tree.from_parents(
@@ -31,7 +35,9 @@ def replicates(species):
 
 
 def joint(species):
-    return jr.shared.JointFrequencies(np.stack([ABUNDANCE, [1, 2, 1, 2, 3, 1, 2, 5, 9]], 1), species)
+    return jr.shared.JointFrequencies(
+        np.stack([ABUNDANCE, [1, 2, 1, 2, 3, 1, 2, 5, 9]], 1), species
+    )
 
 
 def tips(species):
@@ -63,12 +69,19 @@ def bootstrap(key, data):
 FEW = {"draws": 20}
 CASES = {name: Case(getattr(jr.abundance, name), float32=1e-4) for name in jr.abundance.__all__}
 CASES |= {
-    f"incidence.{name}": Case(getattr(jr.incidence, name), options={"units": 12, "total_units": 40}, float32=1e-4)
+    f"incidence.{name}": Case(
+        getattr(jr.incidence, name), options={"units": 12, "total_units": 40}, float32=1e-4
+    )
     for name in jr.incidence.__all__
     if name not in ("Detection", "good_turing")
 }
 CASES |= {
-    "good_turing": Case(jr.incidence.good_turing, options={"incidence": 1, "units": 12}, gradient="probability", float32=1e-4),
+    "good_turing": Case(
+        jr.incidence.good_turing,
+        options={"incidence": 1, "units": 12},
+        gradient="probability",
+        float32=1e-4,
+    ),
     "bootstrap": Case(bootstrap, float32=1e-4),
     "convex.empirical": Case(jr.convex.empirical, float32=1e-3),
     "convex.fit": Case(jr.convex.fit, float32=1e-3),
@@ -78,32 +91,57 @@ CASES |= {
     "penalized.fit": Case(jr.penalized.fit, replicates, {"lam": 9.0}, "alpha"),
     "penalized.fit_continuous": Case(jr.penalized.fit_continuous, replicates, {"lam": 9.0}),
     "penalized.profile": Case(jr.penalized.profile, replicates, {"richness": 400.0}, None),
-    "penalized.profile_interval": Case(jr.penalized.profile_interval, replicates, {"lam": 9.0}, None),
-    "penalized.tune": Case(jr.penalized.tune, replicates, {"method": jr.penalized.METHODS[4]}, None),
-    "penalized.bootstrap": Case(jr.penalized.bootstrap, replicates, {"draws": 4, "lambdas": np.array([9.0]), "batch_size": 1}, None),
+    "penalized.profile_interval": Case(
+        jr.penalized.profile_interval, replicates, {"lam": 9.0}, None
+    ),
+    "penalized.tune": Case(
+        jr.penalized.tune, replicates, {"method": jr.penalized.METHODS[4]}, None
+    ),
+    "penalized.bootstrap": Case(
+        jr.penalized.bootstrap,
+        replicates,
+        {"draws": 4, "lambdas": np.array([9.0]), "batch_size": 1},
+        None,
+    ),
     "bpm.sample": Case(jr.bpm.sample, options={"moments": 5}, gradient=None, chaotic=True),
     "mixture.unpmle": Case(jr.mixture.unpmle, options={"cutoff": 6}),
     "mixture.pnpmle": Case(jr.mixture.pnpmle, options={"cutoff": 6}),
     "mixture.pcg": Case(jr.mixture.pcg, options={"cutoff": 6}),
-    "mixture.bootstrap": Case(jr.mixture.bootstrap, options={"cutoff": 6, "draws": 5}, gradient=None),
+    "mixture.bootstrap": Case(
+        jr.mixture.bootstrap, options={"cutoff": 6, "draws": 5}, gradient=None
+    ),
     "shared.abundance": Case(jr.shared.abundance, joint, float32=1e-4),
-    "shared.incidence": Case(jr.shared.incidence, joint, {"units": np.array([12, 9])}, float32=1e-4),
+    "shared.incidence": Case(
+        jr.shared.incidence, joint, {"units": np.array([12, 9])}, float32=1e-4
+    ),
     "curves.abundance": Case(jr.curves.abundance, options={"sizes": SIZES}, gradient="diversity"),
-    "curves.incidence": Case(jr.curves.incidence, options={"sizes": SIZES, "units": 12, "order": 1}, gradient="diversity"),
+    "curves.incidence": Case(
+        jr.curves.incidence, options={"sizes": SIZES, "units": 12, "order": 1}, gradient="diversity"
+    ),
     "curves.coverage": Case(jr.curves.coverage, gradient="coverage"),
-    "curves.at_coverage": Case(jr.curves.at_coverage, options={"coverages": np.array([0.6, 0.95]), "units": 12, "order": 2}, gradient="diversity"),
+    "curves.at_coverage": Case(
+        jr.curves.at_coverage,
+        options={"coverages": np.array([0.6, 0.95]), "units": 12, "order": 2},
+        gradient="diversity",
+    ),
     "curves.bootstrap": Case(jr.curves.bootstrap, options={"sizes": SIZES} | FEW, gradient=None),
-    "curves.effort": Case(jr.curves.effort, options={"fraction": np.array([0.9, 1])}, gradient="additional"),
+    "curves.effort": Case(
+        jr.curves.effort, options={"fraction": np.array([0.9, 1])}, gradient="additional"
+    ),
     "phylo.pd": Case(jr.phylo.pd, tips, {"tree": TREE}, None),
     "phylo.bootstrap": Case(jr.phylo.bootstrap, unit_tips, {"tree": TREE} | FEW, None),
     "phylo.curve": Case(jr.phylo.curve, unit_tips, {"tree": TREE, "sizes": SIZES}, None),
-    "phylo.curve_bootstrap": Case(jr.phylo.curve_bootstrap, tips, {"tree": TREE, "sizes": SIZES} | FEW, None),
+    "phylo.curve_bootstrap": Case(
+        jr.phylo.curve_bootstrap, tips, {"tree": TREE, "sizes": SIZES} | FEW, None
+    ),
 }
 
 
 def assert_same(first, second, tolerance):
     for name in set(first._fields) - {"weights", "means", "knots", "gap"}:
-        np.testing.assert_allclose(getattr(first, name), getattr(second, name), tolerance, tolerance, err_msg=name)
+        np.testing.assert_allclose(
+            getattr(first, name), getattr(second, name), tolerance, tolerance, err_msg=name
+        )
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -128,7 +166,9 @@ def test_contract(name):
     # Degenerate members are flagged and leave their neighbour exactly as it was.
     spoiled = np.stack([0 * SPECIES[0], SPECIES[1], -SPECIES[2]])
     mixed = batched(keys, spoiled)
-    assert np.all(mixed.status[0] == jr.Status.EMPTY) and np.all(mixed.status[2] == jr.Status.INVALID)
+    assert np.all(mixed.status[0] == jr.Status.EMPTY) and np.all(
+        mixed.status[2] == jr.Status.INVALID
+    )
     assert_same(row(mixed, 1), row(together, 1), 0)
     assert len(traces) == 2, "new values were traced again"
 
@@ -136,13 +176,16 @@ def test_contract(name):
     assert "callback" not in exported.mlir_module()
 
     if case.gradient:
+
         def total(species):
             return jnp.nansum(getattr(jax.vmap(function)(keys, species), case.gradient))
 
         gradient = jax.jit(jax.grad(total))(spoiled)
         assert np.isfinite(gradient).all()
         for cell, step in enumerate(1e-3 * np.eye(9)):
-            up, down = (getattr(single(keys[1], SPECIES[1] + s), case.gradient) for s in (step, -step))
+            up, down = (
+                getattr(single(keys[1], SPECIES[1] + s), case.gradient) for s in (step, -step)
+            )
             assert gradient[1, cell] == pytest.approx(np.sum(up - down) / 2e-3, rel=1e-4, abs=1e-6)
 
 
@@ -151,7 +194,9 @@ def test_float32_works_or_says_how_to_leave_it(name):
     case = CASES[name]
 
     def run():
-        return registry.call(case.function, jax.random.key(0), case.data(jnp.asarray(SPECIES[0])), case.options)
+        return registry.call(
+            case.function, jax.random.key(0), case.data(jnp.asarray(SPECIES[0])), case.options
+        )
 
     if case.float32 is None:
         with jax.enable_x64(False), pytest.raises(TypeError, match="jax_enable_x64"):

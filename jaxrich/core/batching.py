@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxrich.core.status import InputError
-from jaxrich.core.tracing import require_at_least
+from jaxrich.core.tracing import build, require_at_least
 
 
 def batch(
@@ -52,6 +52,8 @@ def map_chunks(
     key: Array | None,
     size: int,
     progress: Callable[[int], object] | None,
+    *,
+    hasty: bool = False,
 ) -> Any:
     """:func:`batch` in chunks of exactly ``size``, where row i is data set ``numbers[i]``."""
     x64, starts = jax.config.values["jax_enable_x64"], range(0, len(numbers), size)
@@ -61,7 +63,8 @@ def map_chunks(
         rows = np.minimum(np.arange(start, start + size), len(numbers) - 1)
         return key, numbers[rows], jax.tree.map(lambda leaf: leaf[rows], data)
 
-    program = _mapped(function).lower(*arguments(0)).compile()
+    leaves, structure = jax.tree.flatten(arguments(0))
+    program = _program(function, structure, tuple(map(jax.typeof, leaves)), x64, hasty)
 
     def compute(start: int) -> Any:
         with jax.enable_x64(x64):  # the setting is local to a thread
@@ -92,7 +95,9 @@ def cores() -> int:
 
 
 @lru_cache(maxsize=128)
-def _mapped(function: Callable[..., Any]) -> Any:
+def _program(
+    function: Callable[..., Any], structure: Any, types: tuple[Any, ...], x64: bool, hasty: bool
+) -> Any:
     def one(key: Array | None, number: Array, data: Any) -> Any:
         return function(data) if key is None else function(jax.random.fold_in(key, number), data)
 
@@ -103,4 +108,5 @@ def _mapped(function: Callable[..., Any]) -> Any:
         result = one(key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
         return jax.tree.map(lambda leaf: leaf[None], result)
 
-    return jax.jit(chunk)
+    shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in types]
+    return build(jax.jit(chunk).lower(*jax.tree.unflatten(structure, shapes)), hasty=hasty)

@@ -29,7 +29,7 @@ from jaxrich.core.files import atomic
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.resampling import map_batches
 from jaxrich.core.status import InputError, Status
-from jaxrich.core.tracing import require_at_least
+from jaxrich.core.tracing import build, require_at_least
 from jaxrich.estimators import registry
 from jaxrich.simulation import _folder
 from jaxrich.simulation._design import Estimator, Study
@@ -167,7 +167,7 @@ class _Programs:
                 out_specs=split,
                 check_vma=False,
             )
-            self.compiled[name] = jax.jit(function).lower(traced, self.numbers(0, batch)).compile()
+            self.compiled[name] = build(jax.jit(function).lower(traced, self.numbers(0, batch)))
         return self.compiled[name]
 
     def memory(self, batch: int) -> int:

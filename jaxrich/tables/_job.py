@@ -56,7 +56,7 @@ class Job:
 
     def names(self, method: Method) -> list[str]:
         if method.kind == "replicates":
-            return list(self.table.members(together=False))
+            return list(self.table.members())
         return self.view(method).names
 
     def run(self, method: Method, advance: Callable[[int], object]) -> pd.DataFrame:
@@ -158,7 +158,7 @@ class Job:
 
     def replicated(self, method: Method, advance: Callable[[int], object]) -> pd.DataFrame:
         data, parts = padded(self.table.host_frequencies()), []
-        members = list(self.table.members(together=False).values())
+        members = list(self.table.members().values())
         for size in sorted(set(map(len, members))):
             rows = [i for i, group in enumerate(members) if len(group) == size]
             index = np.array([group if len(group) == size else [0] * size for group in members])

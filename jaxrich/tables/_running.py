@@ -17,6 +17,8 @@ from jaxrich.estimators import registry
 from jaxrich.tables.table import Table
 
 _CHUNK_CELLS = 2**18
+# On a few samples, these take longer to compile than to run.
+_LIGHT = ("abundance.", "incidence.", "convex.")
 
 
 def seed_key(seed: int) -> jax.Array:
@@ -48,7 +50,9 @@ def map_samples(
     )
     if cpu_batch and jax.default_backend() == "cpu":
         size = min(size, cpu_batch) if len(rows) >= cpu_batch else 1
-    return map_chunks(_bound(target, tuple(fixed.items())), inputs, rows, key, size, advance)
+    hasty = target.startswith(_LIGHT) and len(rows) * fixed.get("draws", 1000) <= 10_000
+    function = _bound(target, tuple(fixed.items()))
+    return map_chunks(function, inputs, rows, key, size, advance, hasty=hasty)
 
 
 @lru_cache(maxsize=128)

@@ -90,7 +90,7 @@ class Table:
             )
         return self.counts
 
-    def members(self, *, together: bool) -> dict[str, list[int]]:
+    def members(self, *, together: bool = False) -> dict[str, list[int]]:
         """The rows of each group. Without groups, rows stand alone or ``together`` as one."""
         labels = self.groups or ((self.name,) * len(self.samples) if together else self.samples)
         rows: dict[str, list[int]] = {}

@@ -43,7 +43,12 @@ def test_a_huge_count_takes_one_pair_in_either_precision():
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [([0.5, 0.3], "index 0.*proportions"), ([[1, 2], [3, -1]], "index 1, 1.*negative"), (["a"], "numbers"), ([np.nan], "missing")],
+    [
+        ([0.5, 0.3], "index 0.*proportions"),
+        ([[1, 2], [3, -1]], "index 1, 1.*negative"),
+        (["a"], "numbers"),
+        ([np.nan], "missing"),
+    ],
 )
 def test_bad_counts_are_refused(values, message):
     with pytest.raises(jr.InputError, match=message):

@@ -14,7 +14,9 @@ from jaxrich.core.numerics import find_root, log_rising, vector_log
 def test_log_rising_keeps_its_digits(x):
     for steps in (0, 1, 7, 2000):
         exact = math.fsum(math.log(x + i) for i in range(steps))
-        assert log_rising(jnp.array(x * 1.0), steps * 1.0) == pytest.approx(exact, rel=1e-13, abs=1e-13)
+        assert log_rising(jnp.array(x * 1.0), steps * 1.0) == pytest.approx(
+            exact, rel=1e-13, abs=1e-13
+        )
 
 
 def test_vector_log():
@@ -36,7 +38,8 @@ def assert_follows(draws, law):
 
 
 @pytest.mark.parametrize(
-    ("n", "p"), [(5, 0.3), (79, 0.5), (80, 0.5), (1000, 0.039), (1000, 0.9), (1e10, 1e-9), (1e10, 0.3)]
+    ("n", "p"),
+    [(5, 0.3), (79, 0.5), (80, 0.5), (1000, 0.039), (1000, 0.9), (1e10, 1e-9), (1e10, 0.3)],
 )
 def test_binomial(key, n, p):
     draws = jax.jit(random.binomial)(key, jnp.full(200_000, n * 1.0), p)
@@ -60,4 +63,6 @@ def test_certain_outcomes(key):
 
 def test_a_draw_ignores_its_neighbours(key):
     trials = jnp.arange(1.0, 2000)
-    np.testing.assert_array_equal(random.binomial(key, trials, 0.4)[:300], random.binomial(key, trials[:300], 0.4))
+    np.testing.assert_array_equal(
+        random.binomial(key, trials, 0.4)[:300], random.binomial(key, trials[:300], 0.4)
+    )

@@ -51,7 +51,8 @@ def test_ichao1_error_matches_simulation():
 
 
 @pytest.mark.parametrize(
-    ("name", "published"), [("microbial", (3987, 915, 7060)), ("butterfly", (754, 629, 878)), ("bird", (78, 65, 93))]
+    ("name", "published"),
+    [("microbial", (3987, 915, 7060)), ("butterfly", (754, 629, 878)), ("bird", (78, 65, 93))],
 )
 def test_lanumteang_bohning_in_durot_table_3(name, published):
     result = abundance.lanumteang_bohning(dataset(name))
@@ -60,7 +61,12 @@ def test_lanumteang_bohning_in_durot_table_3(name, published):
 
 @pytest.mark.parametrize(
     ("name", "cutoff", "published"),
-    [("traffic", 7, 7840), ("root", 16, 8970), ("scrapie", 10, 1220), ("methamphetamine", 10, 61133)],
+    [
+        ("traffic", 7, 7840),
+        ("root", 16, 8970),
+        ("scrapie", 10, 1220),
+        ("methamphetamine", 10, 61133),
+    ],
 )
 def test_ratio_regression_in_the_bpm_paper(name, cutoff, published):
     data = jr.example(name).frequencies()
@@ -84,7 +90,12 @@ def test_the_three_chao1_forms():
         (abundance.ace, [15, 40], 2, Status.NO_SINGLETONS),
         (abundance.ace, [1, 1, 50], np.nan, Status.ZERO_COVERAGE),
         (abundance.chao1, [0, 0, 0], np.nan, Status.EMPTY),
-        (abundance.chao_bunge, [1] * 20 + [2, 9, 9], 3 / (1 - 20 * 186 / 1600), Status.BELOW_OBSERVED),
+        (
+            abundance.chao_bunge,
+            [1] * 20 + [2, 9, 9],
+            3 / (1 - 20 * 186 / 1600),
+            Status.BELOW_OBSERVED,
+        ),
         (abundance.jackknife2, [1, 2, 2, 2], 3, Status.BELOW_OBSERVED),
         (abundance.ratio_regression, [1, 1, 2, 9], np.nan, Status.UNDEFINED),
     ],

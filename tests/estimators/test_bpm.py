@@ -57,7 +57,12 @@ def test_jacobians_agree_with_automatic_differentiation():
     @jax.jit
     def excess(c, u):
         """Our jeffreys prior over Π h^(−1/2) |∂h/∂c| times Eq. 13: a constant."""
-        trace = log_density(jr.bpm.model, (counts([1, 2]),), {"moments": 5, "prior": "jeffreys"}, {"canonical": c, "u": u})[1]
+        trace = log_density(
+            jr.bpm.model,
+            (counts([1, 2]),),
+            {"moments": 5, "prior": "jeffreys"},
+            {"canonical": c, "u": u},
+        )[1]
         direct = jnp.linalg.slogdet(jax.jacfwd(cells)(c, u)[1:])[1] - jnp.log(cells(c, u)).sum() / 2
         return trace["prior"]["fn"].log_factor - direct + 15 * jnp.log(u)
 
@@ -65,12 +70,20 @@ def test_jacobians_agree_with_automatic_differentiation():
 
 
 @pytest.mark.parametrize(("name", "moments", "prior"), REFERENCE)
+@pytest.mark.optimised
 def test_real_data(key, name, moments, prior):
     data = row(jr.example(name).frequencies(), 0).pad(20)
     bound = 30_000 if name == "root" else None
     options = LONG | {"draws": 3000} if bound else LONG
     result = jr.bpm.sample(key, data, moments=moments, prior=prior, max_richness=bound, **options)
-    ours = (result.estimate, result.median, result.lower, result.upper, result.equal_tailed_lower, result.equal_tailed_upper)
+    ours = (
+        result.estimate,
+        result.median,
+        result.lower,
+        result.upper,
+        result.equal_tailed_lower,
+        result.equal_tailed_upper,
+    )
     error = np.abs(np.array(ours) / REFERENCE[name, moments, prior] - 1)
     assert np.all(error < [0.03, 0.03, 0.03, 0.1, 0.03, 0.1]), error
     assert result.status == 0
@@ -103,14 +116,26 @@ def quadrature(f, prior, top, points):
     mass, edges = np.histogram(np.log(odds), 1500, (-16, 6), weights=weight)
     seen = special.expit((edges[1:] + edges[:-1]) / 2)
     n = np.arange(sum(f), top + 1.0)
-    posterior = PRIORS[prior](n) * np.array([mass @ stats.binom.pmf(sum(f), each, seen) for each in n])
+    posterior = PRIORS[prior](n) * np.array(
+        [mass @ stats.binom.pmf(sum(f), each, seen) for each in n]
+    )
     return np.interp(points, n, np.cumsum(posterior) / posterior.sum())
 
 
-@pytest.mark.parametrize(("prior", "bound"), [("uniform", None), ("reciprocal", None), ("rissanen", None), ("uniform", 70)])
+@pytest.mark.parametrize(
+    ("prior", "bound"),
+    [("uniform", None), ("reciprocal", None), ("rissanen", None), ("uniform", 70)],
+)
 def test_three_moments_agree_with_quadrature(key, prior, bound):
     f, top, points = [14, 9, 5], bound or 2000, [35, 40, 50, 60, 100, 300]
-    result = jr.bpm.sample(key, jr.Frequencies.from_dense(f), moments=3, richness_prior=prior, max_richness=bound, **LONG)
+    result = jr.bpm.sample(
+        key,
+        jr.Frequencies.from_dense(f),
+        moments=3,
+        richness_prior=prior,
+        max_richness=bound,
+        **LONG,
+    )
     draws = np.asarray(result.richness).ravel()
     assert bound is None or draws.max() == bound
     shares = [np.mean(draws[draws <= top] <= point) for point in points]

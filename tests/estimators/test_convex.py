@@ -23,6 +23,7 @@ def least_squares(values):
 
 
 @pytest.mark.parametrize("kind", ["wide", "narrow", "tiny", "humped", "gapped"])
+@pytest.mark.optimised
 def test_projection_equals_scipy(kind):
     rng = np.random.default_rng(1)
     table = {
@@ -36,7 +37,9 @@ def test_projection_equals_scipy(kind):
     assert not np.any(fits.status == jr.Status.NOT_CONVERGED)
     for i in range(0, 150, 5):
         k, expected = least_squares(table[i])
-        np.testing.assert_allclose(row(fits, i).pmf(np.arange(1, 500))[: len(k)], expected[:499], 0, 1e-9)
+        np.testing.assert_allclose(
+            row(fits, i).pmf(np.arange(1, 500))[: len(k)], expected[:499], 0, 1e-9
+        )
     np.testing.assert_allclose(fits.weights.sum(1), 1, atol=1e-10)
 
 
@@ -67,7 +70,9 @@ def test_dykstra_alone_converges_to_the_projection():
     k, expected = least_squares(values)
     shares = np.bincount(values, minlength=len(k) + 1)[1:] / len(values)
     correction = _active_set.dykstra(jnp.array(shares)[:, None], 20_000)[:, 0]
-    np.testing.assert_allclose(shares + np.convolve(correction, [1, -2, 1], "same"), expected, 0, 1e-7)
+    np.testing.assert_allclose(
+        shares + np.convolve(correction, [1, -2, 1], "same"), expected, 0, 1e-7
+    )
 
 
 def test_reference_fits():
@@ -94,10 +99,22 @@ def test_huge_counts_are_certified_and_keep_mass_and_mean(key):
 @pytest.mark.parametrize(
     ("name", "empirical", "plugin", "bootstrap", "p_value"),
     [
-        ("microbial", (1211, 47.8, 1117, 1305), (1211, 47.8, 1117, 1305), (1211, 49.2, 1117, 1306), 0.73),
+        (
+            "microbial",
+            (1211, 47.8, 1117, 1305),
+            (1211, 47.8, 1117, 1305),
+            (1211, 49.2, 1117, 1306),
+            0.73,
+        ),
         ("butterfly", (782, 26.6, 730, 834), (782, 26.6, 730, 834), (782, 24, 734, 825), 0.92),
         ("bird", (82, 8.1, 66, 98), (87, 6.5, 70, 95), (87, 6.5, 70, 96), 0.60),
-        ("tomato", (4439, 92.7, 4257, 4621), (4439, 92.7, 4257, 4621), (4439, 93.7, 4250, 4617), 0.995),
+        (
+            "tomato",
+            (4439, 92.7, 4257, 4621),
+            (4439, 92.7, 4257, 4621),
+            (4439, 93.7, 4250, 4617),
+            0.995,
+        ),
     ],
 )
 def test_durot_table_3(key, name, empirical, plugin, bootstrap, p_value):
@@ -108,7 +125,9 @@ def test_durot_table_3(key, name, empirical, plugin, bootstrap, p_value):
         # Three simulation errors of the paper's 1,000 draws, and its rounding.
         allowed = np.array([0, 0.07, 0.26, 0.26]) * published[1] + [0.5, 0.05, 0.5, 0.5]
         assert np.all(np.abs(function(key, data, draws=10_000)[1:5] - shift - published) <= allowed)
-    closed = jr.Frequencies(data.abundance, data.species * ((data.abundance < 25) | (name != "butterfly")))
+    closed = jr.Frequencies(
+        data.abundance, data.species * ((data.abundance < 25) | (name != "butterfly"))
+    )
     assert jr.convex.test(key, closed).p_value == pytest.approx(p_value, abs=0.02)
 
 
@@ -121,8 +140,8 @@ def test_pooling_the_tail_hardly_moves_a_draw(richness):
     table = convex_counts(np.random.default_rng(6), richness, 1.01, 150)
     grid = _grid.cover(jr.convex.fit(counts(table[0])))
     cells = np.searchsorted(grid.position, table, side="right")
-    pooled = np.stack([np.bincount(x, minlength=65)[1:] for x in cells])
-    seen, role = pooled.sum(1), np.append(_grid.BARRED, np.full(63, _grid.OPEN))
+    pooled = np.stack([np.bincount(x, minlength=len(grid.mass) + 1)[1:] for x in cells])
+    seen, role = pooled.sum(1), np.append(_grid.BARRED, np.full(len(grid.mass) - 1, _grid.OPEN))
     ratio = jax.vmap(_grid.unseen_ratio, (None, 0, None))(grid, pooled / seen[:, None], role)
     exact = jax.vmap(jr.convex.fit)(counts(table)).estimate
     assert np.std(seen * (1 + ratio) - exact) < 0.01 * exact.std()
@@ -130,7 +149,9 @@ def test_pooling_the_tail_hardly_moves_a_draw(richness):
 
 def test_intervals_ignore_padding(key):
     for interval in (jr.convex.plugin, jr.convex.bootstrap):
-        narrow, wide = (interval(key, counts([1, 1, 1, 2, 4, 4, 9, 60], width)) for width in (5, 128))
+        narrow, wide = (
+            interval(key, counts([1, 1, 1, 2, 4, 4, 9, 60], width)) for width in (5, 128)
+        )
         np.testing.assert_allclose(narrow, wide, 1e-9)
 
 

@@ -31,11 +31,21 @@ def test_inext(key):
 
 def test_rarefaction_is_the_mean_over_all_subsets():
     table = np.random.default_rng(0).random((7, 12)) < np.linspace(0.1, 0.9, 12)
-    means = [np.mean([table[list(s)].any(0).sum() for s in combinations(range(7), t)]) for t in range(1, 8)]
-    np.testing.assert_allclose(curves.incidence(counts(table.sum(0)), np.arange(1, 8), units=7).diversity, means)
+    means = [
+        np.mean([table[list(s)].any(0).sum() for s in combinations(range(7), t)])
+        for t in range(1, 8)
+    ]
+    np.testing.assert_allclose(
+        curves.incidence(counts(table.sum(0)), np.arange(1, 8), units=7).diversity, means
+    )
     individuals = np.repeat(np.arange(5), [5, 3, 1, 1, 2])
     for order, measure in ((0, len), (1, stats.entropy)):
-        means = [np.mean([measure(np.unique(s, return_counts=True)[1]) for s in combinations(individuals, m)]) for m in (1, 4, 11)]
+        means = [
+            np.mean(
+                [measure(np.unique(s, return_counts=True)[1]) for s in combinations(individuals, m)]
+            )
+            for m in (1, 4, 11)
+        ]
         ours = curves.abundance(counts([5, 3, 1, 1, 2]), [1, 4, 11], order=order).diversity
         np.testing.assert_allclose(np.log(ours) if order else ours, means, atol=1e-12)
 
@@ -51,16 +61,22 @@ def test_subsample_terms_against_scipy():
         mass = np.exp(log_mass) / np.exp(log_mass).sum()
         assert ours[i] == pytest.approx(mass[1:] @ (x[1:] * np.log(x[1:])), rel=2e-8, abs=1e-12)
         assert missing[i] == pytest.approx(mass[0], abs=1e-9)
-    assert absence(jnp.array(1e10), 2.0, 4e9) == pytest.approx(0.6 * (6e9 - 1) / (1e10 - 1), rel=1e-13)
+    assert absence(jnp.array(1e10), 2.0, 4e9) == pytest.approx(
+        0.6 * (6e9 - 1) / (1e10 - 1), rel=1e-13
+    )
 
 
 @pytest.mark.parametrize("top", [2e5, 1e10])
 def test_huge_counts(key, top):
     values = np.array([top, top / 4, 3, 2, 1, 1])
     n = values.sum()
-    result = curves.bootstrap(key, counts(values), np.array([1, 100, n // 2, n, 2 * n]), order=(0, 1, 2))
+    result = curves.bootstrap(
+        key, counts(values), np.array([1, 100, n // 2, n, 2 * n]), order=(0, 1, 2)
+    )
     assert np.isfinite(result.se).all() and np.all(np.diff(result.diversity) > -1e-9)
-    np.testing.assert_allclose(result.diversity[:, 3], [6, np.exp(stats.entropy(values)), n**2 / np.sum(values**2)], 1e-9)
+    np.testing.assert_allclose(
+        result.diversity[:, 3], [6, np.exp(stats.entropy(values)), n**2 / np.sum(values**2)], 1e-9
+    )
 
 
 def test_bootstrap_samples_keep_their_size_and_spread(key):
@@ -68,7 +84,9 @@ def test_bootstrap_samples_keep_their_size_and_spread(key):
     cells, table = resample(key, sample, 4000, individuals=True)
     np.testing.assert_allclose(table @ cells, 40980)
     second = table @ (cells * (cells > 300) * (cells < 3000))
-    assert (second.mean(), second.std()) == pytest.approx((900, (900 * (1 - 900 / 40980)) ** 0.5), rel=0.04)
+    assert (second.mean(), second.std()) == pytest.approx(
+        (900, (900 * (1 - 900 / 40980)) ** 0.5), rel=0.04
+    )
 
 
 def test_coverage_and_its_inverse():
@@ -76,24 +94,33 @@ def test_coverage_and_its_inverse():
     targets = np.array([0.5, 0.8, 0.915, 0.98])
     result = curves.at_coverage(NORTH, targets, units=12)
     np.testing.assert_allclose(result.coverage, targets)
-    np.testing.assert_allclose(result.diversity, curves.incidence(NORTH, result.size, units=12).diversity)
+    np.testing.assert_allclose(
+        result.diversity, curves.incidence(NORTH, result.size, units=12).diversity
+    )
     assert result.status.tolist() == [0, 0, 0, Status.LONG_EXTRAPOLATION]
     assert curves.at_coverage(NORTH, 1.0, units=12).diversity == pytest.approx(36.28125)
     assert curves.at_coverage(counts([900, 40, 7]), 1.0)[:2] == (947, 3)
 
 
 def test_degenerate_draws_and_one_seed_one_band(key):
-    first, second = (curves.bootstrap(key, counts([4, 2, 1, 1], width), [1, 4, 8], units=4, order=(0, 1, 2)) for width in (3, 9))
+    first, second = (
+        curves.bootstrap(key, counts([4, 2, 1, 1], width), [1, 4, 8], units=4, order=(0, 1, 2))
+        for width in (3, 9)
+    )
     assert np.isfinite(first.se).all()
     np.testing.assert_allclose(first.upper, second.upper, 1e-12)
 
 
 def test_effort():
     some = curves.effort(NORTH, 0.9, units=12)
-    assert curves.incidence(NORTH, 12 + some.additional, units=12).diversity == pytest.approx(0.9 * 36.28125)
+    assert curves.incidence(NORTH, 12 + some.additional, units=12).diversity == pytest.approx(
+        0.9 * 36.28125
+    )
     x = optimize.brentq(lambda x: 18 * (1 + x) - np.exp(x * 8 / (9 * 11 / 12 + 8 / 12)), 0, 50)
     assert curves.effort(NORTH, 1.0, units=12).additional == pytest.approx(12 * x)
     assert curves.effort(NORTH, 0.5, units=12).additional == 0
     traffic = jr.Frequencies.from_dense([1317, 239, 42, 14, 4, 4, 1])
     some = curves.effort(traffic, 0.8)
-    assert curves.abundance(traffic, 2028 + some.additional).diversity == pytest.approx(some.target, rel=1e-3)
+    assert curves.abundance(traffic, 2028 + some.additional).diversity == pytest.approx(
+        some.target, rel=1e-3
+    )

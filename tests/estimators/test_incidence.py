@@ -25,12 +25,19 @@ NORTH = counts(barrington("north").sum(0))
 
 
 def test_table_4():
-    for site, published in (("north", (27, 36.28, 8.31, 29.06, 68.77)), ("south", (38, 46.47, 6.43, 40.25, 69.78))):
+    for site, published in (
+        ("north", (27, 36.28, 8.31, 29.06, 68.77)),
+        ("south", (38, 46.47, 6.43, 40.25, 69.78)),
+    ):
         table = barrington(site)
-        assert incidence.chao2(counts(table.sum(0)), units=len(table))[:5] == pytest.approx(published, abs=0.01)
+        assert incidence.chao2(counts(table.sum(0)), units=len(table))[:5] == pytest.approx(
+            published, abs=0.01
+        )
     both = JointFrequencies.from_counts([barrington(site).sum(0) for site in ("north", "south")])
     result = jr.shared.incidence(both, units=[12, 17])
-    assert result[:5] == pytest.approx((24, 36.3970588, 11.424014, 26.6664263, 81.6378447), abs=1e-6)
+    assert result[:5] == pytest.approx(
+        (24, 36.3970588, 11.424014, 26.6664263, 81.6378447), abs=1e-6
+    )
     assert result.status == Status.FALLBACK
 
 
@@ -41,7 +48,9 @@ def test_spader():
         ours = SPADER[name](counts(table.sum(0)), units=len(table))
         compared = 1 if name.startswith("iChao") else 4
         assert ours[1 : 1 + compared] == pytest.approx(tuple(peer.iloc[2 : 2 + compared]), abs=6e-4)
-    both = JointFrequencies.from_counts(pd.read_csv(shared("data/barrington/abundance.csv"), index_col=0).T)
+    both = JointFrequencies.from_counts(
+        pd.read_csv(shared("data/barrington/abundance.csv"), index_col=0).T
+    )
     for name in ("Chao1-shared", "Chao1-shared-bc"):
         ours = jr.shared.abundance(both, bias_corrected=name.endswith("bc"))
         assert ours[1:5] == pytest.approx(tuple(peers.loc[name].iloc[2:]), abs=1e-6)
@@ -87,14 +96,19 @@ def test_without_replacement_spans_chao2_and_a_census():
     assert at(1e12) == pytest.approx(incidence.chao2(NORTH, units=12))
     assert at(12)[:5] == (27, 27, 0, 27, 27)
     w, unseen = 12 / 11, 81 / (8 * 12 / 11 + 9 / 3)
-    variance = unseen + (8 * w * unseen**2 + 81 * unseen) ** 2 / 9**5 + 16 * w**2 * (unseen / 9) ** 4
+    variance = (
+        unseen + (8 * w * unseen**2 + 81 * unseen) ** 2 / 9**5 + 16 * w**2 * (unseen / 9) ** 4
+    )
     assert at(48)[1:3] == pytest.approx((27 + unseen, variance**0.5))
     assert at(5).status == Status.INVALID
 
 
 @pytest.mark.parametrize("sites", [3, 5])
 def test_shared_among_many_by_enumeration(sites):
-    table, units = np.random.default_rng(sites).binomial(6, 0.25, (sites, 4000)), np.arange(6, 6 + sites)
+    table, units = (
+        np.random.default_rng(sites).binomial(6, 0.25, (sites, 4000)),
+        np.arange(6, 6 + sites),
+    )
     common = table[:, table.all(0)]
     plain = corrected = common.shape[1]
     for size in range(1, sites + 1):
@@ -105,4 +119,6 @@ def test_shared_among_many_by_enumeration(sites):
             corrected += factor * ones * (ones - 1) / (twos + 1)
     data = JointFrequencies.from_counts(table)
     assert jr.shared.incidence(data, units=units).estimate == pytest.approx(plain)
-    assert jr.shared.incidence(data, units=units, bias_corrected=True).estimate == pytest.approx(corrected)
+    assert jr.shared.incidence(data, units=units, bias_corrected=True).estimate == pytest.approx(
+        corrected
+    )

@@ -12,7 +12,9 @@ from jaxrich import Status, mixture
 
 def test_species_package():
     for peer in reference("mixtures").itertuples():
-        options = {"cutoff": peer.cutoff} | ({"shape": peer.gamma_shape} if peer.estimator == "pcg" else {})
+        options = {"cutoff": peer.cutoff} | (
+            {"shape": peer.gamma_shape} if peer.estimator == "pcg" else {}
+        )
         fit = getattr(mixture, peer.estimator)(dataset(peer.dataset), **options)
         assert fit.estimate == pytest.approx(peer.estimate, rel=0.005, abs=1), peer
         assert fit.status == 0
@@ -20,10 +22,13 @@ def test_species_package():
 
 
 @pytest.mark.parametrize("method", ["unpmle", "pnpmle", "pcg"])
+@pytest.mark.optimised
 def test_simulated_fits_are_certified_whatever_the_grid(method):
     function = partial(getattr(mixture, method), **({"shape": 3.0} if method == "pcg" else {}))
     rng = np.random.default_rng(0)
-    designs = [convex_counts(rng, richness, nu, 1000) for richness in (100, 5000) for nu in (1.01, 1.75)]
+    designs = [
+        convex_counts(rng, richness, nu, 1000) for richness in (100, 5000) for nu in (1.01, 1.75)
+    ]
     run = jax.jit(partial(jax.lax.map, function))
     for table in designs:
         fits = run(counts(table, 160))
@@ -52,13 +57,18 @@ def test_cross_validation_by_refitting():
     f = np.array([1317, 239, 42, 14, 4, 4, 1.0])
 
     def cells(f, shape):
-        return mixture.pcg(jr.Frequencies.from_dense(f).pad(128), cutoff=7, shape=shape).probabilities
+        return mixture.pcg(
+            jr.Frequencies.from_dense(f).pad(128), cutoff=7, shape=shape
+        ).probabilities
 
     expected = [
-        np.sum(cells(f, a) ** 2) - 2 * sum(f[k] / f.sum() * cells(f - np.eye(7)[k], a)[k] for k in range(7))
+        np.sum(cells(f, a) ** 2)
+        - 2 * sum(f[k] / f.sum() * cells(f - np.eye(7)[k], a)[k] for k in range(7))
         for a in mixture.SHAPES
     ]
-    np.testing.assert_allclose(mixture.cross_validate(jr.Frequencies.from_dense(f), cutoff=7), expected, 1e-8)
+    np.testing.assert_allclose(
+        mixture.cross_validate(jr.Frequencies.from_dense(f), cutoff=7), expected, 1e-8
+    )
 
 
 def test_a_boundary_fit_says_so():
@@ -68,9 +78,15 @@ def test_a_boundary_fit_says_so():
     assert mixture.pnpmle(data, cutoff=15).status == Status.FALLBACK
 
 
-@pytest.mark.parametrize("values", [[1], [1, 1, 1], [2, 2], [30], [15], [1, 15], [200000, 50000, 3, 2, 1, 1]])
+@pytest.mark.parametrize(
+    "values", [[1], [1, 1, 1], [2, 2], [30], [15], [1, 15], [200000, 50000, 3, 2, 1, 1]]
+)
 def test_tiny_samples_end_with_a_number_or_a_status(values):
-    for fit in (mixture.unpmle(counts(values), cutoff=15), mixture.pnpmle(counts(values), cutoff=15), mixture.pcg(counts(values), cutoff=15, shape=3.0)):
+    for fit in (
+        mixture.unpmle(counts(values), cutoff=15),
+        mixture.pnpmle(counts(values), cutoff=15),
+        mixture.pcg(counts(values), cutoff=15, shape=3.0),
+    ):
         assert fit.status != Status.NOT_CONVERGED
         assert fit.estimate >= len(values) or fit.status == Status.UNBOUNDED
 

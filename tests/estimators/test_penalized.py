@@ -33,9 +33,13 @@ def objective(table, lam, richness, alpha, delta):
 def scipy_profile(table, lam, richness):
     def loss(log_alpha):
         alpha = np.exp(log_alpha)
-        return -objective(table, lam, richness, alpha, (len(table) * richness - lam) * alpha / table.sum())
+        return -objective(
+            table, lam, richness, alpha, (len(table) * richness - lam) * alpha / table.sum()
+        )
 
-    return -optimize.minimize_scalar(loss, bounds=(-14, 5), method="bounded", options={"xatol": 1e-8}).fun
+    return -optimize.minimize_scalar(
+        loss, bounds=(-14, 5), method="bounded", options={"xatol": 1e-8}
+    ).fun
 
 
 @pytest.fixture(scope="module")
@@ -68,10 +72,16 @@ def test_agrees_with_scipy(eta):
         others = [richness - 1, richness + 1, *np.geomspace(least, 200 * least, 7).round()]
         best = scipy_profile(table, lam, richness)
         assert all(best > scipy_profile(table, lam, other) for other in others)
-        assert objective(table, lam, richness, fit.alpha, fit.delta) == pytest.approx(best, abs=1e-6)
+        assert objective(table, lam, richness, fit.alpha, fit.delta) == pytest.approx(
+            best, abs=1e-6
+        )
         assert penalized.profile(data, richness, lam).objective == pytest.approx(best, abs=1e-6)
         # Nor does freeing δ from its closed form gain anything.
-        free = optimize.minimize(lambda x, c=richness, lam=lam: -objective(table, lam, c, *np.exp(x)), np.log(eta), method="Nelder-Mead")
+        free = optimize.minimize(
+            lambda x, c=richness, lam=lam: -objective(table, lam, c, *np.exp(x)),
+            np.log(eta),
+            method="Nelder-Mead",
+        )
         assert -free.fun < best + 1e-6
 
 
@@ -91,8 +101,12 @@ def test_lake_champlain():
         group="Years",
         where={"Site": "Littoral", "Period": "Summer"},
     )
-    for year, size, lam, expected in (("2009", 8, 550.0, 10280), ("2010", 6, 225.0, 7960), ("2011", 6, 230.0, 19990)):
-        data = table.select(table.members(together=False)[year]).frequencies().pad(700)
+    for year, size, lam, expected in (
+        ("2009", 8, 550.0, 10280),
+        ("2010", 6, 225.0, 7960),
+        ("2011", 6, 230.0, 19990),
+    ):
+        data = table.select(table.members()[year]).frequencies().pad(700)
         assert len(data.species) == size
         assert penalized.fit(data, lam).estimate == pytest.approx(expected, abs=10)
         assert penalized.fit(data, 0.0).status == Status.UNBOUNDED
@@ -102,7 +116,9 @@ def test_pasolli_is_unbounded_without_a_penalty():
     data = dataset("pasolli", 400)
     assert penalized.fit(data, 905.0).estimate == pytest.approx(152_300, abs=50)
     result = penalized.profile_interval(data)
-    assert result.status == Status.UNBOUNDED and np.isnan(result.estimate) and result.upper == np.inf
+    assert (
+        result.status == Status.UNBOUNDED and np.isnan(result.estimate) and result.upper == np.inf
+    )
     values = penalized.profile(data, np.array([result.lower, 1e9])).objective
     assert values[1] - values[0] == pytest.approx(1.92, abs=0.02)
 
@@ -112,7 +128,9 @@ def test_profile_limits_by_scipy():
     result = penalized.profile_interval(counts(table, 700))
     top = scipy_profile(table, 0, float(result.estimate))
     for limit in (result.lower, result.upper):
-        assert top - scipy_profile(table, 0, float(limit)) == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=1e-5)
+        assert top - scipy_profile(table, 0, float(limit)) == pytest.approx(
+            stats.chi2.ppf(0.95, 1) / 2, abs=1e-5
+        )
     assert result.se == pytest.approx((result.upper - result.lower) / 3.92, rel=0.1)
 
 
@@ -121,7 +139,12 @@ def test_caps_subsets_and_extreme_penalties(replicates):
     assert (capped.estimate, capped.status) == (600, Status.GRID_EDGE)
     assert penalized.fit(replicates, max_richness=5).status == Status.INVALID
     fits = path(replicates, np.array([-1, 2389, 2390, 1e9] + [0] * 9))
-    assert fits.status[:4].tolist() == [Status.INVALID, 0, Status.PENALTY_TOO_LARGE, Status.PENALTY_TOO_LARGE]
+    assert fits.status[:4].tolist() == [
+        Status.INVALID,
+        0,
+        Status.PENALTY_TOO_LARGE,
+        Status.PENALTY_TOO_LARGE,
+    ]
     assert fits.estimate[1:4].tolist() == [239] * 3
     half = penalized.fit(replicates, 5.0, subset=np.arange(10) < 5)
     np.testing.assert_allclose(half, penalized.fit(row(replicates, slice(5)), 5.0), 1e-8)
@@ -132,7 +155,9 @@ def test_continuous_fit_is_differentiable_in_lambda(replicates):
         return penalized.fit_continuous(replicates, lam).estimate
 
     assert abs(richness(20.0) - 700) < 1
-    assert jax.grad(richness)(20.0) == pytest.approx((richness(20.01) - richness(19.99)) / 0.02, rel=1e-5)
+    assert jax.grad(richness)(20.0) == pytest.approx(
+        (richness(20.01) - richness(19.99)) / 0.02, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("method", [penalized.METHODS[i] for i in (1, 2, 4)])
@@ -153,7 +178,9 @@ def test_split_methods_by_their_definitions(key, method):
             f = np.bincount(held, minlength=200)[1:]
             expected = c * stats.nbinom.pmf(np.arange(1, 200), alpha, delta / (1 + delta))
             chi_square = np.log(np.sum((f - expected) ** 2 / expected))
-            criterion.append(chi_square if "fit" in method else -objective([held], 0, c, alpha, delta))
+            criterion.append(
+                chi_square if "fit" in method else -objective([held], 0, c, alpha, delta)
+            )
     np.testing.assert_allclose(tuned.criterion, criterion, 1e-8)
     assert tuned.estimate == estimates[np.argmin(criterion)]
     with pytest.raises(jr.InputError, match="at least two"):

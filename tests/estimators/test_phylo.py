@@ -16,7 +16,8 @@ def observed(newick, species, **options):
 
 
 @pytest.mark.parametrize(
-    ("site", "published", "r1", "r2"), [("north", (1222.1, 1645.4), 376.5, 153.5), ("south", (1416.72, 1707.9), 376.8, 229.5)]
+    ("site", "published", "r1", "r2"),
+    [("north", (1222.1, 1645.4), 376.5, 153.5), ("south", (1416.72, 1707.9), 376.8, 229.5)],
 )
 def test_table_5(key, site, published, r1, r2):
     """The paper's South total, 1416.0, is a misprint, and carries into its estimate."""
@@ -25,8 +26,12 @@ def test_table_5(key, site, published, r1, r2):
     result = phylo.pd(data, tree, variance="paper")
     assert result[:2] == pytest.approx(published, abs=0.05)
     ratio = r1 / r2
-    assert result.se**2 == pytest.approx(r2 * (k**2 * ratio**4 / 4 + k**2 * ratio**3 + k * ratio**2 / 2), rel=2e-3)
-    assert phylo.pd(data, tree).se == pytest.approx(phylo.bootstrap(key, data, tree, draws=2000).se, rel=0.2)
+    assert result.se**2 == pytest.approx(
+        r2 * (k**2 * ratio**4 / 4 + k**2 * ratio**3 + k * ratio**2 / 2), rel=2e-3
+    )
+    assert phylo.pd(data, tree).se == pytest.approx(
+        phylo.bootstrap(key, data, tree, draws=2000).se, rel=0.2
+    )
 
 
 def test_pd_on_a_unit_star_is_richness(key):
@@ -35,13 +40,19 @@ def test_pd_on_a_unit_star_is_richness(key):
     data = counts(table.sum(0))
     for tips, units, expected in (
         (phylo.Tips.from_incidence(table), 17, jr.incidence.chao2(data, units=17)),
-        (phylo.Tips.from_counts(table.sum(0)), None, jr.abundance.chao1(data, size_correction=True)),
+        (
+            phylo.Tips.from_counts(table.sum(0)),
+            None,
+            jr.abundance.chao1(data, size_correction=True),
+        ),
     ):
         for variance in ("branches", "paper"):
             assert phylo.pd(tips, tree, variance=variance) == pytest.approx(expected)
         ours = phylo.curve_bootstrap(key, tips, tree, sizes, draws=3000)
         plain = jr.curves.bootstrap(key, data, sizes, units=units, draws=3000)
-        np.testing.assert_allclose([ours.diversity, ours.coverage], [plain.diversity, plain.coverage])
+        np.testing.assert_allclose(
+            [ours.diversity, ours.coverage], [plain.diversity, plain.coverage]
+        )
         np.testing.assert_allclose(ours.se, plain.se, 0.06, 1e-7)
 
 
@@ -55,7 +66,9 @@ def test_rarefaction_is_the_mean_over_all_subsets():
         return sum(value for tips, value in branches.items() if seen & set(tips))
 
     means = [np.mean([length(units) for units in combinations(range(6), t)]) for t in range(1, 7)]
-    np.testing.assert_allclose(phylo.curve(phylo.Tips.from_incidence(table), tree, np.arange(1, 7)).diversity, means)
+    np.testing.assert_allclose(
+        phylo.curve(phylo.Tips.from_incidence(table), tree, np.arange(1, 7)).diversity, means
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +78,12 @@ def test_rarefaction_is_the_mean_over_all_subsets():
         ("(a:1,b:2,(c:1,d:1)0.9:3);", ["c", "d"], None, 5),
         ("((a:1,b:2):1,c:3);", ["a", "b"], 10, 11),
         ("((a:1,b:2):1,c:3);", ["a", "b", "c"], 1.5, 3.5),
-        ("[&R] ( ('it''s, (x)' : 1[&rate=2], \"b c\":2e0)95/100:1,\n c:3)root:9;", ["it's, (x)", "b c"], None, 4),
+        (
+            "[&R] ( ('it''s, (x)' : 1[&rate=2], \"b c\":2e0)95/100:1,\n c:3)root:9;",
+            ["it's, (x)", "b c"],
+            None,
+            4,
+        ),
         ("((007:1,NA:2):0,c:3)", ["007", "NA"], None, 3),
     ],
 )

@@ -1,8 +1,8 @@
 """The projection for simulated draws, on a grid of abundances that all draws share.
 
 A draw from a fit can hold as many distinct counts as species, anywhere up to 3 × 10^10. So counts
-up to 32 keep their own cells and larger ones are pooled in cells an eighth or more wider each,
-at the cell's mean. N̂ depends on the fit only at 1 and 2, and feels this very little.
+up to 20 keep their own cells and larger ones are pooled, at their means, in 20 cells that widen
+geometrically. N̂ depends on the fit only at 1 and 2, and moves by under 1% of its standard error.
 """
 
 from functools import partial
@@ -17,8 +17,8 @@ from jaxrich.estimators.convex import _active_set as rules
 from jaxrich.estimators.convex._fit import ConvexFit, kinks_of
 from jaxrich.estimators.convex._spline import solve
 
-_UNIT_CELLS = 32
-_WIDE_CELLS = 32
+_UNIT_CELLS = 20
+_WIDE_CELLS = 20
 _LANES = 256
 # The part that a node plays.
 BARRED, OPEN, GUESS, FREE = range(4)
@@ -36,7 +36,7 @@ class Grid(NamedTuple):
 def cover(fitted: ConvexFit) -> Grid:
     """A grid that reaches past any fit to a sample from ``fitted``."""
     knots, kinks = fitted.knots, kinks_of(fitted)
-    ratio = jnp.maximum((3 * knots.max() / _UNIT_CELLS) ** (1 / (_WIDE_CELLS - 1)), 1.125)
+    ratio = jnp.maximum((3 * knots.max() / _UNIT_CELLS) ** (1 / (_WIDE_CELLS - 1)), 1.17)
     index = jnp.arange(1, _UNIT_CELLS + _WIDE_CELLS + 2, dtype=knots.dtype)
     wide = jnp.round((_UNIT_CELLS + 1) * ratio ** (index - _UNIT_CELLS - 1))
     edges = jnp.where(index > _UNIT_CELLS, wide, index)

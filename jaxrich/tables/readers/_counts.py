@@ -20,6 +20,7 @@ class Hints:
     header: bool | None = None
     row_names: bool | None = None
     label: str | None = None
+    has_units: bool = False
 
 
 def read_counts(header: list[str] | None, body: Sheet, hints: Hints) -> Table:
@@ -61,7 +62,7 @@ def read_counts(header: list[str] | None, body: Sheet, hints: Hints) -> Table:
     counts, across = _without_total(counts.T, across, "column", body)
 
     if label is None and 1 in counts.shape and not hints.samples and (header is None or width == 1):
-        if not hints.layout and words.fold(headings[0]) not in words.COUNTS:
+        if not (hints.layout or hints.has_units) and words.fold(headings[0]) not in words.COUNTS:
             raise InputError(
                 f"{name} is one list of numbers, which could be counts per species or frequencies "
                 "of counts; give --layout counts, frequencies or incidence."
@@ -99,7 +100,7 @@ def _label_column(header: list[str] | None, body: Sheet, hints: Hints) -> int | 
     """The column that names the rows, if any."""
     numeric = body.numeric[body.codes] | (body.codes == 0)
     folded = [words.fold(word) for word in header or []]
-    keywords = words.SPECIES | words.SAMPLES
+    keywords = words.SPECIES | words.SAMPLES | words.NAMES
     if len(folded) > 2 and not folded[0] and folded[1] in keywords and not numeric[:, 1].all():
         return 1  # after the row numbers that R and pandas write
     if len(numeric[0]) > 1 and folded and folded[0] in keywords | {""}:
@@ -109,6 +110,8 @@ def _label_column(header: list[str] | None, body: Sheet, hints: Hints) -> int | 
     if hints.row_names is not None:
         return 0 if hints.row_names else None
     distinct = len(np.unique(body.codes[:, 0])) == len(body.codes)
+    if distinct and words.TAXONOMY.intersection(folded):
+        return 0  # numbered OTUs
     if header and distinct and len(folded) > 1:
         raise InputError(
             f"The first column of {body.name}, {listing(header[:1])}, could be names or counts; "

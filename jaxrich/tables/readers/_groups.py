@@ -75,6 +75,8 @@ def apply_units(table: Table, units: int | str | Mapping[str, int]) -> Table:
     )
     if units == "first":
         counts = table.matrix("--units first")
+        if not counts.shape[1]:
+            raise InputError(f"{table.name} has no first entry to take as the number of units.")
         units = dict(
             zip(table.samples, counts[:, [0]].toarray()[:, 0].astype(int).tolist(), strict=True)
         )
@@ -96,7 +98,7 @@ def apply_units(table: Table, units: int | str | Mapping[str, int]) -> Table:
         if not isinstance(size, int | np.integer) or size < 1:
             raise InputError(f"{name!r} needs its number of units, as a whole number of 1 or more.")
         if table.tallied:
-            _check_incidences(table, rows[0], size)
+            _check_incidences(table, rows[0], int(size))
         elif size < len(rows):
             raise InputError(f"{name!r} has records from {len(rows)} units, more than {size}.")
     return replace(table, units=sizes, incidence=True)

@@ -12,7 +12,7 @@ from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import listing
 
-_KEYWORDS = words.SPECIES | words.SAMPLES | words.CLASSES | {"label"}
+_KEYWORDS = words.SPECIES | words.SAMPLES | words.NAMES | {"label"}
 
 
 class _Rows(NamedTuple):
@@ -63,7 +63,7 @@ def split_header(sheet: Sheet, has_header: bool | None) -> tuple[list[str] | Non
             f"lines have {width}; mend that line."
         )
     header = None if top is None else sheet.text(top, slice(width))
-    if header and sheet.lengths[top] == width - 1:
+    if header and sheet.lengths[top] == width - 1 and words.fold(header[0]) not in _KEYWORDS:
         header = ["", *header[:-1]]  # R leaves out the heading of its row names
     return header, replace(sheet, codes=sheet.codes[:, :width]).take(body)
 

@@ -62,6 +62,6 @@ def convert(
         return (
             grouped,
             -1,
-            f"Numbers such as {words[torn[0]]} were read as thousands; see --decimal.",
+            f"Numbers such as {words[int(torn[0])]} were read as thousands; see --decimal.",
         )
     return values, int(torn[0]), ""

@@ -59,7 +59,7 @@ def read(
     for name, value, choices in (*options, ("decimal", decimal, (".", ","))):
         if value is not None:
             require_choice(name, value, choices)
-    hints = Hints(layout, samples, header, row_names, label)
+    hints = Hints(layout, samples, header, row_names, label, units is not None)
     if isinstance(source, Table):
         table = source
     elif _source.is_source(source) or (

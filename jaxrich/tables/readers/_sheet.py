@@ -182,25 +182,24 @@ def _split(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The mark that splits most lines alike and leaves the most numbers; failing all, spaces."""
+    """The mark that splits most lines alike and leaves the most numbers."""
     filled = (line for line in lines if line.strip() and not line.startswith("# "))
     sample = [line[:100_000] for line in itertools.islice(filled, 60)]
-    scores = {" ": (False, 0.0, 0.0)}
-    for mark in "\t;,|":
+
+    def score(mark: str) -> float:
         try:
-            rows = [next(csv.reader([line], delimiter=mark)) for line in sample]
-        except csv.Error:
-            continue
-        split = [row for row in rows if len(row) > 1]
-        if len(split) < len(rows) / 2 - 1 or not split or (len(split) == 1 and len(rows) > 2):
-            continue
-        cells = [cell.strip() for row in split[-10:] for cell in row[:40]]
-        if (
-            mark == ","
-            and sum(bool(re.search(r"(^\d+|\S) +\d+$", x)) for x in cells) >= len(cells) / 2
-            and any(re.fullmatch(r"0+ +\d+", x) for x in cells)
-        ):
-            continue  # spaces between numbers with decimal commas
-        alike = Counter(map(len, split)).most_common(1)[0][1] / len(rows)
-        scores[mark] = (mark == "\t", sum(map(_numbers.is_number, cells)) / len(cells), alike)
-    return max(scores, key=scores.__getitem__)
+            rows = [cells for line in sample for _, cells in _split([line], mark, "")]
+        except InputError:
+            return 0
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        width, alike = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
+        if alike < max(len(rows) / 2 - 2, 1):
+            return 0
+        body = [[cell.strip() for cell in row[:40]] for row in rows if len(row) == width][-10:]
+        words = [[cell for cell in row if not _numbers.is_number(cell)] for row in body]
+        if mark == " " and np.mean([bool(re.search("[,;|]", "".join(x))) for x in words]) > 0.5:
+            return 0  # spaces inside the cells of another delimiter
+        share = 1 - sum(map(len, words)) / sum(map(len, body))
+        return alike / len(rows) * (0.2 + share) * {"\t": 3, " ": 0.8}.get(mark, 1)
+
+    return max("\t;,| ", key=score)

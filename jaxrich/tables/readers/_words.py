@@ -16,6 +16,7 @@ UNITS = {
     *("visit", "replicate", "sample", "samples", "sampleid", "samplename"),
 }
 SAMPLES = SITES | UNITS
+NAMES = {"id", "name", "names"}
 COUNTS = {
     "count",
     "counts",

@@ -1,0 +1,86 @@
+"""Timing, R peers, and the rows that benchmarks report."""
+
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import jaxrich as jr
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+class Absent(Exception):
+    """A peer or a data set that a benchmark needs is not here."""
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        raise Absent(f"../shared/data/{name} is absent")
+    return SHARED / name
+
+
+def once(function):
+    """The result and the seconds that it took."""
+    start = time.perf_counter()
+    result = jax.block_until_ready(function())
+    return result, time.perf_counter() - start
+
+
+def measure(function, repeats=5):
+    """The result, the best time once compiled, and what the first call took beyond that."""
+    result, first = once(function)
+    best = min(once(function)[1] for _ in range(repeats))
+    return result, best, max(first - best, 0)
+
+
+def r_seconds(package, setup, call, timeout=3600):
+    """How long an R package takes for one call, or None if it is not installed."""
+    if not shutil.which("Rscript"):
+        return None
+    script = f"""
+        if (!suppressMessages(require({package}, quietly = TRUE))) quit(status = 77)
+        {setup}
+        cat("\\nSECONDS", system.time(capture.output(result <- {call}))[["elapsed"]], "\\n")
+    """
+    done = subprocess.run(
+        ["Rscript", "-"], input=script, capture_output=True, text=True, timeout=timeout
+    )
+    if done.returncode == 77:
+        return None
+    if done.returncode:
+        raise Absent(f"{package} failed: {done.stderr[-200:]}")
+    return float(done.stdout.split("SECONDS")[-1])
+
+
+def r_vector(values):
+    return f"c({','.join(map(str, np.ravel(values).tolist()))})"
+
+
+def r_table(data):
+    """Frequencies as the two columns that the R packages take."""
+    seen = np.asarray(data.species) > 0
+    return f"data.frame(index={r_vector(data.abundance[seen])}, frequency={r_vector(data.species[seen])})"
+
+
+def show(task, seconds, compile_seconds=None, peer=None, peer_seconds=None, note=""):
+    """Print one line of results."""
+    parts = [f"{task}: {_time(seconds)}"]
+    if compile_seconds is not None:
+        parts.append(f"compile {compile_seconds:.1f} s")
+    if peer and peer_seconds is None:
+        parts.append(f"{peer} is not installed")
+    elif peer:
+        parts.append(f"{peer} {_time(peer_seconds)}, ratio {peer_seconds / seconds:,.1f}")
+    print("  " + "; ".join([*parts, *filter(None, [note])]), flush=True)
+
+
+def frequencies(name):
+    return jax.tree.map(lambda x: x[0], jr.read(shared(f"frequencies/{name}.csv")).frequencies())
+
+
+def _time(seconds):
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"

@@ -1,0 +1,109 @@
+import gzip
+import io
+import json
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import python, shared
+
+from jaxrich.cli.main import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "t.csv").write_text("species,x,y\na,1,2\nb,1,1\nc,2,1\n")
+
+    def run(line, *more):
+        return main([*line.split(), *map(str, more)]), *capsys.readouterr()
+
+    return run
+
+
+def test_results_and_notes_go_their_own_ways(run):
+    code, out, err = run("estimate t.csv --method chao1 --format json")
+    assert code == 0 and [row["estimate"] for row in json.loads(out)] == [5, 5]
+    assert "2 samples, 3 species" in err and "assume" in err and "\r" not in err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("estimate t.csv --method choa1", "did you mean 'chao1'?"),
+        ("estimate --example trafic", "did you mean 'traffic'?"),
+        ("estimate", "Give a file"),
+        ("estimate absent.csv", "Cannot read absent.csv"),
+        ("estimate t.csv --level 95", "between 0 and 1"),
+        ("estimate t.csv --cutoff x", "invalid int"),
+        ("estimate t.csv --out t.csv", "also an input"),
+        ("estimate t.csv --out no/such.csv", "folder that exists"),
+        ("estimate t.csv --plot p.doc", ".png"),
+        ("estimate t.csv --method pd", "--tree"),
+        ("estimate t.csv --method bpm --cutoff 2", "improper"),
+        ("estimate t.csv --method penalized --tuning subset_variance", "at least two"),
+        ("curve t.csv --order 3", "order must be"),
+        ("curve t.csv --coverage 90", "at most 1"),
+        ("shared --example traffic", "needs counts by species"),
+        ("study convex --out s", "did you mean"),
+    ],
+)
+def test_bad_input_is_one_sentence_and_exit_2(run, line, message):
+    code, out, err = run(line)
+    assert (code, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_a_failed_write_keeps_the_old_file(run, tmp_path, monkeypatch):
+    assert run("shared t.csv --out r.csv --plot p.png")[0] == 0
+    before = (tmp_path / "r.csv").read_text()
+    assert before.startswith("sample,method,observed") and (tmp_path / "p.png").stat().st_size
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    code, _, err = run("estimate t.csv --method ace --out r.csv")
+    assert code == 1 and "No space left" in err and (tmp_path / "r.csv").read_text() == before
+    assert {path.name for path in tmp_path.iterdir()} == {"t.csv", "r.csv", "p.png"}
+
+
+def test_champlain_years_in_one_command(run):
+    code, out, err = run(
+        "estimate --method gamma_poisson --format csv --group Years --where Site=Littoral "
+        "--where Period=Summer --where Years=2009,2010,2011 --metadata",
+        shared("data/champlain/samples.tsv"),
+        shared("data/champlain/counts.tsv"),
+    )
+    result = pd.read_csv(io.StringIO(out))
+    assert (
+        code == 0
+        and "20 samples in 3 groups" in err
+        and list(result["sample"]) == [2009, 2010, 2011]
+    )
+    assert set(result.status) == {"unbounded"} and all(result.lower > result.observed)
+
+
+def test_standard_input_and_the_cache(tmp_path):
+    def run(cache):
+        command = [sys.executable, "-m", "jaxrich", "estimate", "-", "--method", "chao1"]
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
+        environment["XDG_CACHE_HOME"] = str(cache)
+        return subprocess.run(
+            command, input=gzip.compress(b"1,4\n2,1\n"), capture_output=True, env=environment
+        )
+
+    (tmp_path / "file").touch()
+    cached, unwritable = run(tmp_path), run(tmp_path / "file")
+    assert b" 13.0 " in cached.stdout and (unwritable.stdout, unwritable.stderr) == (
+        cached.stdout,
+        cached.stderr,
+    )
+    assert sys.platform != "linux" or any((tmp_path / "jaxrich").iterdir())
+
+
+def test_help_lists_the_methods_without_loading_jax():
+    result = python("-X", "importtime", "-m", "jaxrich", "estimate", "--help")
+    assert "convex_bootstrap" in result.stdout and "--example traffic" in result.stdout
+    assert " jax\n" not in result.stderr and " numpy\n" not in result.stderr

@@ -1,0 +1,260 @@
+import dataclasses
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import zipfile
+
+import filelock
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT
+
+import jaxrich as jr
+from jaxrich.cli.main import main
+from jaxrich.simulation import _folder
+
+DESIGN = """
+generate = "convex"
+methods = ["chao1", "chao_bunge", "convex_plugin"]
+replicates = 603
+batch = 5
+design = { richness = 100, nu = [1.1, 1.75] }
+options = { draws = 20, width = 150 }
+"""
+
+
+def halved(data):
+    return jnp.where(data.count(1) % 2 == 0, data.observed, jnp.nan)
+
+
+def small(**changes):
+    methods = {"chao1": "chao1", "own": halved}
+    study = jr.study.Study(
+        jr.simulate.convex, jr.study.grid(richness=200, nu=1.3), methods, replicates=120, batch=20
+    )
+    return dataclasses.replace(study, **changes)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def command(tmp_path_factory):
+    home = tmp_path_factory.mktemp("study")
+    (home / "design.toml").write_text(DESIGN)
+
+    def start(name, *flags):
+        line = [
+            sys.executable,
+            "-m",
+            "jaxrich",
+            "study",
+            "design.toml",
+            "--out",
+            name,
+            *map(str, flags),
+        ]
+        environment = os.environ | {"XDG_CACHE_HOME": str(home)}
+        return subprocess.Popen(
+            line,
+            cwd=home,
+            env=environment,
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+
+    def finish(name, *processes):
+        try:
+            for process in processes:
+                output, _ = process.communicate(timeout=300)
+                assert process.returncode == 0, output
+        finally:
+            for process in processes:
+                process.kill()
+        return jr.study.load(home / name).replicates()
+
+    expected = finish("one", start("one", "--devices", 1))
+    assert len(expected) == 2 * 3 * 603 and (home / "one" / "error.png").exists()
+    return home, start, finish, expected
+
+
+def test_eight_devices_give_the_same_bits(command):
+    _, start, finish, expected = command
+    assert finish("eight", start("eight", "--devices", 8, "--chunk-size", 77)).equals(expected)
+
+
+def test_two_processes_give_the_same_bits(command):
+    _, start, finish, expected = command
+    # JAX's CPU collectives listen on the address of the host's name.
+    if not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        pytest.skip("this host's name is not a loopback address")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        flags = (
+            "--devices",
+            1,
+            "--processes",
+            2,
+            "--coordinator",
+            f"127.0.0.1:{probe.getsockname()[1]}",
+        )
+    assert finish("two", *(start("two", *flags, "--process-id", i) for i in (0, 1))).equals(
+        expected
+    )
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_to_the_same_bits(command, stop):
+    home, start, finish, expected = command
+    process, deadline = start(stop.name, "--devices", 1, "--chunk-size", 5), time.time() + 200
+    while _folder.finished(home / stop.name, 0) < 20 and time.time() < deadline:
+        time.sleep(0.002)
+    process.send_signal(stop)
+    assert "Traceback" not in process.communicate()[0]
+    kept = snapshot(home / stop.name / "replicates")
+    assert (
+        _folder.finished(home / stop.name, 0) >= 20 and _folder.finished(home / stop.name, 1) < 603
+    )
+    assert finish(stop.name, start(stop.name, "--devices", 1)).equals(expected)
+    assert all(
+        path.read_bytes() == content for path, content in kept.items() if path.suffix == ".npz"
+    )
+
+
+def test_the_summary_counts_failures(tmp_path):
+    results = jr.study.run(small(), tmp_path)
+    summary, values = (
+        pd.read_csv(tmp_path / "summary.csv").set_index("method"),
+        results.replicates(),
+    )
+    chao, own = (values[values.method == name] for name in ("chao1", "own"))
+    assert list(summary.columns[:8]) == [
+        "richness",
+        "nu",
+        "bias",
+        "sd",
+        "rmse",
+        "median",
+        "lower_above_truth",
+        "upper_below_truth",
+    ]
+    assert summary.bias["chao1"] == pytest.approx(chao.estimate.mean() - 200)
+    assert summary.rmse["chao1"] == pytest.approx(np.sqrt(np.mean((chao.estimate - 200) ** 2)))
+    assert summary.upper_below_truth["chao1"] == pytest.approx(np.mean(chao.upper < 200))
+    assert (
+        30
+        < summary.failed["own"]
+        == summary.status_undefined["own"]
+        == own.estimate.isna().sum()
+        < 90
+    )
+
+
+def test_another_design_or_a_busy_folder_is_refused_untouched(tmp_path):
+    jr.study.run(small(), tmp_path / "s")
+    (tmp_path / "notes.txt").write_text("mine")
+    before = snapshot(tmp_path)
+    for study, folder in (
+        (small(seed=1), "s"),
+        (small(methods={"chao1": "chao1", "own": lambda data: data.total}), "s"),
+        (small(), ""),
+    ):
+        with pytest.raises(jr.InputError, match=r"another design|not a study folder"):
+            jr.study.run(study, tmp_path / folder)
+    assert snapshot(tmp_path) == before
+    with (
+        filelock.FileLock(tmp_path / "s" / ".lock"),
+        pytest.raises(jr.InputError, match="Another process"),
+    ):
+        jr.study.run(small(), tmp_path / "s")
+
+
+def test_a_full_disk_loses_no_finished_chunk(tmp_path, monkeypatch):
+    allowed = iter(range(3))
+
+    def fsync(_):
+        if next(allowed, None) is None:
+            raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(os, "fsync", fsync)
+        jr.study.run(small(), tmp_path / "full", chunk_size=20)
+    assert list(jr.study.load(tmp_path / "full").summary.replicates) == [40, 40]
+    resumed, whole = (
+        jr.study.run(small(), tmp_path / name).replicates() for name in ("full", "whole")
+    )
+    assert resumed.equals(whole)
+
+
+def test_the_batch_shrinks_to_the_memory_budget(tmp_path):
+    study = small(batch=10_000)
+    assert 100 < jr.study.run(study, tmp_path / "s", memory=2e7).manifest["batch"] < 5000
+    with pytest.raises(jr.InputError, match="allow more memory"):
+        jr.study.run(small(batch=1), tmp_path / "t", memory=10)
+
+
+def test_incidence_studies_and_added_methods(tmp_path):
+    cells = [{"richness": 50, "units": 8}]
+    study = jr.study.Study(
+        jr.simulate.incidence, cells, ["chao2"], replicates=200, options={"chances": [0.2] * 50}
+    )
+    assert jr.study.run(study, tmp_path / "i").summary["median"][0] == pytest.approx(50, abs=2)
+    cells = jr.study.grid(richness=300, alpha=2, delta=1, samples=3)
+    study = jr.study.Study(
+        jr.simulate.gamma_poisson, cells, ["chao1"], replicates=10, options={"draws": 5}
+    )
+    assert jr.study.run(study.with_methods(["pnpmle"]), tmp_path / "r").summary["median"][
+        1
+    ] == pytest.approx(300, rel=0.15)
+
+
+def test_convex_comparison_beside_table_1(tmp_path, capsys):
+    assert (
+        main(
+            [
+                "study",
+                "convex-comparison",
+                "--out",
+                str(tmp_path),
+                "--draws",
+                "20",
+                "--devices",
+                "1",
+            ]
+        )
+        == 0
+    )
+    assert "Beside the published" in capsys.readouterr().out
+    table = pd.read_csv(tmp_path / "published.csv").query("quantity == 'bias'")
+    # Both sides carry Monte Carlo error, and the paper rounds to a thousandth of N.
+    assert len(table) == 24
+    assert np.all(
+        abs(table.ours - table.published) < 3 * 2**0.5 * table.mcse + table.richness / 2000
+    )
+
+
+@pytest.mark.parametrize("name", jr.study.PAPERS)
+def test_each_chunk_function_exports_for_cuda(name):
+    study = jr.study.paper(name)
+    function = jax.jit(jr.study.chunk_function(study, study.cells[0]))
+    exported = jax.export.export(function, platforms=["cuda"])(jnp.arange(2))
+    assert "callback" not in exported.mlir_module()
+    assert exported.out_avals[0].shape == (2, len(study.methods))
+
+
+def test_a_stored_format_1_folder_opens_and_resumes(tmp_path):
+    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "format_1.zip") as archive:
+        archive.extractall(tmp_path)
+    stored = pd.read_csv(tmp_path / "study" / "summary.csv")
+    summary = jr.study.load(tmp_path / "study").summary
+    pd.testing.assert_frame_equal(summary[stored.columns], stored)
+    resumed = jr.study.run(jr.study.from_toml(tmp_path / "design.toml"), tmp_path / "study")
+    assert resumed.summary.equals(summary)
