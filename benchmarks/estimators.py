@@ -25,7 +25,8 @@ def single_precision(function, data, expected, **batching):
     with jax.enable_x64(False):
         narrow = jax.tree.map(lambda x: np.asarray(x, np.float32), data)
         result, seconds, _ = measure(lambda: jr.batch(function, narrow, **batching))
-    return f"float32 {seconds * 1e3:.3g} ms, largest relative error {np.nanmax(abs(result.estimate / expected - 1)):.0e}"
+    error = np.nanmax(abs(result.estimate / expected - 1))
+    return f"float32 {seconds * 1e3:.3g} ms, largest relative error {error:.0e}"
 
 
 def closed_forms():
@@ -183,8 +184,10 @@ def bpm():
         for x, h in zip(sets, zeros, strict=True)
     )
     total = sum(map(arviz.ess, ours.richness))
+    rate, peer_rate = total / seconds, theirs / peer
     good = np.mean((ours.effective_draws >= 400) & (ours.r_hat < 1.01))
-    note = f"effective draws per second {total / seconds:,.0f} against {theirs / peer:,.0f}, ratio {total / seconds / (theirs / peer):.1f}; {good:.0%} have 400 and R-hat under 1.01"
+    note = f"effective draws per second {rate:,.0f} against {peer_rate:,.0f}, "
+    note += f"ratio {rate / peer_rate:.1f}; {good:.0%} have 400 and R-hat under 1.01"
     show(
         "100 data sets over the 12 settings",
         seconds,

@@ -63,7 +63,8 @@ def r_vector(values):
 def r_table(data):
     """Frequencies as the two columns that the R packages take."""
     seen = np.asarray(data.species) > 0
-    return f"data.frame(index={r_vector(data.abundance[seen])}, frequency={r_vector(data.species[seen])})"
+    index, frequency = r_vector(data.abundance[seen]), r_vector(data.species[seen])
+    return f"data.frame(index={index}, frequency={frequency})"
 
 
 def show(task, seconds, compile_seconds=None, peer=None, peer_seconds=None, note=""):

@@ -19,7 +19,8 @@ import sys, time, jaxrich as jr
 jr.read, jr.estimate, jr.study
 start = time.perf_counter()
 {code}
-print(time.perf_counter() - start, [x for x in open("/proc/self/status") if "VmHWM" in x][0].split()[1])
+peak = next(line for line in open("/proc/self/status") if "VmHWM" in line)
+print(time.perf_counter() - start, peak.split()[1])
 """
 
 
@@ -77,7 +78,8 @@ def sparse_file():
             _, reading, _ = measure(partial(jr.read, path), 2)
             _, seconds, _ = measure(partial(jr.estimate, path, ["chao1", "ace"]), 2)
             first, peak = alone(f"jr.estimate({path!r}, ['chao1', 'ace'])")
-        note = f"{seconds / reading:.2f} times jr.read and {seconds / loading:.2f} times biom.load_table; {peak:.2f} GB"
+        note = f"{seconds / reading:.2f} times jr.read and "
+        note += f"{seconds / loading:.2f} times biom.load_table; {peak:.2f} GB"
         show(f"{samples:,} × 100,000 BIOM to Chao1 and ACE", seconds, first - seconds, note=note)
 
 
@@ -85,7 +87,8 @@ def study_scaling():
     for replicates in (50_000, 500_000):
         with tempfile.TemporaryDirectory() as folder:
             cells = "jr.study.grid(richness=800, nu=1.3)"
-            design = f"jr.study.Study(jr.simulate.convex, {cells}, ['chao1', 'ace'], replicates={replicates}, batch=500)"
+            design = f"jr.study.Study(jr.simulate.convex, {cells}, ['chao1', 'ace'], "
+            design += f"replicates={replicates}, batch=500)"
             seconds, peak = alone(f"jr.study.run({design}, {folder!r})")
         show(f"{replicates:,} replicates, with compiling", seconds, note=f"{peak:.2f} GB")
 

@@ -35,6 +35,11 @@ def counts(values, width=128):
     return jr.Frequencies.from_counts(values).pad(width)
 
 
+def approx(expected, **tolerances):
+    """pytest's approx, which does not take JAX arrays."""
+    return pytest.approx(np.asarray(expected, float).tolist(), **tolerances)
+
+
 def row(tree, index):
     return jax.tree.map(lambda leaf: leaf[index], tree)
 

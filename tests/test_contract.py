@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import row
+from support import approx, row
 
 import jaxrich as jr
 from jaxrich.estimators import registry
@@ -159,7 +159,7 @@ def test_contract(name):
     for i in range(3):
         alone = single(keys[i], SPECIES[i])
         if case.chaotic:
-            assert alone.estimate == pytest.approx(together.estimate[i], rel=0.05)
+            assert alone.estimate == approx(together.estimate[i], rel=0.05)
         else:
             assert_same(alone, row(together, i), 1e-7)
 
@@ -186,7 +186,7 @@ def test_contract(name):
             up, down = (
                 getattr(single(keys[1], SPECIES[1] + s), case.gradient) for s in (step, -step)
             )
-            assert gradient[1, cell] == pytest.approx(np.sum(up - down) / 2e-3, rel=1e-4, abs=1e-6)
+            assert gradient[1, cell] == approx(np.sum(up - down) / 2e-3, rel=1e-4, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", CASES)

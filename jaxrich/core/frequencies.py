@@ -1,7 +1,7 @@
 """The data that every estimator takes."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -34,18 +34,21 @@ class Pairs:
         jax.tree_util.register_pytree_with_keys(
             cls,
             lambda x: (tuple(zip(names, (x.abundance, x.species), strict=True)), None),
-            lambda _, leaves: cls.unchecked(*leaves),
+            lambda _, leaves: wrap(cls, *leaves),
         )
-
-    @classmethod
-    def unchecked(cls, abundance: Any, species: Any) -> Self:
-        """Wrap two arrays as they are; NumPy arrays stay on the host."""
-        self = object.__new__(cls)
-        self.abundance, self.species = abundance, species
-        return self
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(abundance={self.abundance!r}, species={self.species!r})"
+
+
+P = TypeVar("P", bound=Pairs)
+
+
+def wrap(kind: type[P], abundance: Any, species: Any) -> P:
+    """Two arrays as they are, unchecked; NumPy arrays stay on the host in their own precision."""
+    pairs = object.__new__(kind)
+    pairs.abundance, pairs.species = abundance, species
+    return pairs
 
 
 class Frequencies(Pairs):

@@ -70,37 +70,14 @@ class Study:
                 raise InputError(f"The results use the column {min(clash)!r}; rename it.")
         if len({json.dumps(cell, sort_keys=True) for cell in self.cells}) < len(self.cells):
             raise InputError("Two cells of the design are the same.")
-        for method in self.labelled.values():
+        for method in labelled(self).values():
             if isinstance(method, str) and registry.find(method).kind == "tree":
                 raise InputError("pd needs a tree: pass a function that binds one.")
 
-    @property
-    def labelled(self) -> dict[str, Estimator]:
-        """The methods by label."""
-        if isinstance(self.methods, Mapping):
-            return dict(self.methods)
-        names = self.methods.split(",") if isinstance(self.methods, str) else self.methods
-        return {name if isinstance(name, str) else _name(name): name for name in names}
-
     def with_methods(self, names: Sequence[str]) -> "Study":
         """The study with more methods, by name."""
-        added = {name: name for name in names if name not in self.labelled}
-        return replace(self, methods=self.labelled | added)
-
-    def describe(self) -> dict[str, Any]:
-        """All that fixes the results, for the manifest."""
-        return plain(
-            {
-                "name": self.name,
-                "generate": _fingerprint(self.generate),
-                "cells": self.cells,
-                "methods": [[label, _fingerprint(m)] for label, m in self.labelled.items()],
-                "replicates": self.replicates,
-                "seed": self.seed,
-                "truth": self.truth,
-                "options": dict(self.options),
-            }
-        )
+        added = {name: name for name in names if name not in labelled(self)}
+        return replace(self, methods=labelled(self) | added)
 
 
 def plain(value: Any) -> Any:
@@ -140,3 +117,27 @@ def _fingerprint(function: Any) -> Any:
     captured = [cell.cell_contents for cell in getattr(inner, "__closure__", None) or ()]
     text += repr([value for value in captured if isinstance(value, int | float | str)])
     return f"{_name(inner)}:{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+
+
+def labelled(study: Study) -> dict[str, Estimator]:
+    """The methods by label."""
+    if isinstance(study.methods, Mapping):
+        return dict(study.methods)
+    names = study.methods.split(",") if isinstance(study.methods, str) else study.methods
+    return {name if isinstance(name, str) else _name(name): name for name in names}
+
+
+def describe(study: Study) -> dict[str, Any]:
+    """All that fixes the results, for the manifest."""
+    return plain(
+        {
+            "name": study.name,
+            "generate": _fingerprint(study.generate),
+            "cells": study.cells,
+            "methods": [[label, _fingerprint(m)] for label, m in labelled(study).items()],
+            "replicates": study.replicates,
+            "seed": study.seed,
+            "truth": study.truth,
+            "options": dict(study.options),
+        }
+    )

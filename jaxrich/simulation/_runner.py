@@ -32,7 +32,7 @@ from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import build, require_at_least
 from jaxrich.estimators import registry
 from jaxrich.simulation import _folder
-from jaxrich.simulation._design import Estimator, Study
+from jaxrich.simulation._design import Estimator, Study, describe, labelled
 from jaxrich.simulation._results import Results, load
 
 _SAVE_SECONDS = 10
@@ -103,7 +103,7 @@ def _chunk(
     keys = jax.vmap(lambda i: jax.random.split(jax.random.fold_in(key, i)))(numbers)
     generate = partial(study.generate, **_arguments(study.generate, values, "generator", 1))
     data = jax.vmap(generate)(keys[:, 0])
-    results = [_apply(method, values, keys[:, 1], data) for method in study.labelled.values()]
+    results = [_apply(method, values, keys[:, 1], data) for method in labelled(study).values()]
     return {name: jnp.stack([r[name] for r in results], axis=1) for name in _folder.FIELDS}
 
 
@@ -178,7 +178,7 @@ class _Programs:
 
 def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) -> list[int]:
     """Claim the folder; give the batch width, then how many replicates each cell has."""
-    study, design = programs.study, programs.study.describe()
+    study, design = programs.study, describe(programs.study)
     batch = study.batch
     if _folder.existing(folder, design) is None:
         while (needed := programs.memory(batch)) > memory:

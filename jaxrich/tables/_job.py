@@ -17,7 +17,7 @@ from jaxrich.estimators.registry import Method
 from jaxrich.tables._phylogeny import match_tree
 from jaxrich.tables._running import map_samples
 from jaxrich.tables.assemblages import Assemblages, assemblages, padded
-from jaxrich.tables.table import Table
+from jaxrich.tables.table import Table, host_frequencies
 
 # Few data sets, so spend more on each than a study would.
 BPM_EFFORT = {"chains": 4, "draws": 2500, "max_tree_depth": 6, "target_acceptance": 0.95}
@@ -157,7 +157,7 @@ class Job:
         return frame
 
     def replicated(self, method: Method, advance: Callable[[int], object]) -> pd.DataFrame:
-        data, parts = padded(self.table.host_frequencies()), []
+        data, parts = padded(host_frequencies(self.table)), []
         members = list(self.table.members().values())
         for size in sorted(set(map(len, members))):
             rows = [i for i, group in enumerate(members) if len(group) == size]

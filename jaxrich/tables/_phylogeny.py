@@ -9,7 +9,7 @@ from jaxrich.core.status import InputError
 from jaxrich.estimators.phylo import Tips, Tree
 from jaxrich.tables.assemblages import assemblages, unit_rows
 from jaxrich.tables.readers._newick import parse, prune
-from jaxrich.tables.table import Table, listing
+from jaxrich.tables.table import Table, counts_of, listing
 
 
 def match_tree(
@@ -18,7 +18,7 @@ def match_tree(
     """The tree of the species that were seen anywhere, and each assemblage's data on it."""
     if source is None:
         raise InputError("pd needs a tree: give a Newick file with --tree.")
-    counts, names = table.matrix("PD"), table.species
+    counts, names = counts_of(table, "PD"), table.species
     if names is None:
         raise InputError("PD needs the species' names, to find them in the tree.")
     newick = parse(source)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
-from jaxrich.tables.table import Table, sparse, tally
+from jaxrich.tables.table import Table, counts_of, host_frequencies, sparse, tally
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -26,12 +26,10 @@ def assemblages(table: Table, *, incidence: bool) -> Assemblages:
     if incidence and table.tallied:
         units = np.array([table.units[name] for name in table.samples], float)
         return Assemblages(
-            list(table.samples), table.counts, padded(table.host_frequencies()), units
+            list(table.samples), table.counts, padded(host_frequencies(table)), units
         )
     if not incidence and (table.counts is None or table.groups is None):
-        return Assemblages(
-            list(table.samples), table.counts, padded(table.host_frequencies()), None
-        )
+        return Assemblages(list(table.samples), table.counts, padded(host_frequencies(table)), None)
     if table.counts is None:
         raise InputError(
             "Incidence methods need the number of sampling units: add --units if this table "
@@ -49,7 +47,7 @@ def unit_rows(table: Table, name: str, rows: list[int]) -> np.ndarray:
     """A group's dense unit-by-species presences, with a row for each empty unit too."""
     if table.tallied:
         raise InputError("PD needs each unit's own records, not their totals by species.")
-    present = (table.matrix("PD")[rows] > 0).toarray()
+    present = (counts_of(table, "PD")[rows] > 0).toarray()
     return np.pad(present, ((0, table.units.get(name, len(rows)) - len(rows)), (0, 0)))
 
 
@@ -57,4 +55,4 @@ def padded(data: Frequencies) -> Frequencies:
     """Widened to a power of two, so that tables of similar width share their compilations."""
     width = data.species.shape[1]
     extra = ((0, 0), (0, max(32, 1 << (width - 1).bit_length()) - width))
-    return Frequencies.unchecked(np.pad(data.abundance, extra), np.pad(data.species, extra))
+    return wrap(Frequencies, np.pad(data.abundance, extra), np.pad(data.species, extra))

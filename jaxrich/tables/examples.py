@@ -3,6 +3,7 @@
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
+from jaxrich.core.frequencies import wrap
 from jaxrich.core.status import InputError
 from jaxrich.estimators.registry import suggest
 
@@ -66,8 +67,8 @@ def example(name: str) -> "Table":
         raise InputError(f"There is no example {name!r}; {suggest(name, EXAMPLES)}")
     if name in _FREQUENCIES:
         species, is_open, source = _FREQUENCIES[name]
-        pairs = Frequencies.unchecked(
-            np.arange(1.0, len(species) + 1)[None], np.array([species], float)
+        pairs = wrap(
+            Frequencies, np.arange(1.0, len(species) + 1)[None], np.array([species], float)
         )
         return Table(name, (name,), pairs=pairs, open_class=is_open * len(species), notes=(source,))
     text = files("jaxrich.tables").joinpath("barrington.txt").read_text()

@@ -8,12 +8,14 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.frequencies import wrap
 from jaxrich.core.status import InputError
 from jaxrich.estimators.registry import suggest
 from jaxrich.estimators.shared import JointFrequencies
 from jaxrich.tables._running import finish, map_samples, seed_key
 from jaxrich.tables.assemblages import assemblages
 from jaxrich.tables.readers import read
+from jaxrich.tables.table import counts_of
 
 _SETS_AT_ONCE = 512
 
@@ -36,7 +38,7 @@ def estimate_shared(
         **reading: Options of ``jr.read``.
     """
     table = read(data, **reading)
-    table.matrix("Shared richness")
+    counts_of(table, "Shared richness")
     view = assemblages(table, incidence=table.incidence)
     for name in among or ():
         if name not in view.names:
@@ -83,4 +85,4 @@ def _joint(blocks: list[np.ndarray]) -> JointFrequencies:
         parts.append(np.concatenate([block[:, shared].T, np.diag(block[:, ~shared].sum(1))]))
     width = 1 << max(map(len, parts)).bit_length()
     counts = np.array([np.pad(part, ((0, width - len(part)), (0, 0))) for part in parts], float)
-    return JointFrequencies.unchecked(counts, counts.any(2) * 1.0)
+    return wrap(JointFrequencies, counts, counts.any(2) * 1.0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxrich.core.counts import tally_sparse
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 
 if TYPE_CHECKING:
@@ -73,22 +73,8 @@ class Table:
 
     def frequencies(self) -> Frequencies:
         """One row for each sample, for the array layer."""
-        pairs = self.host_frequencies()
+        pairs = host_frequencies(self)
         return Frequencies(pairs.abundance, pairs.species)
-
-    def host_frequencies(self) -> Frequencies:
-        """:meth:`frequencies` as NumPy float64, whatever JAX's precision."""
-        if self.pairs is not None:
-            return self.pairs
-        return tally(self.matrix("Frequencies"))
-
-    def matrix(self, purpose: str) -> "csr_array":
-        """The counts, or an error saying that ``purpose`` needs them."""
-        if self.counts is None:
-            raise InputError(
-                f"{purpose} needs counts by species, but {self.name} has only frequencies."
-            )
-        return self.counts
 
     def members(self, *, together: bool = False) -> dict[str, list[int]]:
         """The rows of each group. Without groups, rows stand alone or ``together`` as one."""
@@ -101,8 +87,8 @@ class Table:
     def select(self, rows: Sequence[int]) -> "Table":
         """Only the given rows."""
         index = np.asarray(rows, int)
-        pairs = self.pairs and Frequencies.unchecked(
-            self.pairs.abundance[index], self.pairs.species[index]
+        pairs = self.pairs and wrap(
+            Frequencies, self.pairs.abundance[index], self.pairs.species[index]
         )
         return replace(
             self,
@@ -112,14 +98,10 @@ class Table:
             groups=self.groups and tuple(self.groups[row] for row in rows),
         )
 
-    def noting(self, *notes: str) -> "Table":
-        """With more notes."""
-        return replace(self, notes=(*self.notes, *notes))
-
 
 def tally(counts: "csr_array") -> Frequencies:
     """Each row's frequencies, on the host."""
-    return Frequencies.unchecked(*tally_sparse(counts.data, counts.indptr))
+    return wrap(Frequencies, *tally_sparse(counts.data, counts.indptr))
 
 
 def sparse(*arguments: Any, **options: Any) -> "csr_array":
@@ -140,3 +122,24 @@ def listing(names: Iterable[object], most: int = 10) -> str:
     """Some names for a message."""
     quoted = [repr(str(name)[:60]) for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" * (len(quoted) > most))
+
+
+def host_frequencies(table: Table) -> Frequencies:
+    """``Table.frequencies`` as NumPy float64, whatever JAX's precision."""
+    if table.pairs is not None:
+        return table.pairs
+    return tally(counts_of(table, "Frequencies"))
+
+
+def counts_of(table: Table, purpose: str) -> "csr_array":
+    """The counts, or an error saying that ``purpose`` needs them."""
+    if table.counts is None:
+        raise InputError(
+            f"{purpose} needs counts by species, but {table.name} has only frequencies."
+        )
+    return table.counts
+
+
+def noting(table: Table, *notes: str) -> "Table":
+    """With more notes."""
+    return replace(table, notes=(*table.notes, *notes))

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from support import approx
 
 from jaxrich.core import random
 from jaxrich.core.numerics import find_root, log_rising, vector_log
@@ -14,9 +15,7 @@ from jaxrich.core.numerics import find_root, log_rising, vector_log
 def test_log_rising_keeps_its_digits(x):
     for steps in (0, 1, 7, 2000):
         exact = math.fsum(math.log(x + i) for i in range(steps))
-        assert log_rising(jnp.array(x * 1.0), steps * 1.0) == pytest.approx(
-            exact, rel=1e-13, abs=1e-13
-        )
+        assert log_rising(jnp.array(x * 1.0), steps * 1.0) == approx(exact, rel=1e-13, abs=1e-13)
 
 
 def test_vector_log():
@@ -26,7 +25,7 @@ def test_vector_log():
 
 def test_find_root():
     root = find_root(lambda x: jnp.cos(x) - x**3, jnp.array(-2.0), jnp.array(40.0))
-    assert root == pytest.approx(optimize.brentq(lambda x: np.cos(x) - x**3, 0, 1), abs=1e-11)
+    assert root == approx(optimize.brentq(lambda x: np.cos(x) - x**3, 0, 1), abs=1e-11)
 
 
 def assert_follows(draws, law):

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import row
+from support import approx, row
 
 import jaxrich as jr
 
@@ -11,7 +11,7 @@ DATA = jr.Frequencies.from_dense([1317, 239, 42, 14, 4, 4, 1])
 
 def test_bootstrap_agrees_with_the_delta_method(key):
     result, draws = jr.bootstrap(key, jr.abundance.chao1, DATA, draws=4001, return_draws=True)
-    assert result.se == pytest.approx(jr.abundance.chao1(DATA).se, rel=0.05)
+    assert result.se == approx(jr.abundance.chao1(DATA).se, rel=0.05)
     np.testing.assert_allclose([result.lower, result.upper], np.quantile(draws, [0.025, 0.975]))
 
 

@@ -3,7 +3,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
-from support import counts, dataset, reference
+from support import approx, counts, dataset, reference
 
 import jaxrich as jr
 from jaxrich import Status, abundance
@@ -35,19 +35,19 @@ def test_spader_species_and_vegan():
     for peer in table.itertuples():
         ours = PEERS.get(peer.estimator, abundance.jackknife)(dataset(peer.dataset))
         digit = {"SpadeR": 5.1e-4, "SPECIES": 0.5, "vegan": 1e-4}[peer.package.split()[0]]
-        assert ours.estimate == pytest.approx(peer.estimate, abs=digit), peer
+        assert ours.estimate == approx(peer.estimate, abs=digit), peer
         if peer.estimator.startswith("iChao") or peer.estimator == "ACE":
             continue  # errors that the manual lists as wrong in the peers
-        assert ours.se == pytest.approx(peer.se, abs=min(digit, 5.1e-4)), peer
+        assert ours.se == approx(peer.se, abs=min(digit, 5.1e-4)), peer
         if peer.package.startswith("SpadeR"):
-            assert [ours.lower, ours.upper] == pytest.approx([peer.lower, peer.upper], abs=6e-4)
+            assert [ours.lower, ours.upper] == approx([peer.lower, peer.upper], abs=6e-4)
 
 
 def test_ichao1_error_matches_simulation():
     rng = np.random.default_rng(0)
     data = jr.Frequencies.from_counts(rng.poisson(rng.gamma(1, 1.5, (2000, 3000))))
     result = jax.vmap(abundance.ichao1)(data)
-    assert np.median(result.se) == pytest.approx(result.estimate.std(), rel=0.06)
+    assert np.median(result.se) == approx(result.estimate.std(), rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_ichao1_error_matches_simulation():
 )
 def test_lanumteang_bohning_in_durot_table_3(name, published):
     result = abundance.lanumteang_bohning(dataset(name))
-    assert (result.estimate, result.lower, result.upper) == pytest.approx(published, abs=1.01)
+    assert (result.estimate, result.lower, result.upper) == approx(published, abs=1.01)
 
 
 @pytest.mark.parametrize(
@@ -71,13 +71,13 @@ def test_lanumteang_bohning_in_durot_table_3(name, published):
 def test_ratio_regression_in_the_bpm_paper(name, cutoff, published):
     data = jr.example(name).frequencies()
     result = jax.vmap(partial(abundance.ratio_regression, cutoff=cutoff))(data)
-    assert result.estimate[0] == pytest.approx(published, abs=1)
+    assert result.estimate[0] == approx(published, abs=1)
 
 
 def test_the_three_chao1_forms():
     data = counts([1, 1, 1, 1, 2, 5])
     assert abundance.chao1(data).estimate == 14
-    assert abundance.chao1(data, size_correction=True).estimate == pytest.approx(13.273, abs=5e-4)
+    assert abundance.chao1(data, size_correction=True).estimate == approx(13.273, abs=5e-4)
     assert abundance.chao1_bc(data).estimate == 9
 
 
@@ -102,13 +102,13 @@ def test_the_three_chao1_forms():
 )
 def test_awkward_samples(function, values, estimate, status):
     result = function(counts(values))
-    assert result.estimate == pytest.approx(estimate, nan_ok=True)
+    assert result.estimate == approx(estimate, nan_ok=True)
     assert result.status == status
 
 
 def test_the_fallback_has_its_own_variance():
     variance = 3 * 2 / 2 + 3 * 5**2 / 4 - 3**4 / (4 * 8)
-    assert abundance.chao1(counts([1, 1, 1, 5, 9])).se == pytest.approx(variance**0.5)
+    assert abundance.chao1(counts([1, 1, 1, 5, 9])).se == approx(variance**0.5)
 
 
 @pytest.mark.parametrize("name", abundance.__all__)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpyro.infer.util import log_density
 from scipy import special, stats
-from support import counts, row
+from support import approx, counts, row
 
 import jaxrich as jr
 from jaxrich.estimators.bpm._model import log_cell_terms, log_jacobian
@@ -48,7 +48,7 @@ def test_moments():
 def test_jacobians_agree_with_automatic_differentiation():
     c, u = jnp.array([0.3, 0.6, 0.2, 0.7, 0.45]), 3.0
     jacobian = jax.jit(jax.jacfwd(jr.bpm.ordinary_moments))(c)
-    assert log_jacobian(c) == pytest.approx(np.linalg.slogdet(jacobian)[1])
+    assert log_jacobian(c) == approx(np.linalg.slogdet(jacobian)[1])
 
     def cells(c, u):
         terms = jnp.append(1, jnp.exp(log_cell_terms(c, u)))
@@ -66,7 +66,7 @@ def test_jacobians_agree_with_automatic_differentiation():
         direct = jnp.linalg.slogdet(jax.jacfwd(cells)(c, u)[1:])[1] - jnp.log(cells(c, u)).sum() / 2
         return trace["prior"]["fn"].log_factor - direct + 15 * jnp.log(u)
 
-    assert excess(c, u) == pytest.approx(excess(c[::-1], 11.0))
+    assert excess(c, u) == approx(excess(c[::-1], 11.0))
 
 
 @pytest.mark.parametrize(("name", "moments", "prior"), REFERENCE)
@@ -158,8 +158,8 @@ def test_summaries_agree_with_arviz_at_twenty_moments(key):
     result = jr.bpm.sample(key, counts(rng.poisson(rng.gamma(1, 6, 600))), moments=20)
     draws = np.asarray(result.richness)
     assert result.status == 0 and result.lower <= 600 <= result.upper
-    assert result.effective_draws == pytest.approx(arviz.ess(draws), rel=0.05)
-    assert result.r_hat == pytest.approx(arviz.rhat(draws, method="z_scale"), abs=1e-6)
+    assert result.effective_draws == approx(arviz.ess(draws), rel=0.05)
+    assert result.r_hat == approx(arviz.rhat(draws, method="z_scale"), abs=1e-6)
     assert [result.lower, result.upper] == list(arviz.hdi(draws.ravel(), 0.95))
     groups = result.to_dict()
     data = arviz.from_dict(**groups) if arviz.__version__ < "1" else arviz.from_dict(groups)

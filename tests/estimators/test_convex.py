@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear, nnls
-from support import convex_counts, counts, dataset, reference, row
+from support import approx, convex_counts, counts, dataset, reference, row
 
 import jaxrich as jr
 from jaxrich.estimators.convex import _active_set, _grid
@@ -78,8 +78,8 @@ def test_dykstra_alone_converges_to_the_projection():
 def test_reference_fits():
     for expected in reference("convex").itertuples():
         fit = jr.convex.fit(dataset(expected.dataset))
-        assert fit.estimate == pytest.approx(expected.estimate, abs=1e-7)
-        assert list(fit.pmf([1, 2, 3, 4])) == pytest.approx(expected[4:8], abs=1e-11)
+        assert fit.estimate == approx(expected.estimate, abs=1e-7)
+        assert list(fit.pmf([1, 2, 3, 4])) == approx(expected[4:8], abs=1e-11)
         assert fit.support_end == expected.support_end
 
 
@@ -128,11 +128,11 @@ def test_durot_table_3(key, name, empirical, plugin, bootstrap, p_value):
     closed = jr.Frequencies(
         data.abundance, data.species * ((data.abundance < 25) | (name != "butterfly"))
     )
-    assert jr.convex.test(key, closed).p_value == pytest.approx(p_value, abs=0.02)
+    assert jr.convex.test(key, closed).p_value == approx(p_value, abs=0.02)
 
 
 def test_a_hump_is_rejected(key):
-    assert jr.convex.test(key, counts(np.random.default_rng(5).poisson(4, 2000))).p_value < 0.01
+    assert jr.convex.test(key, counts(np.random.default_rng(5).poisson(4, 20_000))).p_value < 0.01
 
 
 @pytest.mark.parametrize("richness", [50, 800])

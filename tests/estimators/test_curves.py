@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from support import barrington, counts, reference, shared
+from support import approx, barrington, counts, reference, shared
 
 import jaxrich as jr
 from jaxrich import Status, curves
@@ -59,11 +59,9 @@ def test_subsample_terms_against_scipy():
         x = np.arange(k[i] + 1)
         log_mass = stats.hypergeom.logpmf(x, size[i], k[i], m[i])
         mass = np.exp(log_mass) / np.exp(log_mass).sum()
-        assert ours[i] == pytest.approx(mass[1:] @ (x[1:] * np.log(x[1:])), rel=2e-8, abs=1e-12)
-        assert missing[i] == pytest.approx(mass[0], abs=1e-9)
-    assert absence(jnp.array(1e10), 2.0, 4e9) == pytest.approx(
-        0.6 * (6e9 - 1) / (1e10 - 1), rel=1e-13
-    )
+        assert ours[i] == approx(mass[1:] @ (x[1:] * np.log(x[1:])), rel=2e-8, abs=1e-12)
+        assert missing[i] == approx(mass[0], abs=1e-9)
+    assert absence(jnp.array(1e10), 2.0, 4e9) == approx(0.6 * (6e9 - 1) / (1e10 - 1), rel=1e-13)
 
 
 @pytest.mark.parametrize("top", [2e5, 1e10])
@@ -84,13 +82,13 @@ def test_bootstrap_samples_keep_their_size_and_spread(key):
     cells, table = resample(key, sample, 4000, individuals=True)
     np.testing.assert_allclose(table @ cells, 40980)
     second = table @ (cells * (cells > 300) * (cells < 3000))
-    assert (second.mean(), second.std()) == pytest.approx(
+    assert (second.mean(), second.std()) == approx(
         (900, (900 * (1 - 900 / 40980)) ** 0.5), rel=0.04
     )
 
 
 def test_coverage_and_its_inverse():
-    assert curves.coverage(NORTH, units=12).coverage == pytest.approx(0.918, abs=5e-4)
+    assert curves.coverage(NORTH, units=12).coverage == approx(0.918, abs=5e-4)
     targets = np.array([0.5, 0.8, 0.915, 0.98])
     result = curves.at_coverage(NORTH, targets, units=12)
     np.testing.assert_allclose(result.coverage, targets)
@@ -98,7 +96,7 @@ def test_coverage_and_its_inverse():
         result.diversity, curves.incidence(NORTH, result.size, units=12).diversity
     )
     assert result.status.tolist() == [0, 0, 0, Status.LONG_EXTRAPOLATION]
-    assert curves.at_coverage(NORTH, 1.0, units=12).diversity == pytest.approx(36.28125)
+    assert curves.at_coverage(NORTH, 1.0, units=12).diversity == approx(36.28125)
     assert curves.at_coverage(counts([900, 40, 7]), 1.0)[:2] == (947, 3)
 
 
@@ -113,14 +111,14 @@ def test_degenerate_draws_and_one_seed_one_band(key):
 
 def test_effort():
     some = curves.effort(NORTH, 0.9, units=12)
-    assert curves.incidence(NORTH, 12 + some.additional, units=12).diversity == pytest.approx(
+    assert curves.incidence(NORTH, 12 + some.additional, units=12).diversity == approx(
         0.9 * 36.28125
     )
     x = optimize.brentq(lambda x: 18 * (1 + x) - np.exp(x * 8 / (9 * 11 / 12 + 8 / 12)), 0, 50)
-    assert curves.effort(NORTH, 1.0, units=12).additional == pytest.approx(12 * x)
+    assert curves.effort(NORTH, 1.0, units=12).additional == approx(12 * x)
     assert curves.effort(NORTH, 0.5, units=12).additional == 0
     traffic = jr.Frequencies.from_dense([1317, 239, 42, 14, 4, 4, 1])
     some = curves.effort(traffic, 0.8)
-    assert curves.abundance(traffic, 2028 + some.additional).diversity == pytest.approx(
+    assert curves.abundance(traffic, 2028 + some.additional).diversity == approx(
         some.target, rel=1e-3
     )

@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from support import barrington, counts, reference, shared
+from support import approx, barrington, counts, reference, shared
 
 import jaxrich as jr
 from jaxrich import Status, incidence
@@ -30,14 +30,12 @@ def test_table_4():
         ("south", (38, 46.47, 6.43, 40.25, 69.78)),
     ):
         table = barrington(site)
-        assert incidence.chao2(counts(table.sum(0)), units=len(table))[:5] == pytest.approx(
+        assert incidence.chao2(counts(table.sum(0)), units=len(table))[:5] == approx(
             published, abs=0.01
         )
     both = JointFrequencies.from_counts([barrington(site).sum(0) for site in ("north", "south")])
     result = jr.shared.incidence(both, units=[12, 17])
-    assert result[:5] == pytest.approx(
-        (24, 36.3970588, 11.424014, 26.6664263, 81.6378447), abs=1e-6
-    )
+    assert result[:5] == approx((24, 36.3970588, 11.424014, 26.6664263, 81.6378447), abs=1e-6)
     assert result.status == Status.FALLBACK
 
 
@@ -47,13 +45,13 @@ def test_spader():
         table = barrington(peer.dataset)
         ours = SPADER[name](counts(table.sum(0)), units=len(table))
         compared = 1 if name.startswith("iChao") else 4
-        assert ours[1 : 1 + compared] == pytest.approx(tuple(peer.iloc[2 : 2 + compared]), abs=6e-4)
+        assert ours[1 : 1 + compared] == approx(tuple(peer.iloc[2 : 2 + compared]), abs=6e-4)
     both = JointFrequencies.from_counts(
         pd.read_csv(shared("data/barrington/abundance.csv"), index_col=0).T
     )
     for name in ("Chao1-shared", "Chao1-shared-bc"):
         ours = jr.shared.abundance(both, bias_corrected=name.endswith("bc"))
-        assert ours[1:5] == pytest.approx(tuple(peers.loc[name].iloc[2:]), abs=1e-6)
+        assert ours[1:5] == approx(tuple(peers.loc[name].iloc[2:]), abs=1e-6)
 
 
 def test_the_examples_are_the_published_tables():
@@ -64,7 +62,7 @@ def test_the_examples_are_the_published_tables():
 
 def test_variance_without_duplicates_is_eq_3b():
     result, k = incidence.chao2(counts([1, 1, 1, 3, 6]), units=6), 5 / 6
-    assert result.se**2 == pytest.approx(k**2 * 3 * 25 / 4 + k * 3 - k**2 * 81 / (4 * 7.5))
+    assert result.se**2 == approx(k**2 * 3 * 25 / 4 + k * 3 - k**2 * 81 / (4 * 7.5))
 
 
 def test_awkward_samples():
@@ -82,10 +80,10 @@ def test_every_pattern_of_zeros(function):
 
 def test_good_turing_and_the_class_of_bounds():
     chances = incidence.good_turing(NORTH, np.arange(3), units=12).probability
-    assert list(chances) == pytest.approx([8 / 107, 8 / 107, 9 / 49])
-    assert incidence.lower_bound(NORTH, units=12).estimate == pytest.approx(36.28125)
+    assert list(chances) == approx([8 / 107, 8 / 107, 9 / 49])
+    assert incidence.lower_bound(NORTH, units=12).estimate == approx(36.28125)
     expected = 27 + comb(12, 5) * 4 * 3 / (comb(12, 2) * comb(12, 3) * 5)
-    assert incidence.lower_bound(NORTH, units=12, orders=(2, 3)).estimate == pytest.approx(expected)
+    assert incidence.lower_bound(NORTH, units=12, orders=(2, 3)).estimate == approx(expected)
     assert incidence.lower_bound(NORTH, units=12, orders=(2, 2)).status == Status.UNDEFINED
 
 
@@ -93,13 +91,13 @@ def test_without_replacement_spans_chao2_and_a_census():
     def at(total):
         return incidence.chao2_without_replacement(NORTH, units=12, total_units=total)
 
-    assert at(1e12) == pytest.approx(incidence.chao2(NORTH, units=12))
+    assert at(1e12) == approx(incidence.chao2(NORTH, units=12))
     assert at(12)[:5] == (27, 27, 0, 27, 27)
     w, unseen = 12 / 11, 81 / (8 * 12 / 11 + 9 / 3)
     variance = (
         unseen + (8 * w * unseen**2 + 81 * unseen) ** 2 / 9**5 + 16 * w**2 * (unseen / 9) ** 4
     )
-    assert at(48)[1:3] == pytest.approx((27 + unseen, variance**0.5))
+    assert at(48)[1:3] == approx((27 + unseen, variance**0.5))
     assert at(5).status == Status.INVALID
 
 
@@ -118,7 +116,5 @@ def test_shared_among_many_by_enumeration(sites):
             plain += factor * ones**2 / twos
             corrected += factor * ones * (ones - 1) / (twos + 1)
     data = JointFrequencies.from_counts(table)
-    assert jr.shared.incidence(data, units=units).estimate == pytest.approx(plain)
-    assert jr.shared.incidence(data, units=units, bias_corrected=True).estimate == pytest.approx(
-        corrected
-    )
+    assert jr.shared.incidence(data, units=units).estimate == approx(plain)
+    assert jr.shared.incidence(data, units=units, bias_corrected=True).estimate == approx(corrected)

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import stats
-from support import convex_counts, counts, dataset, reference
+from support import approx, convex_counts, counts, dataset, reference
 
 import jaxrich as jr
 from jaxrich import Status, mixture
@@ -16,9 +16,9 @@ def test_species_package():
             {"shape": peer.gamma_shape} if peer.estimator == "pcg" else {}
         )
         fit = getattr(mixture, peer.estimator)(dataset(peer.dataset), **options)
-        assert fit.estimate == pytest.approx(peer.estimate, rel=0.005, abs=1), peer
+        assert fit.estimate == approx(peer.estimate, rel=0.005, abs=1), peer
         assert fit.status == 0
-    assert mixture.pnpmle(dataset("bird"), cutoff=15).estimate == pytest.approx(77.1, abs=0.05)
+    assert mixture.pnpmle(dataset("bird"), cutoff=15).estimate == approx(77.1, abs=0.05)
 
 
 @pytest.mark.parametrize("method", ["unpmle", "pnpmle", "pcg"])
@@ -50,7 +50,7 @@ def test_the_certificate_by_scipy():
     cells, theta = (x @ fit.weights[live] for x in kernel(np.asarray(fit.means[live])))
     kernels, odds = kernel(np.geomspace(1e-4, 50, 20_000))
     assert np.max(f / cells @ kernels - f.sum() - (odds - theta) / theta) < 1e-6
-    assert fit.estimate == pytest.approx(f.sum() * (1 + theta))
+    assert fit.estimate == approx(f.sum() * (1 + theta))
 
 
 def test_cross_validation_by_refitting():
@@ -93,5 +93,5 @@ def test_tiny_samples_end_with_a_number_or_a_status(values):
 
 def test_bootstrap_against_durot_table_3(key):
     result = mixture.bootstrap(key, dataset("butterfly"), draws=1000)
-    assert (result.lower, result.upper) == pytest.approx((686, 843), rel=0.04)
+    assert (result.lower, result.upper) == approx((686, 843), rel=0.04)
     assert mixture.bootstrap(key, dataset("microbial"), method="unpmle", cutoff=10).upper > 1e6

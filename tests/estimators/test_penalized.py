@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, special, stats
-from support import counts, dataset, reference, row, shared
+from support import approx, counts, dataset, reference, row, shared
 
 import jaxrich as jr
 from jaxrich import Status, penalized
@@ -72,10 +72,8 @@ def test_agrees_with_scipy(eta):
         others = [richness - 1, richness + 1, *np.geomspace(least, 200 * least, 7).round()]
         best = scipy_profile(table, lam, richness)
         assert all(best > scipy_profile(table, lam, other) for other in others)
-        assert objective(table, lam, richness, fit.alpha, fit.delta) == pytest.approx(
-            best, abs=1e-6
-        )
-        assert penalized.profile(data, richness, lam).objective == pytest.approx(best, abs=1e-6)
+        assert objective(table, lam, richness, fit.alpha, fit.delta) == approx(best, abs=1e-6)
+        assert penalized.profile(data, richness, lam).objective == approx(best, abs=1e-6)
         # Nor does freeing δ from its closed form gain anything.
         free = optimize.minimize(
             lambda x, c=richness, lam=lam: -objective(table, lam, c, *np.exp(x)),
@@ -108,19 +106,23 @@ def test_lake_champlain():
     ):
         data = table.select(table.members()[year]).frequencies().pad(700)
         assert len(data.species) == size
-        assert penalized.fit(data, lam).estimate == pytest.approx(expected, abs=10)
+        ours = float(penalized.fit(data, lam).estimate)
+        # The reference is rough, as the top is very flat; by SciPy ours is no lower.
+        assert ours == approx(expected, rel=0.002)
+        values = table.select(table.members()[year]).counts.toarray()
+        assert scipy_profile(values, lam, ours) >= scipy_profile(values, lam, expected) - 1e-8
         assert penalized.fit(data, 0.0).status == Status.UNBOUNDED
 
 
 def test_pasolli_is_unbounded_without_a_penalty():
     data = dataset("pasolli", 400)
-    assert penalized.fit(data, 905.0).estimate == pytest.approx(152_300, abs=50)
+    assert penalized.fit(data, 905.0).estimate == approx(152_300, abs=50)
     result = penalized.profile_interval(data)
     assert (
         result.status == Status.UNBOUNDED and np.isnan(result.estimate) and result.upper == np.inf
     )
     values = penalized.profile(data, np.array([result.lower, 1e9])).objective
-    assert values[1] - values[0] == pytest.approx(1.92, abs=0.02)
+    assert values[1] - values[0] == approx(1.92, abs=0.02)
 
 
 def test_profile_limits_by_scipy():
@@ -128,10 +130,10 @@ def test_profile_limits_by_scipy():
     result = penalized.profile_interval(counts(table, 700))
     top = scipy_profile(table, 0, float(result.estimate))
     for limit in (result.lower, result.upper):
-        assert top - scipy_profile(table, 0, float(limit)) == pytest.approx(
+        assert top - scipy_profile(table, 0, float(limit)) == approx(
             stats.chi2.ppf(0.95, 1) / 2, abs=1e-5
         )
-    assert result.se == pytest.approx((result.upper - result.lower) / 3.92, rel=0.1)
+    assert result.se == approx((result.upper - result.lower) / 3.92, rel=0.1)
 
 
 def test_caps_subsets_and_extreme_penalties(replicates):
@@ -155,9 +157,7 @@ def test_continuous_fit_is_differentiable_in_lambda(replicates):
         return penalized.fit_continuous(replicates, lam).estimate
 
     assert abs(richness(20.0) - 700) < 1
-    assert jax.grad(richness)(20.0) == pytest.approx(
-        (richness(20.01) - richness(19.99)) / 0.02, rel=1e-5
-    )
+    assert jax.grad(richness)(20.0) == approx((richness(20.01) - richness(19.99)) / 0.02, rel=1e-5)
 
 
 @pytest.mark.parametrize("method", [penalized.METHODS[i] for i in (1, 2, 4)])

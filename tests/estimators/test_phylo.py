@@ -2,7 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from support import barrington, counts, shared
+from support import approx, barrington, counts, shared
 
 import jaxrich as jr
 from jaxrich import phylo
@@ -24,12 +24,12 @@ def test_table_5(key, site, published, r1, r2):
     tree, table = jr.read_tree(shared("data/barrington/tree.nwk"), SPECIES), barrington(site)
     data, k = phylo.Tips.from_incidence(table), 1 - 1 / len(table)
     result = phylo.pd(data, tree, variance="paper")
-    assert result[:2] == pytest.approx(published, abs=0.05)
+    assert result[:2] == approx(published, abs=0.05)
     ratio = r1 / r2
-    assert result.se**2 == pytest.approx(
+    assert result.se**2 == approx(
         r2 * (k**2 * ratio**4 / 4 + k**2 * ratio**3 + k * ratio**2 / 2), rel=2e-3
     )
-    assert phylo.pd(data, tree).se == pytest.approx(
+    assert phylo.pd(data, tree).se == approx(
         phylo.bootstrap(key, data, tree, draws=2000).se, rel=0.2
     )
 
@@ -47,7 +47,7 @@ def test_pd_on_a_unit_star_is_richness(key):
         ),
     ):
         for variance in ("branches", "paper"):
-            assert phylo.pd(tips, tree, variance=variance) == pytest.approx(expected)
+            assert phylo.pd(tips, tree, variance=variance) == approx(expected)
         ours = phylo.curve_bootstrap(key, tips, tree, sizes, draws=3000)
         plain = jr.curves.bootstrap(key, data, sizes, units=units, draws=3000)
         np.testing.assert_allclose(

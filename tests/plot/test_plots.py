@@ -1,8 +1,7 @@
 import io
 
 import numpy as np
-import pytest
-from support import counts
+from support import approx, counts
 
 import jaxrich as jr
 
@@ -34,7 +33,7 @@ def test_fitted_frequencies_follow_the_data():
         jr.example("traffic"), ["convex_plugin", "gamma_poisson", "pnpmle"]
     )
     convex, _, mixture = drawn(figure).axes[0].lines
-    assert [convex.get_ydata()[0], mixture.get_ydata()[0]] == pytest.approx([1317, 1317], rel=0.01)
+    assert [convex.get_ydata()[0], mixture.get_ydata()[0]] == approx([1317, 1317], rel=0.01)
 
 
 def test_penalty_path_and_posterior(key):

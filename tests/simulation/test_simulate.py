@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import stats
+from support import approx
 
 import jaxrich as jr
 from jaxrich import simulate
@@ -41,10 +42,8 @@ def test_gamma_poisson(key, alpha, delta):
 def test_paynter_and_willis_table_1(key, eta, shares, largest):
     data = simulate.gamma_poisson(key, 1000, *eta, samples=1000)
     f, seen = data.to_dense(9).mean(0) / 1000, data.observed.mean() / 1000
-    assert (1 - seen, f[0], f[:3].sum(), seen - f.sum()) == pytest.approx(shares, abs=0.002)
-    assert np.max(data.abundance * (data.species > 0), axis=1).mean() == pytest.approx(
-        largest, rel=0.08
-    )
+    assert (1 - seen, f[0], f[:3].sum(), seen - f.sum()) == approx(shares, abs=0.002)
+    assert np.max(data.abundance * (data.species > 0), axis=1).mean() == approx(largest, rel=0.08)
 
 
 def test_zero_inflated_and_logarithmic(key):
@@ -57,7 +56,7 @@ def test_zero_inflated_and_logarithmic(key):
 @pytest.mark.parametrize(("nu", "zero", "lowered"), [(1.01, 0.073, 0.0707), (1.75, 0.42, 0.354)])
 def test_convex_family(key, nu, zero, lowered):
     law = stats.nbinom(nu, 1 - (2 * nu - np.sqrt(2 * nu * (nu - 1))) / (nu * (nu + 1)))
-    assert law.pmf(0) == pytest.approx(2 * law.pmf(1) - law.pmf(2)) == pytest.approx(zero, abs=1e-3)
+    assert law.pmf(0) == approx(2 * law.pmf(1) - law.pmf(2)) == approx(zero, abs=1e-3)
     assert_follows(simulate.convex(key, N, nu), law.cdf)
     assert_follows(
         simulate.nonconvex(key, N, nu), lambda k: 1 - (1 - lowered) * law.sf(k) / law.sf(0)

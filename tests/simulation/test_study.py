@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT
+from support import ROOT, approx
 
 import jaxrich as jr
 from jaxrich.cli.main import main
@@ -146,9 +146,9 @@ def test_the_summary_counts_failures(tmp_path):
         "lower_above_truth",
         "upper_below_truth",
     ]
-    assert summary.bias["chao1"] == pytest.approx(chao.estimate.mean() - 200)
-    assert summary.rmse["chao1"] == pytest.approx(np.sqrt(np.mean((chao.estimate - 200) ** 2)))
-    assert summary.upper_below_truth["chao1"] == pytest.approx(np.mean(chao.upper < 200))
+    assert summary.bias["chao1"] == approx(chao.estimate.mean() - 200)
+    assert summary.rmse["chao1"] == approx(np.sqrt(np.mean((chao.estimate - 200) ** 2)))
+    assert summary.upper_below_truth["chao1"] == approx(np.mean(chao.upper < 200))
     assert (
         30
         < summary.failed["own"]
@@ -206,14 +206,14 @@ def test_incidence_studies_and_added_methods(tmp_path):
     study = jr.study.Study(
         jr.simulate.incidence, cells, ["chao2"], replicates=200, options={"chances": [0.2] * 50}
     )
-    assert jr.study.run(study, tmp_path / "i").summary["median"][0] == pytest.approx(50, abs=2)
+    assert jr.study.run(study, tmp_path / "i").summary["median"][0] == approx(50, abs=2)
     cells = jr.study.grid(richness=300, alpha=2, delta=1, samples=3)
     study = jr.study.Study(
         jr.simulate.gamma_poisson, cells, ["chao1"], replicates=10, options={"draws": 5}
     )
     assert jr.study.run(study.with_methods(["pnpmle"]), tmp_path / "r").summary["median"][
         1
-    ] == pytest.approx(300, rel=0.15)
+    ] == approx(300, rel=0.15)
 
 
 def test_convex_comparison_beside_table_1(tmp_path, capsys):

@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from support import counts, row
+from support import approx, counts, row
 
 import jaxrich as jr
 from jaxrich.estimators import registry
@@ -18,9 +18,9 @@ def test_the_default_panel_is_float64_whatever_the_setting(key):
     with jax.enable_x64(False):
         result = jr.estimate(jr.example("traffic")).set_index("method", drop=False)
     assert list(result.columns[:8]) == COLUMNS and set(result.status) == {"ok"}
-    assert result.estimate["chao1"] == pytest.approx(1621 + 1317**2 / 478, rel=1e-14)
+    assert result.estimate["chao1"] == approx(1621 + 1317**2 / 478, rel=1e-14)
     data = row(jr.example("traffic").frequencies(), 0)
-    assert result.upper["convex_bootstrap"] == pytest.approx(
+    assert result.upper["convex_bootstrap"] == approx(
         jr.convex.bootstrap(jax.random.fold_in(key, 0), data).upper
     )
     assert "convex" in result.attrs["notes"][-1]
@@ -48,9 +48,7 @@ def test_chao_bunge_lowers_its_cutoff_and_says_so():
     result = jr.estimate(jr.example("traffic"), "chao_bunge").iloc[0]
     data = row(jr.example("traffic").frequencies(), 0)
     assert result.status == "cutoff_lowered"
-    assert result.estimate == pytest.approx(
-        jr.abundance.chao_bunge(data, cutoff=result.cutoff).estimate
-    )
+    assert result.estimate == approx(jr.abundance.chao_bunge(data, cutoff=result.cutoff).estimate)
     assert (
         jr.abundance.chao_bunge(data, cutoff=result.cutoff + 1).status == jr.Status.BELOW_OBSERVED
     )
@@ -75,12 +73,12 @@ def test_groups_are_replicates_units_or_pools():
         jr.incidence.chao2(counts((first > 0).sum(0)), units=3),
     ]
     assert list(result["sample"]) == list("aaabbb")
-    assert list(result.estimate[:3]) == pytest.approx([x.estimate for x in expected])
+    assert list(result.estimate[:3]) == approx([x.estimate for x in expected])
 
 
 def test_incidence_tables():
     result = jr.estimate(jr.example("barrington")).set_index(["sample", "method"]).estimate
-    assert (result["north", "chao2"], result["south", "jackknife1"]) == pytest.approx(
+    assert (result["north", "chao2"], result["south", "jackknife1"]) == approx(
         (36.28125, 49.2941176)
     )
     assert (
@@ -106,16 +104,16 @@ def test_curves():
     result = jr.estimate_curves(jr.example("barrington"), orders=[0, 1])
     north = result[(result["sample"] == "north") & (result.order == 0)].set_index("size")
     assert list(north.part[[11, 12, 24]]) == ["rarefied", "observed", "extrapolated"]
-    assert list(north.diversity[[11, 12, 24]]) == pytest.approx([26.25, 27, 32.6284704])
+    assert list(north.diversity[[11, 12, 24]]) == approx([26.25, 27, 32.6284704])
     assert jr.estimate_curves([900, 40, 7], coverages=[1]).diversity[0] == 3
 
 
 def test_shared():
-    assert jr.estimate_shared(jr.example("barrington")).estimate[0] == pytest.approx(36.3970588)
+    assert jr.estimate_shared(jr.example("barrington")).estimate[0] == approx(36.3970588)
     table = np.random.default_rng(1).poisson(1.5, (3, 200))
     result = jr.estimate_shared(table, pairwise=True).set_index(["sample", "method"])
     expected = jr.shared.abundance(jr.shared.JointFrequencies.from_counts(table[[0, 2]]))
-    assert tuple(result.loc["1 & 3", "chao1_shared"][:3]) == pytest.approx(expected[:3])
+    assert tuple(result.loc["1 & 3", "chao1_shared"][:3]) == approx(expected[:3])
 
 
 def test_tables_of_many_widths_compile_few_times(caplog):

@@ -36,7 +36,7 @@ def cells(table):
 
 
 def pairs(table, row=0):
-    data = table.host_frequencies()
+    data = table.frequencies()
     return {k: f for k, f in zip(data.abundance[row], data.species[row], strict=True) if f}
 
 
@@ -53,6 +53,7 @@ def pairs(table, row=0):
         ("k,f\n1,30\n2,9\n≥5,2\n", 5),
         ("k\t1\t2\t5+\tn\nf_k\t30\t9\t2\t41\n", 5),
         ("1 2 3 5\n30 9 0 2\n", 0),
+        ("k,f,remark\n1,30,ok\n2,9,\n5,2,ok\n", 0),
     ],
 )
 def test_frequency_tables(text, open_class):
@@ -69,7 +70,8 @@ def test_replicated_frequencies():
     ("text", "options"),
     [
         (
-            "# Constructed from biom file\n#OTU ID\tx\ty\ttaxonomy\na\t1.0\t0.0\tk__A; p__B\nb\t12.0\t2.0\tk__A\nc\t0.0\t5.0\t\n",
+            "# Constructed from biom file\n#OTU ID\tx\ty\ttaxonomy\na\t1.0\t0.0\tk__A; p__B\n"
+            "b\t12.0\t2.0\tk__A\nc\t0.0\t5.0\t\n",
             {},
         ),
         ("label\tGroup\tnumOtus\ta\tb\tc\t\n0.03\tx\t3\t1\t12\t0\t\n0.03\ty\t3\t0\t2\t5\t\n", {}),
@@ -79,10 +81,12 @@ def test_replicated_frequencies():
         ),
         ('"a" "b" "c"\n"x" 1 12 0\n"y" 0 2 5\n', {"samples": "rows"}),
         ("site,a,b,c\nx,1,12,0\ny,0,2,5\n", {}),
+        ("x,y,species\n1,0,a\n12,2,b\n0,5,c\n", {}),
         (",x,y\na,1,0\nb,12,2\nc,0,5\n", {"samples": "columns"}),
         (",species,x,y\n0,a,1,0\n1,b,12,2\n2,c,0,5\n", {}),
         (
-            "\ufeffBirds, 2020;;;\n;;;\n SPECIES ;x;y;Total\na;1;;1\nb;12,0;2;14\n\nc;;5;5\nSum;13;7;20\nSource: us\n",
+            "\ufeffBirds, 2020;;;\n;;;\n SPECIES ;x;y;Total\n"
+            "a;1;;1\nb;12,0;2;14\n\nc;;5;5\nSum;13;7;20\nSource: us\n",
             {},
         ),
         ('sep=|\nspecies|x|y\na|1|0\n# a "remark\nb|1.2e+01|2\nc|0|5\n|13|7\n', {}),
@@ -103,6 +107,12 @@ def test_what_is_left_out_is_reported():
     assert all(
         word in notes for word in ("'Title'", "'taxonomy'", "Blank", "'Total'", "does not match")
     )
+
+
+def test_records_point_out_names_that_look_alike():
+    table = read("site,species\nx,Poa annua\nx,Poa\u00a0annua\nx,poa annua.\n")
+    assert cells(table) == {"x": {"Poa annua": 2, "poa annua.": 1}}
+    assert "look alike" in table.notes[-1]
 
 
 def test_inext_incidence_frequencies_only_when_told():
@@ -137,6 +147,7 @@ def test_records_add_for_abundance_and_merge_for_incidence():
         ("a,1,2\nb,3,4\n", {"samples": "columns"}, "--header"),
         ("species,x,y\na,1,0\nb,1,1\n", {}, "--layout incidence"),
         ("5\n3\n1\n", {}, "--layout counts"),
+        ("index,north\n1,7\n2,3\n", {}, "--row-names"),
         ("species,abundance\n30,1\n9,2\n", {}, "--layout frequencies"),
         ("species,x,y\na,1,2\nb,3\nc,1,1\n", {}, "Line 3 .* has 2 cells"),
         ("1,30,7\n2,9\n3,4\n", {}, "Line 1 .* has 3 cells"),
@@ -232,7 +243,7 @@ def test_biom_qza_and_workbooks():
         assert cells(read(content)) == cells(read(gzip.compress(content))) == COUNTS
     with pytest.raises(jr.InputError, match="--sheet"):
         read(workbook(SHEET, SHEET))
-    assert cells(read(workbook([["notes"]], SHEET), sheet="Sheet2")) == COUNTS
+    assert cells(read(workbook([["notes"]], SHEET), sheet=None)) == COUNTS
 
 
 def test_damaged_input_never_gives_a_traceback():
@@ -288,7 +299,7 @@ def test_damaged_input_never_gives_a_traceback():
                 )
             try:
                 outcomes[
-                    bool(read(content, **options[rng.integers(len(options))]).host_frequencies())
+                    bool(read(content, **options[rng.integers(len(options))]).frequencies())
                 ] += 1
             except jr.InputError:
                 outcomes["refused"] += 1
@@ -328,7 +339,7 @@ def test_python_objects():
         assert pairs(jr.read(data)) == {1: 1, 12: 1}
     with pytest.raises(jr.InputError, match="--samples"):
         jr.read(frame.rename_axis(None))
-    with pytest.raises(jr.InputError, match="species 'b'.*proportions"):
+    with pytest.raises(jr.InputError, match=r"species 'b'.*proportions"):
         jr.read(pd.Series({"a": 1, "b": 0.5}))
     assert jr.read(sparse.eye_array(100_000)).counts.nnz == 100_000
 

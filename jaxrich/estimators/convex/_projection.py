@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxrich.core.lanes import iterate, lanewise, sweep
 from jaxrich.estimators.convex import _active_set as rules
-from jaxrich.estimators.convex._spline import solve
+from jaxrich.estimators.convex._spline import Spline, solve
 
 _SWEEPS = 2
 _LANES = 128
@@ -86,13 +86,26 @@ def _step(count: Array, state: _State, gaps: tuple[Array, Array, Array]) -> tupl
     last = jnp.where(leftwards, state.left - 1, high)
     candidate = spline.lowest(first, last)
     depth = rules.violation(spline, candidate, (first <= last) & (state.right == 0))
+    stride = _stride(splines, state.left, weights[0], high)
+    candidate = jnp.clip(candidate, state.left - stride, state.left + stride)
     new = jnp.where(rules.deepest(depth, state.left > 0, count) & may_add, candidate, 0)
 
     left, right = jnp.where(drops[0], 0, state.left), jnp.where(drops[1], 0, state.right)
-    moved = _rearrange(left, right, weights[0], weights[1], new)
+    moved = _rearrange(left, right, weights[0], weights[1], new, may_add)
     settled = jnp.all((moved[0] == state.left) & (moved[1] == state.right) & (depth == 0), axis=0)
     step = jnp.minimum(state.step + ~settled, rules.MAX_STEPS)
     return _State(*moved, step), settled | (step == rules.MAX_STEPS)
+
+
+def _stride(splines: list[Spline], knot: Array, weight: Array, high: Array) -> Array:
+    """How far from a gap's knot to try the next: somewhat past Newton's step for its position.
+
+    Where the fit is nearly zero the certificate is lowest far too far away to be of use.
+    """
+    before, after = splines
+    span = jnp.minimum(knot - before.start, high - knot + 1)
+    curvature = jnp.maximum(after.value, 0) + weight * span / 4
+    return jnp.where(weight > 0, jnp.ceil(1.5 * jnp.abs(after.tilt) / curvature) + 1, jnp.inf)
 
 
 def _gaps(abundance: Array, mass: Array) -> tuple[Array, Array, Array, Array]:
@@ -119,15 +132,18 @@ def _gaps(abundance: Array, mass: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def _rearrange(
-    left: Array, right: Array, left_weight: Array, right_weight: Array, new: Array
+    left: Array, right: Array, left_weight: Array, right_weight: Array, new: Array, ready: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Merge two knots that stand apart; or put a new knot, of no weight, beside a lone one."""
     both, total = (left > 0) & (right > 0), left_weight + right_weight
-    merging = both & (right > left + 1) & (left_weight > 0) & (right_weight > 0)
+    merging = both & (right > left + 1) & ready
     offset = (right - left) * right_weight / jnp.where(merging, total, 1)
+    # Well inside, rounding to one knot costs less than merging gains, and leaves it free to move.
+    rounded = merging & (offset > 2) & (offset < right - left - 2)
+    offset = jnp.where(rounded, jnp.round(offset), offset)
     whole = jnp.minimum(jnp.floor(offset), right - left - 1)
     left = jnp.where(merging, left + whole, left)
-    right = jnp.where(merging, left + 1, right)
+    right = jnp.where(rounded, 0, jnp.where(merging, left + 1, right))
     upper = jnp.where(merging, total * (offset - whole), right_weight)
 
     old = left + right

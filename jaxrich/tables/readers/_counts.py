@@ -34,7 +34,8 @@ def read_counts(header: list[str] | None, body: Sheet, hints: Hints) -> Table:
             "give --header yes or --header no."
         )
     headings = header or [""] * width
-    others = [i for i in range(width) if label is None or i > label]
+    # R and pandas write row numbers before the names, under no heading.
+    others = [i for i in range(width) if i != label and (i or not label or headings[0])]
     text = [
         i for i in others if body.codes[:, i].any() and not has_numbers[i] and len(body.codes) > 1
     ]
@@ -101,8 +102,13 @@ def _label_column(header: list[str] | None, body: Sheet, hints: Hints) -> int | 
     numeric = body.numeric[body.codes] | (body.codes == 0)
     folded = [words.fold(word) for word in header or []]
     keywords = words.SPECIES | words.SAMPLES | words.NAMES
-    if len(folded) > 2 and not folded[0] and folded[1] in keywords and not numeric[:, 1].all():
-        return 1  # after the row numbers that R and pandas write
+    named = [
+        i
+        for i, word in enumerate(folded)
+        if word in keywords - words.TAXONOMY and not numeric[:, i].any()
+    ]
+    if named and len(folded) > 1 and folded[0] not in keywords and numeric[:, 0].all():
+        return named[0]
     if len(numeric[0]) > 1 and folded and folded[0] in keywords | {""}:
         return None if hints.row_names is False and folded[0] not in keywords else 0
     if not numeric[:, 0].any() or (hints.row_names is None and numeric[:, 0].mean() <= 0.5):

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._numbers import is_number, parse
 from jaxrich.tables.readers._sheet import Sheet, build
-from jaxrich.tables.table import Table
+from jaxrich.tables.table import Table, listing
 
 OPEN_CLASS = re.compile(r"(\d+) ?(?:\+|or more)|(>=|≥|>) ?(\d+)", re.ASCII)
 
@@ -24,11 +24,14 @@ def read_frequencies(header: list[str] | None, body: Sheet, *, insist: bool) -> 
     folded = [words.fold(word) for word in header or []]
     if insist and 1 in body.codes.shape and width != 2:
         species = body.counts(range(width), header or [""] * width, None).reshape(1, -1)
-        pairs = Frequencies.unchecked(np.arange(1.0, species.size + 1)[None], species)
+        pairs = wrap(Frequencies, np.arange(1.0, species.size + 1)[None], species)
         return Table(body.name, (body.name,), pairs=pairs)
 
     sample = next((i for i, word in enumerate(folded) if word in words.SAMPLES), None)
-    columns = [i for i in range(width) if i != sample]
+    remarks = [
+        i for i in range(2, width) if i != sample and not body.numeric[body.codes[:, i]].any()
+    ]
+    columns = [i for i in range(width) if i not in (sample, *remarks)]
     if len(columns) == 3 and folded[:1] == [""] and folded[1] in words.CLASSES:
         columns = columns[1:]  # R's row numbers
     if len(columns) < 2 or (sample is not None and len(columns) > 2):
@@ -36,6 +39,8 @@ def read_frequencies(header: list[str] | None, body: Sheet, *, insist: bool) -> 
     first, second = (body.text(slice(None), i) for i in columns[:2])
     names = [folded[i] for i in columns] if folded else ["", ""]
     forward = names[0] in words.CLASSES and (names[1] in words.TALLIES or _rising(first))
+    if names[0] in ("index", "i", "x"):  # which may as well number the species
+        forward = names[1] in words.TALLIES - words.COUNTS
     if (
         len(columns) == 2
         and not forward
@@ -55,6 +60,8 @@ def read_frequencies(header: list[str] | None, body: Sheet, *, insist: bool) -> 
         columns.reverse()
     elif not (insist or forward or (not header and width == 2 and _rising(first))):
         return None
+    if remarks:
+        body.notes.append(f"Not counts, and left out: column {listing(i + 1 for i in remarks)}.")
     return _table(header or [""] * width, body, sample, columns)
 
 
@@ -146,7 +153,7 @@ def _table(header: list[str], body: Sheet, sample: int | None, columns: list[int
     return Table(
         body.name,
         tuple(names),
-        pairs=Frequencies.unchecked(*pairs),
+        pairs=wrap(Frequencies, *pairs),
         groups=groups,
         open_class=opened,
     )

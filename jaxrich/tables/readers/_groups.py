@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.estimators.registry import suggest
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._sheet import Sheet, as_text
-from jaxrich.tables.table import Table, listing, sparse
+from jaxrich.tables.table import Table, counts_of, host_frequencies, listing, noting, sparse
 
 
 def apply_metadata(
@@ -40,9 +40,9 @@ def apply_metadata(
             raise InputError(
                 f"No name in {body.name} matches a sample, such as {listing(missing, 2)}."
             )
-        table = table.noting(f"Samples not in {body.name}, and left out: {listing(missing)}.")
+        table = noting(table, f"Samples not in {body.name}, and left out: {listing(missing)}.")
     if spare := [name for name in names if name not in known]:
-        table = table.noting(f"Rows of {body.name} with no sample: {listing(spare)}.")
+        table = noting(table, f"Rows of {body.name} with no sample: {listing(spare)}.")
 
     rows = [row for row, name in enumerate(table.samples) if name in line]
     for name, wanted in where.items():
@@ -56,7 +56,7 @@ def apply_metadata(
     columns = [column(name) for name in group]
     labels = {row: [values[line[table.samples[row]]] for values in columns] for row in rows}
     if blank := [table.samples[row] for row in rows if "" in labels[row]]:
-        table = table.noting(f"Samples with no group, and left out: {listing(blank)}.")
+        table = noting(table, f"Samples with no group, and left out: {listing(blank)}.")
     rows = [row for row in rows if "" not in labels[row]]
     if not rows:
         raise InputError("No sample meets all the conditions.")
@@ -74,7 +74,7 @@ def apply_units(table: Table, units: int | str | Mapping[str, int]) -> Table:
         and len(table.samples) > 1
     )
     if units == "first":
-        counts = table.matrix("--units first")
+        counts = counts_of(table, "--units first")
         if not counts.shape[1]:
             raise InputError(f"{table.name} has no first entry to take as the number of units.")
         units = dict(
@@ -108,7 +108,7 @@ def _check_incidences(table: Table, row: int, units: int) -> None:
     if table.pairs is not None:
         values = np.asarray(table.pairs.abundance[row] * (table.pairs.species[row] > 0))
     else:
-        values = table.matrix("--units")[[row]].toarray()[0]
+        values = counts_of(table, "--units")[[row]].toarray()[0]
     if values.max(initial=0) > units:
         index = int(values.argmax())
         who = (
@@ -134,13 +134,13 @@ def join(tables: Sequence[Table]) -> Table:
     groups = tuple(name for t in tables for name in t.groups or (t.name,) * len(t.samples))
     parts: dict[str, Any] = {}
     if first.counts is None:
-        pairs = [t.host_frequencies() for t in tables]
+        pairs = [host_frequencies(t) for t in tables]
         width = max(p.species.shape[1] for p in pairs)
         both = [
             np.pad([p.abundance, p.species], ((0, 0), (0, 0), (0, width - p.species.shape[1])))
             for p in pairs
         ]
-        parts["pairs"] = Frequencies.unchecked(*np.concatenate(both, axis=1))
+        parts["pairs"] = wrap(Frequencies, *np.concatenate(both, axis=1))
     else:
         parts["counts"], parts["species"] = _stack(tables)
     return replace(
@@ -163,7 +163,7 @@ def _stack(tables: Sequence[Table]) -> tuple[Any, tuple[str, ...]]:
     blocks = []
     for table in tables:
         counts, moved = (
-            table.matrix("Joining"),
+            counts_of(table, "Joining"),
             np.array([column[name] for name in table.species or ()], int),
         )
         blocks.append(

@@ -8,7 +8,7 @@ from jaxrich.tables.readers._counts import Hints, read_counts
 from jaxrich.tables.readers._frequencies import read_frequencies
 from jaxrich.tables.readers._records import are_records, read_records
 from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.table import Table, listing, sparse
+from jaxrich.tables.table import Table, listing, noting, sparse
 
 
 def interpret(header: list[str] | None, body: Sheet, hints: Hints) -> Table:
@@ -24,7 +24,7 @@ def interpret(header: list[str] | None, body: Sheet, hints: Hints) -> Table:
     elif hints.layout == "frequencies" or not (hints.layout or hints.samples):
         table = read_frequencies(header, body, insist=hints.layout == "frequencies")
     table = table or read_counts(header, body, hints)
-    return table.noting(*dict.fromkeys(body.notes))
+    return noting(table, *dict.fromkeys(body.notes))
 
 
 def _mothur(header: list[str], body: Sheet, label: str | None) -> Table:

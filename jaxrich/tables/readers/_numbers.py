@@ -44,8 +44,8 @@ def convert(
     if decimal:
         return dot if decimal == "." else comma, -1, ""
     values = np.where(np.isnan(dot), comma, dot)
-    torn = np.flatnonzero((dot != comma) & ~np.isnan(dot) & ~np.isnan(comma))
-    if not len(torn):
+    torn = np.flatnonzero((dot != comma) & ~np.isnan(dot) & ~np.isnan(comma)).tolist()
+    if not torn:
         return values, -1, ""
     only_dot, only_comma = (np.isnan(b) & ~np.isnan(a) for a, b in ((dot, comma), (comma, dot)))
     if only_dot.any() != only_comma.any():
@@ -62,6 +62,6 @@ def convert(
         return (
             grouped,
             -1,
-            f"Numbers such as {words[int(torn[0])]} were read as thousands; see --decimal.",
+            f"Numbers such as {words[torn[0]]} were read as thousands; see --decimal.",
         )
-    return values, int(torn[0]), ""
+    return values, torn[0], ""

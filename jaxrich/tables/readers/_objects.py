@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.counts import check_counts
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._biom import checked
@@ -34,7 +34,7 @@ def from_object(data: Any, hints: Hints) -> Table:
         return _from_frame(data, hints)
     if isinstance(data, pd.Series):
         if hints.layout == "frequencies":
-            return _from_pairs(Frequencies.unchecked(data.index, data))
+            return _from_pairs(wrap(Frequencies, data.index, data))
         name = _NAME if data.name is None else as_text(data.name)
         return checked(_NAME, sparse(_numbers(data)[None]), [name], _labels(data.index))
     is_sparse = "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
@@ -50,7 +50,7 @@ def from_object(data: Any, hints: Hints) -> Table:
     )
     if hints.layout == "frequencies":
         dense = values.toarray() if is_sparse else values
-        return _from_pairs(Frequencies.unchecked(np.arange(1, dense.shape[1] + 1), dense))
+        return _from_pairs(wrap(Frequencies, np.arange(1, dense.shape[1] + 1), dense))
     return checked(_NAME, sparse(values, dtype=float, copy=True), None, None)
 
 
@@ -102,7 +102,7 @@ def _from_pairs(data: Frequencies) -> Table:
     if species.ndim != 2:
         raise InputError("Frequencies for a table need one row for each sample.")
     names = tuple(str(i + 1) for i in range(len(species))) if len(species) > 1 else (_NAME,)
-    return Table(_NAME, names, pairs=Frequencies.unchecked(abundance, species * (abundance > 0)))
+    return Table(_NAME, names, pairs=wrap(Frequencies, abundance, species * (abundance > 0)))
 
 
 def _labels(index: pd.Index) -> list[str]:

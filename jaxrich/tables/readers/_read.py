@@ -14,7 +14,7 @@ from jaxrich.tables.readers._counts import Hints
 from jaxrich.tables.readers._header import split_header
 from jaxrich.tables.readers._layouts import interpret
 from jaxrich.tables.readers._objects import frame_sheet, from_object
-from jaxrich.tables.table import LAYOUTS, Table
+from jaxrich.tables.table import LAYOUTS, Table, counts_of, noting
 
 
 def read(
@@ -89,14 +89,14 @@ def read(
 
 
 def _as_presences(table: Table) -> Table:
-    if not table.tallied and table.matrix("Incidence without --units").data.max(initial=0) > 1:
+    if not table.tallied and counts_of(table, "Incidence without --units").data.max(initial=0) > 1:
         if len(table.samples) == 1:
             raise InputError(
                 "These look like incidence frequencies; give their number of units with --units, "
                 "or --units first if it is the first entry."
             )
-        table = table.noting(
-            "Counts were read as presences; for incidence frequencies give --units."
+        table = noting(
+            table, "Counts were read as presences; for incidence frequencies give --units."
         )
     return replace(table, incidence=True)
 

@@ -1,9 +1,12 @@
 """Field records: one line for each observation."""
 
+import unicodedata
+
 import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._numbers import is_number
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import Table, listing, sparse
 
@@ -69,7 +72,21 @@ def read_records(header: list[str], body: Sheet) -> Table:
     )
     counts = sparse((values[named], index.reshape(-1, 2)[named].T), shape=(len(rows), len(columns)))
     body.notes.append("Each line was read as a field record.")
+    for column in (species, site, unit):
+        if column is not None and (alike := _lookalikes(body.text(slice(None), column))):
+            body.notes.append(
+                f"Check these names, kept apart though they look alike: {listing(alike)}."
+            )
     if unit is None:
         return Table(body.name, tuple(name for name, _ in rows), counts, tuple(columns))
     samples, groups = tuple(f"{a} / {b}" for a, b in rows), tuple(a for a, _ in rows)
     return Table(body.name, samples, counts, tuple(columns), groups=groups)
+
+
+def _lookalikes(names: list[str]) -> list[str]:
+    """Names that differ only in case, punctuation or width. A slip makes a false singleton."""
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        plain = unicodedata.normalize("NFKC", name)
+        spellings.setdefault(plain if is_number(plain) else words.fold(plain), []).append(name)
+    return [name for group in spellings.values() if len(group) > 1 for name in group]

@@ -19,6 +19,7 @@ from jaxrich.tables.readers import _numbers
 from jaxrich.tables.table import listing
 
 MAX_CELLS = 250_000_000
+_INVISIBLE = str.maketrans("\u00a0", " ", "\u200b\ufeff")
 Row = tuple[int, Sequence[str]]  # a line number and its cells
 
 
@@ -99,7 +100,7 @@ def build(
                     f"{name} has over {MAX_CELLS:,} cells, the limit; store it as BIOM."
                 )
     words: dict[str, int] = defaultdict(itertools.count().__next__)
-    stripped = np.array([words[word.strip().strip("\u200b\ufeff")] for word in index], np.int32)
+    stripped = np.array([words[word.translate(_INVISIBLE).strip()] for word in index], np.int32)
     codes = np.zeros((len(kept), width), np.int32)
     for row, part in zip(codes, kept, strict=True):
         row[: len(part)] = stripped[part]
@@ -147,6 +148,14 @@ def from_workbook(content: bytes, name: str, sheet: str | None, notes: list[str]
         titles = [page.title for page in pages]
         if not pages:
             raise InputError(f"{name} holds no data.")
+        numeric = [
+            p.title
+            for p in pages
+            if any(isinstance(x, int | float) for row in p.values for x in row)
+        ]
+        if sheet is None and len(pages) > 1 and len(numeric) == 1:
+            sheet = numeric[0]
+            notes.append(f"Read the sheet {sheet!r}, the only one with numbers; see --sheet.")
         if sheet not in titles and (sheet is not None or len(pages) > 1):
             raise InputError(f"{name} has the sheets {listing(titles)}; choose one with --sheet.")
         rows = pages[titles.index(sheet) if sheet else 0].values
