@@ -41,6 +41,25 @@ def widening(solver: Callable[..., Any]) -> Callable[..., Any]:
     return wide
 
 
+def in_groups(solver: Callable[..., Any], *, cpu_lanes: int) -> Callable[..., Any]:
+    """The solver, such that a CPU gives it at most ``cpu_lanes`` lanes at a time."""
+
+    def grouped(*arrays: Array) -> Any:
+        total = arrays[0].shape[-1]
+        if total <= cpu_lanes or jax.default_backend() != "cpu":
+            return solver(*arrays)
+        groups = -(-total // cpu_lanes)
+
+        def cut(array: Array) -> Array:
+            padding = [(0, 0)] * (array.ndim - 1) + [(0, -total % groups)]
+            return _split(groups, jnp.pad(array, padding, mode="edge"))
+
+        result = lax.map(lambda group: solver(*group), tuple(map(cut, arrays)))
+        return jax.tree.map(lambda array: _join(array)[..., :total], result)
+
+    return grouped
+
+
 def iterate(
     step: Callable[[Any, Any], tuple[Any, Array]], start: Any, problems: Any, *, cpu_lanes: int
 ) -> Any:

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrich.core.linalg import inverse
+
 
 def divide(top: ArrayLike, bottom: ArrayLike, fill: ArrayLike = 0.0) -> Array:
     """``top / bottom``, or ``fill`` where the bottom is zero."""
@@ -110,6 +112,6 @@ def implicit(residual: Callable[[Array], Array], solution: Array) -> Array:
 
     def tangent_solve(linear: Callable[[Array], Array], right: Array) -> Array:
         matrix = jax.jacfwd(linear)(jnp.zeros_like(right))
-        return divide(right, matrix) if right.ndim == 0 else jnp.linalg.solve(matrix, right)
+        return divide(right, matrix) if right.ndim == 0 else inverse(matrix) @ right
 
     return lax.custom_root(residual, lax.stop_gradient(solution), lambda _, x: x, tangent_solve)

@@ -15,7 +15,8 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, potential_energy
 
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.lanes import widening
+from jaxrich.core.lanes import in_groups, widening
+from jaxrich.core.linalg import safe_batch
 from jaxrich.estimators.bpm._model import model
 
 # On a CPU the default generator is a loop at each use, and slower both to compile and to run.
@@ -39,7 +40,9 @@ def run_chains(
 ) -> tuple[Array, Array]:
     """For each seed, draws of (logit c, log(u − ½)) and whether each diverged."""
     lanes = (jnp.repeat(x[..., None], len(seeds), -1) for x in (frequencies, bound))
-    z, diverging = widening(partial(_run, settings))(seeds.T, *lanes)
+    # NumPyro factorises each chain's mass matrix.
+    solver = in_groups(partial(_run, settings), cpu_lanes=safe_batch(len(frequencies) + 1))
+    z, diverging = widening(solver)(seeds.T, *lanes)
     return jnp.moveaxis(z, -1, 0), diverging.T
 
 
@@ -69,9 +72,14 @@ def _run(
         )
 
     def step(state: Any, index: Array) -> tuple[Any, tuple[Array, Array]]:
-        # An unmapped step number keeps adaptation a real branch, skipped after the warm-up.
-        advance = jax.vmap(lambda state, *data: transition(state._replace(i=index), data))
-        state = advance(state, frequencies.T, bounds)
+        window = state.adapt_state.window_idx[0]
+
+        def advance(state: Any, *data: Array) -> Any:
+            # Unmapped step and window numbers keep each stage of adaptation a real branch.
+            adaptation = state.adapt_state._replace(window_idx=window)
+            return transition(state._replace(i=index, adapt_state=adaptation), data)
+
+        state = jax.vmap(advance)(state, frequencies.T, bounds)
         return state, (state.z.T, state.diverging)
 
     state = jax.vmap(start)(seeds.T, frequencies.T, bounds)

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve
 
+from jaxrich.core.linalg import solve_positive
 from jaxrich.core.numerics import implicit
 from jaxrich.estimators.mixture._problem import LEAST_MEAN, Atoms, Problem
 from jaxrich.estimators.mixture._weights import on_grid
@@ -98,7 +98,7 @@ def _newton(problem: Problem, atoms: Atoms) -> tuple[Atoms, Array]:
         gradient = jnp.where(free, gradient, 0)
         system = jnp.where(free[:, None] & free[None], hessian, 0)
         system += jnp.diag(jnp.where(free, damping * size, 1))
-        move = cho_solve((jnp.linalg.cholesky(system), True), gradient)
+        move = solve_positive(system, gradient)
         trial = jnp.clip(x - move / jnp.maximum(jnp.abs(move).max() / 2, 1), low, high)
         better = _loss(problem, trial, live) <= value + 1e-14
         x = jnp.where(better, trial, x)

@@ -9,8 +9,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve
 
+from jaxrich.core.linalg import solve_positive
 from jaxrich.estimators.mixture._problem import Atoms, Problem
 
 _MAX_STEPS = 50
@@ -57,8 +57,8 @@ def _interior_point(
         )
         target = jnp.mean(weights * slack) * jnp.maximum(0.1, (1 - reach) ** 2)
         scale, residual = weights / slack, multipliers @ rows + target / weights
-        factor = jnp.linalg.cholesky((rows * scale[None]) @ rows.T + jnp.diag(curvature))
-        d_multipliers = cho_solve((factor, True), goal - sums - rows @ (scale * residual))
+        system = (rows * scale[None]) @ rows.T + jnp.diag(curvature)
+        d_multipliers = solve_positive(system, goal - sums - rows @ (scale * residual))
         d_weights = scale * (d_multipliers @ rows + residual)
         d_slack = target / weights - slack - d_weights / scale
 
