@@ -54,7 +54,8 @@ def chao1(data: Frequencies, *, size_correction: bool = False, level: float = 0.
 def chao1_bc(data: Frequencies, *, size_correction: bool = False, level: float = 0.95) -> Estimate:
     """Bias-corrected Chao1, S + f1(f1 − 1)/(2(f2 + 1)): the Chao1 of mothur, QIIME 2 and vegan.
 
-    Its variance is the customary one, which takes the frequencies as independent.
+    With ``size_correction`` the variance too is SpadeR's, which takes the frequencies as
+    independent.
     """
     data, status = screen(data)
     factor = _factor(data, size_correction)
@@ -62,7 +63,7 @@ def chao1_bc(data: Frequencies, *, size_correction: bool = False, level: float =
     def unseen(f: Frequencies) -> Array:
         return factor * formulas.chao_corrected(f.count(1), f.count(2))
 
-    return closed_form(unseen, data, status, level, poisson=True)
+    return closed_form(unseen, data, status, level, poisson=size_correction)
 
 
 @compiled("size_correction", "level")

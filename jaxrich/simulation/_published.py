@@ -14,7 +14,9 @@ import pandas as pd
 def compare(design: dict[str, Any], summary: pd.DataFrame) -> pd.DataFrame:
     """One row for each published figure, with ours and its Monte Carlo error."""
     with files("jaxrich.simulation").joinpath("published.csv").open() as stream:
-        table = pd.read_csv(stream, float_precision="round_trip")
+        table = pd.read_csv(stream, dtype=object)
+    # Cells are matched exactly, and pandas's own parser can be off in the last bit.
+    table = table.astype(dict.fromkeys(table.columns.drop(["study", "method", "quantity"]), float))
     table = table[table.pop("study") == design["name"]].dropna(axis=1, how="all")
     keys = [name for name in table.columns if name not in ("quantity", "published")]
     if table.empty or summary.empty or not set(keys) <= set(summary.columns):

@@ -22,18 +22,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm import tqdm
 
 from jaxrich.core.files import atomic
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.resampling import map_batches
 from jaxrich.core.status import InputError, Status
-from jaxrich.core.tracing import build, require_at_least
+from jaxrich.core.tracing import require_at_least
 from jaxrich.estimators import registry
 from jaxrich.simulation import _folder
 from jaxrich.simulation._design import Estimator, Study, describe, labelled
 from jaxrich.simulation._results import Results, load
+from jaxrich.simulation._sharding import Sharded
 
 _SAVE_SECONDS = 10
 _SAVE_REPLICATES = 100_000
@@ -143,37 +143,22 @@ def _apply(
 
 
 class _Programs:
-    """The compiled chunk functions of a study, sharded over all devices."""
+    """The compiled chunk functions of a study."""
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.mesh = Mesh(np.array(jax.devices()), ("replicates",))
-        self.compiled: dict[str, Any] = {}
+        self.compiled: dict[str, Sharded] = {}
 
-    def numbers(self, start: int, batch: int) -> Array:
-        values = np.arange(start, start + batch * self.mesh.size)
-        sharding = NamedSharding(self.mesh, PartitionSpec("replicates"))
-        return jax.make_array_from_callback(values.shape, sharding, lambda part: values[part])
-
-    def get(self, cell: Mapping[str, Any], batch: int) -> Any:
+    def get(self, cell: Mapping[str, Any], batch: int) -> Sharded:
         static, traced = _separate(self.study, cell)
         name = json.dumps([static, sorted(traced), batch], sort_keys=True)
         if name not in self.compiled:
-            split = PartitionSpec("replicates")
-            function = jax.shard_map(
-                partial(_chunk, self.study, static),
-                mesh=self.mesh,
-                in_specs=(PartitionSpec(), split),
-                out_specs=split,
-                check_vma=False,
-            )
-            self.compiled[name] = build(jax.jit(function).lower(traced, self.numbers(0, batch)))
+            self.compiled[name] = Sharded(partial(_chunk, self.study, static), traced, batch)
         return self.compiled[name]
 
     def memory(self, batch: int) -> int:
         """The most bytes that any cell needs on one device."""
-        usage = [self.get(cell, batch).memory_analysis() for cell in self.study.cells]
-        return max(x.temp_size_in_bytes + x.output_size_in_bytes for x in usage)
+        return max(self.get(cell, batch).memory for cell in self.study.cells)
 
 
 def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) -> list[int]:
@@ -235,11 +220,9 @@ def _run_cell(
 
     try:
         while start < study.replicates:
-            result = programs.get(cell, batch)(traced, programs.numbers(start, batch))
-            if jax.process_count() > 1:
-                result = multihost_utils.process_allgather(result, tiled=True)
-            count = min(batch * programs.mesh.size, study.replicates - start)
-            parts.append({name: np.asarray(values)[:count] for name, values in result.items()})
+            result = programs.get(cell, batch)(traced, start)
+            count = min(len(result["status"]), study.replicates - start)
+            parts.append({name: values[:count] for name, values in result.items()})
             start += count
             advance(count)
             late = chunk_size is None and time.monotonic() - since > _SAVE_SECONDS

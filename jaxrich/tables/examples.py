@@ -3,7 +3,6 @@
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
-from jaxrich.core.frequencies import wrap
 from jaxrich.core.status import InputError
 from jaxrich.estimators.registry import suggest
 
@@ -60,7 +59,7 @@ def example(name: str) -> "Table":
     # Loaded here, so that the command line can list the names without JAX.
     import numpy as np
 
-    from jaxrich.core.frequencies import Frequencies
+    from jaxrich.core.frequencies import Frequencies, wrap
     from jaxrich.tables.table import Table, sparse
 
     if name not in EXAMPLES:

@@ -56,7 +56,7 @@ def estimate_shared(
     frames = []
     for start in range(0, len(sets), _SETS_AT_ONCE):
         part = sets[start : start + _SETS_AT_ONCE]
-        joint = _joint([view.counts[rows].toarray() for rows in part])
+        joint = _joint([view.counts[rows].toarray() for rows in part], view.units is not None)
         varying = {} if view.units is None else {"units": view.units[part]}
         labels = [" & ".join(view.names[row] for row in rows) for rows in part]
         for corrected in (False, True):
@@ -77,12 +77,14 @@ def estimate_shared(
     return finish(pd.concat(frames).sort_index(kind="stable"), table, [note])
 
 
-def _joint(blocks: list[np.ndarray]) -> JointFrequencies:
-    """The shared species of each block. The others matter only through each assemblage's total."""
+def _joint(blocks: list[np.ndarray], incidence: bool) -> JointFrequencies:
+    """The shared species of each block, and one entry for the rest of each assemblage."""
     parts = []
     for block in blocks:
         shared = (block > 0).all(0)
-        parts.append(np.concatenate([block[:, shared].T, np.diag(block[:, ~shared].sum(1))]))
+        # Counts matter through their total; incidences must only stay within the units.
+        rest = (np.max if incidence else np.sum)(block[:, ~shared], axis=1, initial=0)
+        parts.append(np.concatenate([block[:, shared].T, np.diag(rest)]))
     width = 1 << max(map(len, parts)).bit_length()
     counts = np.array([np.pad(part, ((0, width - len(part)), (0, 0))) for part in parts], float)
     return wrap(JointFrequencies, counts, counts.any(2) * 1.0)

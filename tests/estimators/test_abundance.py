@@ -31,7 +31,7 @@ PEERS = {name: partial(function, size_correction=True) for name, function in COR
 def test_spader_species_and_vegan():
     table = reference("abundance")
     table = table[~table.estimator.str.startswith("Homogeneous")]
-    assert len(table) == 120
+    assert len(table) == 135
     for peer in table.itertuples():
         ours = PEERS.get(peer.estimator, abundance.jackknife)(dataset(peer.dataset))
         digit = {"SpadeR": 5.1e-4, "SPECIES": 0.5, "vegan": 1e-4}[peer.package.split()[0]]
@@ -52,9 +52,10 @@ def test_ichao1_error_matches_simulation():
 
 @pytest.mark.parametrize(
     ("name", "published"),
-    [("microbial", (3987, 915, 7060)), ("butterfly", (754, 629, 878)), ("bird", (78, 65, 93))],
+    [("microbial", (3987, 915, 7060)), ("butterfly", (754, 629, 878)), ("bird", (78, 63, 93))],
 )
 def test_lanumteang_bohning_in_durot_table_3(name, published):
+    """The interval is symmetric, so the paper's 78 [65, 93] for bird is a misprint."""
     result = abundance.lanumteang_bohning(dataset(name))
     assert (result.estimate, result.lower, result.upper) == approx(published, abs=1.01)
 

@@ -91,9 +91,13 @@ def test_huge_counts_are_certified_and_keep_mass_and_mean(key):
     np.testing.assert_allclose(fits.weights.sum(1), 1, atol=1e-6)
     np.testing.assert_allclose(np.sum(fits.weights * (fits.knots + 1) / 3, 1), table.mean(1), 1e-5)
     for interval in (jr.convex.plugin, jr.convex.bootstrap):
-        far, near = (interval(key, counts([top, top / 4, 3, 2, 1, 1])) for top in (1e10, 2e5))
+        far, near = (
+            interval(key, counts([top, top / 4, 3, 2, 1, 1]), draws=10_000) for top in (1e10, 2e5)
+        )
         assert far.status == 0
-        np.testing.assert_allclose(far[1:5], near[1:5], 0.02)
+        np.testing.assert_allclose(
+            *([x.estimate, x.se, x.upper, x.upper - x.lower] for x in (far, near)), 0.02
+        )
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def assert_follows(data, cdf, total=N, edges=None):
 )
 def test_gamma_poisson(key, alpha, delta):
     data = simulate.gamma_poisson(key, N // 2, alpha, delta, samples=2)
-    assert not np.array_equal(data.species[0], data.species[1])
+    assert np.ptp(np.sum(data.abundance * data.species, axis=1)) > 0
     assert_follows(jax.tree.map(np.ravel, data), stats.nbinom(alpha, delta / (1 + delta)).cdf)
 
 

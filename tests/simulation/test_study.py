@@ -69,6 +69,8 @@ def command(tmp_path_factory):
             text=True,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
+            # A background job ignores Ctrl-C, and its children would inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
     def finish(name, *processes):

@@ -37,7 +37,8 @@ def cells(table):
 
 def pairs(table, row=0):
     data = table.frequencies()
-    return {k: f for k, f in zip(data.abundance[row], data.species[row], strict=True) if f}
+    cells = zip(data.abundance[row].tolist(), data.species[row].tolist(), strict=True)
+    return {k: f for k, f in cells if f}
 
 
 @pytest.mark.parametrize(

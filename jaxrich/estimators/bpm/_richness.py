@@ -103,4 +103,8 @@ def _log_cdf(count: Array, size: Array, odds: Array) -> Array:
     ratio = count * (1 + odds) / jnp.maximum(count + size - 1, 1)
     far = (log_mass < -500) & (ratio < 1)
     exact = betainc(size, count + 1, jnp.where(far, size / (size + count + 1), odds / (1 + odds)))
-    return jnp.where(far, log_mass - jnp.log1p(-jnp.where(far, ratio, 0)), jnp.log(exact))
+    ratio = jnp.where(far, ratio, 0)
+    # The ratio of neighbouring masses shrinks by about this share at each step down.
+    shrink = (size - 1) / jnp.maximum(count * (count + size - 1), 1)
+    series = -jnp.log1p(-ratio) - jnp.log1p(shrink * (ratio / (1 - ratio)) ** 2)
+    return jnp.where(far, log_mass + series, jnp.log(exact))

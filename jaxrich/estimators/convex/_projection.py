@@ -80,7 +80,8 @@ def _step(count: Array, state: _State, gaps: tuple[Array, Array, Array]) -> tupl
     drops, weights, may_add = rules.prune(splines, nodes, list(state[2:4]), state.step)
 
     # The certificate is convex in a gap, so it can dip on only one side of a knot there.
-    leftwards = rules.violation(splines[0], state.left - 1, state.left > low + 1) < 0
+    # Its slope there tells which: far out, its height one step away is lost in rounding.
+    leftwards = (splines[1].tilt > 0) & (state.left > low + 1)
     spline = jax.tree.map(partial(jnp.where, leftwards), *splines)
     first = jnp.where(leftwards, low, jnp.maximum(low, state.left)) + 1
     last = jnp.where(leftwards, state.left - 1, high)

@@ -73,8 +73,9 @@ def _total(data: Frequencies, terms: Array) -> Array:
 
 def _between(function: Callable[[Array], Array], sizes: Array, size: Array) -> Array:
     """A function of whole sizes up to the sample's, joined by lines and constant beyond."""
-    low = jnp.floor(lax.stop_gradient(jnp.minimum(sizes, size)))
-    at_low, at_high = jnp.split(function(jnp.minimum(jnp.append(low, low + 1), size)), 2)
+    low = jnp.where(sizes < size, jnp.floor(lax.stop_gradient(sizes)), jnp.inf)
+    ends = jnp.append(low, low + 1)
+    at_low, at_high = jnp.split(function(jnp.where(ends < size, ends, size)), 2)
     return at_low + jnp.where(sizes < size, sizes - low, 0) * (at_high - at_low)
 
 
