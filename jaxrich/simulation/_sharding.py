@@ -37,7 +37,7 @@ class Sharded:
             self.programs = dict(zip(devices, pool.map(_build, lowered), strict=True))
 
     def __call__(self, values: Any, start: int) -> Any:
-        """The results for the ``width`` replicates from ``start``, as NumPy arrays on every host."""
+        """The results for the ``width`` replicates from ``start``, in NumPy on every host."""
         every = np.arange(start, start + self.width)
         numbers = jax.make_array_from_callback(every.shape, self.sharding, lambda part: every[part])
         shards = [self.programs[x.device](values, x.data) for x in numbers.addressable_shards]

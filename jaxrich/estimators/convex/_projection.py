@@ -18,7 +18,6 @@ from jaxrich.estimators.convex import _active_set as rules
 from jaxrich.estimators.convex._spline import Spline, solve
 
 _SWEEPS = 2
-_LANES = 128
 
 
 class _State(NamedTuple):
@@ -68,7 +67,8 @@ def _project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
     guess = jnp.where((high == high[-1]) & (high > low), jnp.ceil(1.3 * low) + 1, guess)
     zero = jnp.zeros_like(mass)
     start = _State(guess, zero, zero, zero, jnp.zeros(mass.shape[1], jnp.int32))
-    end = iterate(partial(_step, count), start, (low, high, mass), cpu_lanes=_LANES)
+    lanes = 128 if len(mass) <= 32 else 64  # to stay in cache
+    end = iterate(partial(_step, count), start, (low, high, mass), cpu_lanes=lanes)
     knots, kinks = (jnp.stack(pair, 1).reshape(-1, mass.shape[1]) for pair in (end[:2], end[2:4]))
     return knots, kinks, end.step < rules.MAX_STEPS
 

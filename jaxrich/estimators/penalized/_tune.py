@@ -176,19 +176,23 @@ def _log_chi_square(
     data: Frequencies, judges: Array, richness: Array, log_alpha: Array, delta: Array
 ) -> Array:
     """Eq. 21 as Σ f²/f̂ − 2c + C(1 − p0), which needs no sum over the empty cells."""
-    alpha, k = jnp.exp(log_alpha), jnp.maximum(data.abundance, 1)
+    alpha = jnp.exp(log_alpha)
     log_zero = -alpha * jnp.log1p(1 / delta)
 
-    # log Γ(k + α)/Γ(k), by a look-up for small k and one logarithm for the others.
-    small = gammaln(jnp.arange(1.0, _SMALL + 1) + alpha) - gammaln(jnp.arange(1.0, _SMALL + 1))
+    def log_sum(k: Array, species: Array, rising: Array) -> Array:
+        """Given log Γ(k + α)/Γ(k)."""
+        fixed = jnp.where(species * judges[:, None] > 0, 2 * log(species) + jnp.log(k), -jnp.inf)
+        return logsumexp(fixed - rising + k * jnp.log1p(delta))
+
+    k = jnp.arange(1.0, _SMALL + 1)[None]
+    small = log_sum(k, data.to_dense(_SMALL), gammaln(k + alpha) - gammaln(k))
+    # Stirling's series needs only one logarithm for each λ.
+    k = jnp.maximum(data.abundance, _SMALL)
     rising = (k + alpha - 0.5) * vector_log(1 + alpha * (1 / k)) + alpha * (jnp.log(k) - 1)
     rising += stirling_tail(k + alpha) - stirling_tail(k)
-    for i in range(_SMALL):
-        rising = jnp.where(k == i + 1, small[i], rising)
+    large = log_sum(k, jnp.where(k > _SMALL, data.species, 0), rising)
 
-    terms = (2 * log(data.species) + jnp.log(k)) - rising + k * jnp.log1p(delta)
-    terms = jnp.where((data.species > 0) & (judges[:, None] > 0), terms, -jnp.inf)
-    ratio = logsumexp(terms) + gammaln(alpha) - log_zero - jnp.log(richness)
+    ratio = jnp.logaddexp(small, large) + gammaln(alpha) - log_zero - jnp.log(richness)
     rest = -judges.sum() * richness * jnp.expm1(log_zero) - 2 * judges @ data.observed
     shift = jnp.maximum(ratio, 0)
     return shift + jnp.log(jnp.maximum(jnp.exp(ratio - shift) + rest * jnp.exp(-shift), 1e-300))
