@@ -21,7 +21,8 @@ def study(results: Results) -> dict[str, Figure]:
     """The figures that a study's results allow, by name.
 
     "error", "misses" and "standard_errors" follow Figures 2 to 4 of Durot et al.: they run along
-    the design's column with the most values, with one row for each setting of the others.
+    the design's column with the most values, with a row for each of the first 24 settings of the
+    others.
     "estimates" shows their spread, and "published" sets a paper's figures against ours.
     """
     summary, design = results.summary, results.manifest["design"]
@@ -73,7 +74,11 @@ def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: f
         for index, method in enumerate(methods):
             part = rows[rows["method"] == method].sort_values(along)
             each.plot(part[along], part[name], linewidth=1, markersize=4, **style(index))
-        each.axhline(ideal, color="0.6", linewidth=0.8, zorder=0)
+        # One wild method would otherwise flatten the rest.
+        if name in ("sd", "rmse") and rows[name].max() >= 30 * rows[name].min() > 0:
+            log_scale(each, "y")
+        else:
+            each.axhline(ideal, color="0.6", linewidth=0.8, zorder=0)
         each.set(xlabel=label(along), ylabel=measures[name])
         each.set_title(title.replace("$", r"\$"), fontsize=9)
         if summary[along].max() >= 30 * summary[along].min() > 0:
