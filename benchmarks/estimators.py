@@ -205,11 +205,12 @@ def mixtures():
         fit, seconds, compiling = measure(partial(jr.mixture.pcg, data, cutoff=cutoff), 3)
         peer = r_seconds("SPECIES", f"n <- {r_table(data)}", f"pcg(n, t = {cutoff}, C = 0)")
         show(f"pcg on {name}", seconds, compiling, "SPECIES", peer, f"shape {fit.shape}")
-    _, seconds, compiling = measure(partial(jr.mixture.bootstrap, key, butterfly, cutoff=15), 3)
-    peer = r_seconds(
-        "SPECIES", f"n <- {r_table(butterfly)}", "pnpmle(n, t = 15, C = 1, b = 200, dis = 0)"
-    )
-    show("200-draw pnpmle interval on butterfly", seconds, compiling, "SPECIES", peer)
+    # SPECIES stalls on some draws, so a short run shows its pace when it does not.
+    for draws in (10, 200):
+        _, seconds, compiling = measure(partial(jr.mixture.bootstrap, key, butterfly, draws=draws))
+        call = f"pnpmle(n, t = 15, C = 1, b = {draws}, dis = 0)"
+        peer = r_seconds("SPECIES", f"n <- {r_table(butterfly)}", call, timeout=300)
+        show(f"{draws}-draw pnpmle interval on butterfly", seconds, compiling, "SPECIES", peer)
 
 
 def phylogeny():

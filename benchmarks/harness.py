@@ -17,6 +17,10 @@ class Absent(Exception):
     """A peer or a data set that a benchmark needs is not here."""
 
 
+class Stopped(float):
+    """The seconds after which a peer that had not finished was stopped."""
+
+
 def shared(name):
     if not (SHARED / name).exists():
         raise Absent(f"../shared/data/{name} is absent")
@@ -37,18 +41,22 @@ def measure(function, repeats=5):
     return result, best, max(first - best, 0)
 
 
-def r_seconds(package, setup, call, timeout=3600):
+def r_seconds(package, setup, call, timeout=1800):
     """How long an R package takes for one call, or None if it is not installed."""
     if not shutil.which("Rscript"):
         return None
     script = f"""
         if (!suppressMessages(require({package}, quietly = TRUE))) quit(status = 77)
+        set.seed(2)
         {setup}
         cat("\\nSECONDS", system.time(capture.output(result <- {call}))[["elapsed"]], "\\n")
     """
-    done = subprocess.run(
-        ["Rscript", "-"], input=script, capture_output=True, text=True, timeout=timeout
-    )
+    try:
+        done = subprocess.run(
+            ["Rscript", "-"], input=script, capture_output=True, text=True, timeout=timeout
+        )
+    except subprocess.TimeoutExpired:
+        return Stopped(timeout)
     if done.returncode == 77:
         return None
     if done.returncode:
@@ -74,6 +82,9 @@ def show(task, seconds, compile_seconds=None, peer=None, peer_seconds=None, note
         parts.append(f"compile {compile_seconds:.1f} s")
     if peer and peer_seconds is None:
         parts.append(f"{peer} is not installed")
+    elif isinstance(peer_seconds, Stopped):
+        ratio = peer_seconds / seconds
+        parts.append(f"{peer} stopped unfinished at {_time(peer_seconds)}, ratio over {ratio:,.0f}")
     elif peer:
         parts.append(f"{peer} {_time(peer_seconds)}, ratio {peer_seconds / seconds:,.1f}")
     print("  " + "; ".join([*parts, *filter(None, [note])]), flush=True)
