@@ -109,6 +109,7 @@ def _estimate(parser: Any) -> None:
     )
     add("--lambdas", type=_list(float), metavar="A,B", help="penalties for penalized to try")
     add("--tuning", metavar="NAME", help="how penalized picks one (default: goodness_of_fit)")
+    add("--shape", type=float, metavar="A", help="pcg's gamma shape (default: cross-validated)")
     add(
         "--max-richness", type=int, metavar="N", help="a bound for gamma_poisson, penalized and bpm"
     )

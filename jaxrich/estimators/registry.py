@@ -34,7 +34,7 @@ class Method:
         cpu_batch: How many data sets to map at once on a CPU; 0 for any number.
         fixed: Arguments that this name always passes.
         extras: Further fields for tables to show, of its result or of the prelude's.
-        prelude: A function that tables run first, passing on those extras that the method takes.
+        prelude: A function that tables run first, for its extras and its full result.
     """
 
     name: str

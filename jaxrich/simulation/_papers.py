@@ -83,14 +83,15 @@ def _penalized(part: str) -> Study:
 
 
 def _bpm() -> Study:
-    sample = registry.resolve("bpm.sample")  # NumPyro loads only for this study
-    methods = {"bpm": "bpm", "bpm_jeffreys": partial(sample, prior="jeffreys"), "pcg": "pcg"}
+    # NumPyro loads only for this study. Its draws are bound, as the option is the bootstrap's.
+    sample = partial(registry.resolve("bpm.sample"), draws=1000)
+    methods = {"bpm": sample, "bpm_jeffreys": partial(sample, prior="jeffreys"), "pcg": "pcg"}
     return Study(
         simulate.bpm_setting,
         grid(richness=1000, setting=range(1, 13)),
         methods,  # type: ignore[arg-type]
         replicates=100,
-        options={"width": 192, "cutoff": 10},
+        options={"width": 192, "cutoff": 10, "draws": 100},
         traced=("richness", "setting"),
         batch=10,
     )

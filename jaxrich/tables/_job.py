@@ -73,9 +73,6 @@ class Job:
         options, varying = self.options | dict(method.fixed) | more, dict(varying or {})
         run = partial(map_samples, rows=rows, key=self.key, cpu_batch=method.cpu_batch)
         first = run(method.prelude, options, data, varying) if method.prelude else None
-        for name in method.extras if first else ():
-            varying[name] = np.zeros(max(rows) + 1)
-            varying[name][rows] = getattr(first, name)
         result = run(method.target, options, data, varying, advance=advance)
         if self.details is not None and method.extras:
             names = self.names(method)

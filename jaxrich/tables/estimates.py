@@ -36,6 +36,7 @@ def estimate(
     lambdas: Sequence[float] | None = None,
     tuning: str = "goodness_of_fit",
     max_richness: int | None = None,
+    shape: float | None = None,
     prior: str = "penalized",
     richness_prior: str = "uniform",
     details: dict[tuple[str, str], Any] | None = None,
@@ -61,6 +62,7 @@ def estimate(
         lambdas: For penalized, the penalties to try.
         tuning: For penalized, one of ``jr.penalized.METHODS``.
         max_richness: For gamma_poisson, penalized and bpm, an upper bound.
+        shape: For pcg, a gamma shape to keep, in place of cross-validating in every draw.
         prior: For bpm, "penalized" or "jeffreys".
         richness_prior: For bpm, "uniform", "reciprocal" or "rissanen".
         details: A dict to fill with each (sample, method)'s full result: bpm's ``Posterior``,
@@ -70,6 +72,8 @@ def estimate(
     """
     tails(level)
     require_at_least(2, cutoff=2 if cutoff is None else cutoff)
+    if shape is not None and not shape > 0:
+        raise InputError(f"The shape must be above 0, not {shape}.")
     table = read(data, **reading)
     chosen = _choose(table, methods, tree is not None)
     options = dict(
@@ -79,6 +83,7 @@ def estimate(
         lambdas=None if lambdas is None else tuple(map(float, lambdas)),
         method=tuning,
         max_richness=max_richness,
+        shape=shape,
         prior=prior,
         richness_prior=richness_prior,
     )

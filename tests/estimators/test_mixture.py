@@ -53,7 +53,8 @@ def test_the_certificate_by_scipy():
     assert fit.estimate == approx(f.sum() * (1 + theta))
 
 
-def test_cross_validation_by_refitting():
+@pytest.mark.parametrize("backend", ["cpu", "gpu"])  # in turn, and vectorized
+def test_cross_validation_by_refitting(backend, monkeypatch):
     f = np.array([1317, 239, 42, 14, 4, 4, 1.0])
 
     def cells(f, shape):
@@ -66,9 +67,18 @@ def test_cross_validation_by_refitting():
         - 2 * sum(f[k] / f.sum() * cells(f - np.eye(7)[k], a)[k] for k in range(7))
         for a in mixture.SHAPES
     ]
-    np.testing.assert_allclose(
-        mixture.cross_validate(jr.Frequencies.from_dense(f), cutoff=7), expected, 1e-8
-    )
+    monkeypatch.setattr(jax, "default_backend", lambda: backend)
+    traced_anew = jax.jit(partial(mixture.cross_validate.__wrapped__, cutoff=7))
+    np.testing.assert_allclose(traced_anew(jr.Frequencies.from_dense(f)), expected, 1e-8)
+
+
+@pytest.mark.optimised
+def test_pcg_intervals_allow_for_the_choice_of_shape(key):
+    # With the chosen shape kept in every draw, about a third of these intervals hold the truth.
+    data = jax.vmap(lambda k: jr.simulate.bpm_setting(k, 1000, 4))(jax.random.split(key, 10))
+    interval = partial(mixture.bootstrap, method="pcg", cutoff=10, draws=30)
+    result = jr.batch(interval, data, key=key, chunk_size=1)
+    assert np.sum((result.lower < 1000) & (result.upper > 1000)) >= 7
 
 
 def test_a_boundary_fit_says_so():

@@ -28,7 +28,9 @@ def test_the_default_panel_is_float64_whatever_the_setting(key):
 
 def test_every_abundance_method_copes_with_huge_counts_beside_an_empty_sample():
     names = [m.name for m in registry.METHODS if m.kind in ("abundance", "replicates")]
-    result = jr.estimate(np.array([[200000, 50000, 3, 2, 1, 1], [0] * 6]), names, draws=10)
+    table = np.array([[200000, 50000, 3, 2, 1, 1], [0] * 6])
+    result = jr.estimate(table, names, draws=10, shape=3)
+    assert set(result["shape"].dropna()) == {3}
     full, empty = (rows for _, rows in result.groupby("sample"))
     assert list(full.method) == names and set(full.observed) == {6}
     assert np.all((full.estimate >= 6) | (full.status != "ok"))

@@ -11,11 +11,11 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import blank, flag
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.resampling import map_draws, resample, summarise
+from jaxrich.core.resampling import map_batches, map_draws, resample, summarise
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators._formulas import chao
-from jaxrich.estimators.mixture._problem import LEAST_MEAN, Problem
+from jaxrich.estimators.mixture._problem import LEAST_MEAN, Atoms, Problem
 from jaxrich.estimators.mixture._solver import TOLERANCE, differentiable, solve
 
 #: The gamma shapes among which pcg chooses; inf is the Poisson kernel.
@@ -69,33 +69,21 @@ def pcg(
 
     With no ``shape``, it is the one of ``SHAPES`` with the lowest :func:`cross_validate`.
     """
-    if shape is None:
-        scores = cross_validate(data, cutoff=cutoff, grid_points=grid_points)
-        shape = jnp.array(SHAPES)[jnp.argmin(jnp.nan_to_num(scores, nan=jnp.inf))]
-    return _fit("pcg", data, cutoff, shape, grid_points)
+    if shape is not None:
+        return _fit("pcg", data, cutoff, shape, grid_points)
+    scores, solutions = _by_shape(data, cutoff, grid_points)
+    best = jnp.argmin(jnp.nan_to_num(scores, nan=jnp.inf))
+    solution = jax.tree.map(lambda x: x[best], solutions)
+    return _fit("pcg", data, cutoff, jnp.array(SHAPES)[best], grid_points, solution)
 
 
 @compiled("cutoff", "grid_points")
 def cross_validate(data: Frequencies, *, cutoff: int = 35, grid_points: int = _POINTS) -> Array:
     """Σ ĝ_k² − 2 Σ (f_k/S_r) ĝ_k^(−k) for each of ``SHAPES``; ĝ^(−k) omits a species of cell k."""
-    _, frequencies, status = lax.stop_gradient(_prepare(data, cutoff))
-
-    def score(shape: Array) -> Array:
-        problem = _problem("pcg", frequencies, shape)
-        atoms, _ = solve(problem, grid_points)
-
-        def held_out(cell: Array) -> Array:
-            possible = (frequencies[cell] >= 1) & (frequencies.sum() > 1)
-            reduced = _problem("pcg", frequencies.at[cell].add(-1.0 * possible), shape)
-            return reduced.fitted(solve(reduced, grid_points, atoms)[0])[0][cell]
-
-        predicted = jax.vmap(held_out)(jnp.arange(cutoff))
-        return jnp.sum(problem.fitted(atoms)[0] ** 2) - 2 * problem.shares @ predicted
-
-    return blank(status, jax.vmap(score)(jnp.array(SHAPES)))
+    return _by_shape(data, cutoff, grid_points)[0]
 
 
-@compiled("method", "cutoff", "reselect", "draws", "level", "return_draws")
+@compiled("method", "cutoff", "draws", "level", "return_draws")
 def bootstrap(
     key: Array,
     data: Frequencies,
@@ -103,30 +91,51 @@ def bootstrap(
     method: str = "pnpmle",
     cutoff: int | None = None,
     shape: ArrayLike | None = None,
-    reselect: bool = False,
     draws: int = 200,
     level: float = 0.95,
     return_draws: bool = False,
 ) -> Any:
     """The estimate of "unpmle", "pnpmle" or "pcg" with a percentile interval, as ``jr.bootstrap``.
 
-    pcg's draws keep the shape chosen on the data. ``reselect`` cross-validates in every draw,
-    which widens the interval and costs a full pcg for each. Unbounded draws count as inf.
+    pcg chooses its shape anew in every draw. A given ``shape`` is kept, which is far faster but
+    leaves the doubt about it out of the interval. Unbounded draws count as inf.
     """
     require_choice("method", method, tuple(_CUTOFFS))
     require_at_least(2, draws=draws)
     cutoff = _CUTOFFS[method] if cutoff is None else cutoff
-    estimator = {"unpmle": unpmle, "pnpmle": pnpmle, "pcg": partial(pcg, shape=shape)}[method]
-    fitted = estimator(data, cutoff=cutoff)  # type: ignore[operator]
-    refit = partial(_fit, method, cutoff=cutoff, shape=fitted.shape, points=_POINTS)
-    reselect = reselect and method == "pcg" and shape is None
+    estimator: Any = {"unpmle": unpmle, "pnpmle": pnpmle, "pcg": partial(pcg, shape=shape)}[method]
+    fit = partial(estimator, cutoff=cutoff)
+    fitted = fit(data)
     data, _ = screen(data)
     head = data.to_dense(cutoff)
     pooled = Frequencies.from_dense(jnp.append(head, data.observed - head.sum()))
     samples = resample(key, pooled, fitted.estimate, draws)
-    values = map_draws(partial(pcg, cutoff=cutoff) if reselect else refit, samples, 1)
+    values = map_draws(fit, samples, 1)
     result = summarise(fitted.observed, fitted.estimate, values, fitted.status, level)
     return (result, values) if return_draws else result
+
+
+def _by_shape(data: Frequencies, cutoff: int, points: int) -> tuple[Array, tuple[Atoms, Array]]:
+    """The criterion and the solution for each of ``SHAPES``."""
+    _, frequencies, status = lax.stop_gradient(_prepare(data, cutoff))
+    # Vectorized, every fit waits for the slowest, which costs a CPU six times the work.
+    width = 1 if jax.default_backend() == "cpu" else max(cutoff, len(SHAPES))
+
+    def score(shape: Array) -> tuple[Array, tuple[Atoms, Array]]:
+        problem = _problem("pcg", frequencies, shape)
+        atoms, gap = solve(problem, points)
+
+        def held_out(cell: Array) -> Array:
+            possible = (frequencies[cell] >= 1) & (frequencies.sum() > 1)
+            reduced = _problem("pcg", frequencies.at[cell].add(-1.0 * possible), shape)
+            refitted = lax.cond(possible, lambda: solve(reduced, points, atoms)[0], lambda: atoms)
+            return reduced.fitted(refitted)[0][cell]
+
+        predicted = map_batches(held_out, jnp.arange(cutoff), width)
+        return jnp.sum(problem.fitted(atoms)[0] ** 2) - 2 * problem.shares @ predicted, (atoms, gap)
+
+    scores, solutions = map_batches(score, jnp.array(SHAPES), width)
+    return blank(status, scores), solutions
 
 
 def _prepare(data: Frequencies, cutoff: int) -> tuple[Frequencies, Array, Array]:
@@ -148,13 +157,20 @@ def _problem(method: str, frequencies: Array, shape: ArrayLike) -> Problem:
     return Problem(frequencies, 1 / jnp.asarray(shape, float), unseen / frequencies.sum(), method)
 
 
-def _fit(method: str, data: Frequencies, cutoff: int, shape: ArrayLike, points: int) -> MixtureFit:
+def _fit(
+    method: str,
+    data: Frequencies,
+    cutoff: int,
+    shape: ArrayLike,
+    points: int,
+    solution: tuple[Atoms, Array] | None = None,
+) -> MixtureFit:
     require_at_least(20, grid_points=points)
     data, frequencies, status = _prepare(data, cutoff)
     shape = jnp.asarray(shape, float)
     status = flag(status, (~(shape > 0), Status.INVALID))
     problem = _problem(method, frequencies, jnp.where(shape > 0, shape, 1))
-    atoms, gap = solve(problem, points)
+    atoms, gap = solution or solve(problem, points)
     atoms = differentiable(problem, atoms)
     cells, odds = problem.fitted(atoms)
     # An atom on the floor that supplies much of θ would supply any amount on a lower floor.
