@@ -88,16 +88,15 @@ def build() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_methods(parser: Any, text: str) -> None:
+    parser.add_argument(
+        "--method", dest="methods", type=_methods, action="extend", metavar="A,B", help=text
+    )
+
+
 def _estimate(parser: Any) -> None:
     add = parser.add_argument
-    add(
-        "--method",
-        dest="methods",
-        type=_methods,
-        action="extend",
-        metavar="A,B",
-        help="see below; by default a panel",
-    )
+    _add_methods(parser, "see below; by default a panel")
     add(
         "--cutoff", type=int, metavar="T", help="the largest count of a rare species; bpm's moments"
     )
@@ -165,14 +164,7 @@ def _study(parser: Any) -> None:
     add("--replicates", type=int, metavar="N", help="data sets for each cell")
     add("--draws", type=int, metavar="B", help="draws for each interval")
     add("--seed", type=int, metavar="N", help="default: 0")
-    add(
-        "--method",
-        dest="methods",
-        type=_methods,
-        action="extend",
-        metavar="A,B",
-        help="add methods",
-    )
+    _add_methods(parser, "add methods")
     add(
         "--batch", type=int, metavar="N", help="data sets at once on each device; raise it on a GPU"
     )

@@ -89,6 +89,8 @@ def test_bpm_settings(key):
     ]
     laws += [ln(0.75, 0.75), ln(-0.5, 2), ln(-1, 1), mix(0.5, ln(-0.5, 1), ln(0.5, 1))]
     laws += [points(0.8, 1.2, 6.7), points(0.89, 0.5, 6.7), points(0.8, 0.2, 1.3)]
+    table_1 = [0.90, 0.59, 0.20, 0.65, 0.57, 0.82, 0.50, 0.36, 0.61, 0.76, 0.46, 0.29]
+    assert [1 - law(np.zeros(1))[0] for law in laws] == approx(table_1, abs=0.01)
     for setting, law in enumerate(laws, 1):
         assert_follows(simulate.bpm_setting(key, N, setting), law, edges=np.arange(12))
 
