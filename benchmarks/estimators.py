@@ -80,7 +80,8 @@ def convex_fit():
         )
         show(f"1,000 fits, N = 800, ν = {nu}", seconds, compiling, "SciPy NNLS", peer, note)
     widest = np.trim_zeros(convex_sets(800, 1.01, 1)[0][0], "b")
-    peer = r_seconds("pkmon", f"p <- {r_vector(widest / widest.sum())}", "fMonotone(p, k = 2)")
+    setup = f"p <- {r_vector(widest / widest.sum())}"
+    peer = r_seconds("pkmon", setup, "pMonotone(p, k = 2)", timeout=30)
     _, seconds, compiling = measure(partial(jr.convex.fit, jr.Frequencies.from_dense(widest)))
     show("one fit, ν = 1.01", seconds, compiling, "pkmon", peer)
 
