@@ -62,6 +62,10 @@ def study(results: Results) -> dict[str, Figure]:
     return figures
 
 
+def _needs_log(values: pd.Series) -> bool:
+    return values.max() >= 30 * values.min() > 0
+
+
 def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: float) -> Figure:
     groups, methods = (
         list(summary.groupby("setting_title", sort=False)),
@@ -75,13 +79,13 @@ def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: f
             part = rows[rows["method"] == method].sort_values(along)
             each.plot(part[along], part[name], linewidth=1, markersize=4, **style(index))
         # One wild method would otherwise flatten the rest.
-        if name in ("sd", "rmse") and rows[name].max() >= 30 * rows[name].min() > 0:
+        if name in ("sd", "rmse") and _needs_log(rows[name]):
             log_scale(each, "y")
         else:
             each.axhline(ideal, color="0.6", linewidth=0.8, zorder=0)
         each.set(xlabel=label(along), ylabel=measures[name])
         each.set_title(title.replace("$", r"\$"), fontsize=9)
-        if summary[along].max() >= 30 * summary[along].min() > 0:
+        if _needs_log(summary[along]):
             log_scale(each, "x")
     legend(figure, methods)
     return figure

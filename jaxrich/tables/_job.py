@@ -70,7 +70,7 @@ class Job:
         self, method: Method, data: Any, rows: Any, advance: Any, varying: Any = None, **more: Any
     ) -> pd.DataFrame:
         """The method, after its prelude, on some rows of the data."""
-        options, varying = self.options | dict(method.fixed) | more, dict(varying or {})
+        options, varying = self.options | dict(method.fixed) | more, varying or {}
         run = partial(map_samples, rows=rows, key=self.key, cpu_batch=method.cpu_batch)
         first = run(method.prelude, options, data, varying) if method.prelude else None
         result = run(method.target, options, data, varying, advance=advance)

@@ -26,10 +26,8 @@ def test_the_default_panel_is_float64_whatever_the_setting(key):
     assert "convex" in result.attrs["notes"][-1]
 
 
-def test_abundance_methods_cope_with_huge_counts_beside_an_empty_sample():
+def test_every_abundance_method_copes_with_huge_counts_beside_an_empty_sample():
     names = [m.name for m in registry.METHODS if m.kind in ("abundance", "replicates")]
-    # These two take pcg's path through the tables, and are slow to compile.
-    names = [name for name in names if name not in ("unpmle", "pnpmle")]
     table = np.array([[200000, 50000, 3, 2, 1, 1], [0] * 6])
     result = jr.estimate(table, names, draws=10, shape=3)
     assert set(result["shape"].dropna()) == {3}
