@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from jaxrich.tables.examples import example
     from jaxrich.tables.readers import read, read_tree
     from jaxrich.tables.shared import estimate_shared
+    from jaxrich.tables.summary import summary
     from jaxrich.tables.table import Table
 
 __version__ = "0.1.0"
@@ -60,6 +61,7 @@ __all__ = [
     "shared",
     "simulate",
     "study",
+    "summary",
 ]
 
 _HOMES = {
@@ -76,6 +78,7 @@ _HOMES = {
     "example": "tables.examples",
     "read": "tables.readers",
     "read_tree": "tables.readers",
+    "summary": "tables.summary",
 }
 _PARENTS = {"plot": "", "simulate": ".simulation", "study": ".simulation"}
 

@@ -1,5 +1,6 @@
 """Data and helpers that the tests share."""
 
+import io
 import subprocess
 import sys
 from pathlib import Path
@@ -58,3 +59,17 @@ def barrington(site):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def read(content, **options):
+    """The table in some text or bytes."""
+    return jr.read(
+        io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options
+    )
+
+
+def cells(table):
+    return {
+        sample: {name: value for name, value in zip(table.species, row, strict=True) if value}
+        for sample, row in zip(table.samples, table.counts.toarray(), strict=True)
+    }

@@ -13,6 +13,7 @@ from jaxrich.cli.tables import save
 from jaxrich.core.batching import cores
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import require_at_least
+from jaxrich.estimators import registry
 from jaxrich.simulation import study
 from jaxrich.tables.output import render
 
@@ -29,8 +30,8 @@ def run_study(options: dict[str, Any]) -> None:
     changes: dict[str, Any] = {
         key: options[key] for key in ("replicates", "seed", "batch") if key in options
     }
-    if "draws" in options:
-        changes["options"] = {**design.options, "draws": options["draws"]}
+    given = {name: options[name] for name in registry.options() if name in options}
+    changes["options"] = {**design.options, **given}
     design = replace(design, **changes).with_methods(options.get("methods", ()))
     memory = 1e9 * options.get("memory", 1)
     results = study.run(design, options["out"], memory=memory, chunk_size=options.get("chunk_size"))

@@ -1,4 +1,4 @@
-"""The commands estimate, curve and shared."""
+"""The one path of every command that reads a table: flags, reading, running and output."""
 
 import inspect
 import os
@@ -10,20 +10,22 @@ from typing import Any
 import pandas as pd
 
 import jaxrich as jr
+from jaxrich.cli.parser import COMMANDS
 from jaxrich.core.files import atomic
 from jaxrich.core.status import InputError
 from jaxrich.core.text import literal
+from jaxrich.estimators import registry
 from jaxrich.tables.examples import example
 from jaxrich.tables.output import explanations, render
 from jaxrich.tables.readers import read
 from jaxrich.tables.table import Table
 
-_NEEDS = {"path": "penalized", "posterior": "bpm"}
+_WHOLE_RESULTS = {"path": "penalty_path", "posterior": "posterior"}
 
 
 def run_table(options: dict[str, Any]) -> None:
     """Read, compute, and write the table and any plot."""
-    command, files = options.pop("command"), options.pop("files")
+    command, files = COMMANDS[options.pop("command")], options.pop("files")
     inputs = [*files, *(options[name] for name in ("metadata", "tree") if name in options)]
     out, picture = (_destination(options.pop(name, None), inputs) for name in ("out", "plot"))
     form = options.pop("format", None) or {".csv": "csv", ".json": "json"}.get(
@@ -41,11 +43,9 @@ def run_table(options: dict[str, Any]) -> None:
     }
     table = read(files or example(options.pop("example")), **reading)
 
-    details: dict[tuple[str, str], Any] = {}
-    if command == "estimate":
-        frame = jr.estimate(table, details=details if kind in _NEEDS else None, **options)
-    else:
-        frame = (jr.estimate_curves if command == "curve" else jr.estimate_shared)(table, **options)
+    if kind in _WHOLE_RESULTS:
+        options["details"] = {}
+    frame = getattr(jr, command.function)(table, **options)
     for note in frame.attrs["notes"] + (explanations(frame) if form != "table" else []):
         print(literal(note), file=sys.stderr)
     if out:
@@ -54,9 +54,7 @@ def run_table(options: dict[str, Any]) -> None:
     else:
         sys.stdout.write(render(frame, form))
     if picture:
-        save(
-            _draw("curves" if command == "curve" else kind, frame, table, details, options), picture
-        )
+        save(_draw(kind or command.plot, frame, table, options), picture)
 
 
 def save(figure: Any, path: Path) -> None:
@@ -85,30 +83,24 @@ def _check_plot(picture: Path | None, out: Path | None, kind: str | None, method
         raise InputError("--plot needs a file of its own, ending in .png, .pdf or .svg.")
     if kind and not picture:
         raise InputError("--plot-kind needs a file to draw in: give --plot.")
-    if kind in _NEEDS and _NEEDS[kind] not in methods:
-        raise InputError(f"--plot-kind {kind} needs --method {_NEEDS[kind]}.")
+    if (drawn := _drawn_by(kind)) and not set(drawn) & set(methods):
+        raise InputError(f"--plot-kind {kind} needs --method {' or '.join(drawn)}.")
 
 
-def _draw(
-    kind: str | None,
-    frame: pd.DataFrame,
-    table: Table,
-    details: dict[Any, Any],
-    options: dict[str, Any],
-) -> Any:
+def _drawn_by(kind: str | None) -> list[str]:
+    return [method.name for method in registry.METHODS if method.plot == kind]
+
+
+def _draw(kind: str, frame: pd.DataFrame, table: Table, options: dict[str, Any]) -> Any:
     from jaxrich import plot
-    from jaxrich.tables.fitted import MODELS
+    from jaxrich.tables.fitted import models
 
     if kind == "fit":
-        methods = [name for name in frame["method"].unique() if name in MODELS]
-        return plot.frequencies(
-            table, methods or ["convex_bootstrap"], cutoff=options.get("cutoff")
-        )
-    if kind in _NEEDS:
-        results = {
-            name: details[name, _NEEDS[kind]]
-            for name in frame["sample"]
-            if (name, _NEEDS[kind]) in details
-        }
-        return (plot.penalty_path if kind == "path" else plot.posterior)(results)
-    return (plot.curves if kind == "curves" else plot.estimates)(frame)
+        methods = [name for name in frame["method"].unique() if name in models()]
+        own = {name: options[name] for name in registry.options() if name in options}
+        return plot.frequencies(table, *[methods] * bool(methods), **own)
+    if kind in _WHOLE_RESULTS:
+        details = options["details"].items()
+        results = {sample: x for (sample, name), x in details if name in _drawn_by(kind)}
+        return getattr(plot, _WHOLE_RESULTS[kind])(results)
+    return getattr(plot, kind)(frame)

@@ -26,20 +26,24 @@ def check_counts(counts: Any, where: Callable[[int], str] | None = None) -> np.n
     index = int(np.argmax(~((flat >= 0) & (flat <= MAX_COUNT) & (flat == np.floor(flat)))))
     position = ", ".join(map(str, np.unravel_index(index, values.shape)))
     place = where(index) if where else f"index {position}"
-    raise InputError(f"The value {flat[index]:.10g} at {place} {_fault(flat[index])}.")
+    raise InputError(f"The value {flat[index]:.10g} at {place} {_fault(flat[index], values)}.")
 
 
-def _fault(value: float) -> str:
+def _fault(value: float, values: np.ndarray) -> str:
     if np.isnan(value):
         return "is missing; write 0 if the species was not seen"
     if value < 0:
         return "is negative, and a count cannot be"
     if value > MAX_COUNT:
         return "is too large to be a count"
-    return (
-        "is not a whole number: these look like proportions or normalised values, "
-        "and the estimators need raw counts"
-    )
+    remark = "these look like proportions, and " * _are_shares(values)
+    return f"is not a whole number: {remark}the estimators need raw counts"
+
+
+def _are_shares(values: np.ndarray) -> bool:
+    """Whether none is above 1, or each sample's sum to 100."""
+    sums = [values.sum(axis) for axis in range(values.ndim)]
+    return bool(values.max() <= 1 or any(np.all(np.abs(x - 100) < 1) for x in sums))
 
 
 def tally_dense(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,8 @@
-"""Showing names that came from a file."""
+"""Names in messages."""
 
 import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
 
 
 def literal(text: str) -> str:
@@ -9,3 +11,12 @@ def literal(text: str) -> str:
         return text
     hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a sentence about a mistyped word."""
+    choices = list(choices)
+    close = get_close_matches(word.lower(), choices, 1) or get_close_matches(word, choices, 1)
+    if close:
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {', '.join(choices[:30])}{', …' * (len(choices) > 30)}."

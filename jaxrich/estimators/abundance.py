@@ -9,10 +9,10 @@ from math import comb
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import Estimate, flag, normal_interval, normal_quantile, report
+from jaxrich.core.estimate import Estimate, flag, is_void, normal_interval, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies, rare, screen
 from jaxrich.core.numerics import divide, log, sqrt
 from jaxrich.core.status import Status
@@ -147,6 +147,36 @@ def chao_bunge(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95
 
     status = flag(status, (repeated_share(data) == 0, Status.UNDEFINED))
     return closed_form(unseen, data, status, level)
+
+
+def chao_bunge_lowered(
+    data: Frequencies, *, cutoff: ArrayLike = 10, keep_cutoff: bool = False, level: float = 0.95
+) -> tuple[Estimate, dict[str, Array]]:
+    """:func:`chao_bunge` at the largest cutoff that gives a valid estimate, if any does."""
+    asked, fixed = jnp.asarray(cutoff).astype(int), lax.stop_gradient(screen(data)[0])
+
+    def invalid(cutoff: Array) -> Array:
+        status = chao_bunge(fixed, cutoff=cutoff).status
+        return (status == Status.BELOW_OBSERVED) | (status == Status.UNDEFINED)
+
+    def lower(cutoff: Array) -> Array:
+        # Only a cutoff below an observed count changes the estimate.
+        top = jnp.max(jnp.where(rare(fixed, cutoff).species > 0, fixed.abundance, 0))
+        return jnp.maximum(top - 1, 2).astype(int)
+
+    def step(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        trial = jnp.where(state[0] > asked, asked, lower(state[0]))
+        return trial, invalid(trial)
+
+    chosen = asked
+    if not keep_cutoff:
+        start = asked + 1, jnp.array(True)
+        chosen, failed = lax.while_loop(lambda s: s[1] & (s[0] > 2), step, start)
+        chosen = jnp.where(failed, asked, chosen)
+    result = chao_bunge(data, cutoff=chosen, level=level)
+    lowered = (chosen < asked) & ~is_void(result.status)
+    status = jnp.where(lowered, Status.CUTOFF_LOWERED.value, result.status)
+    return result._replace(status=status), {"cutoff": chosen}
 
 
 @compiled("level")

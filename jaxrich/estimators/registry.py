@@ -1,17 +1,25 @@
-"""The methods by name. One entry here puts an estimator in tables, the command line and studies.
+"""The methods by name. One entry here puts an estimator in tables, the command line and studies."""
 
-This module imports no JAX, so that the command line can list the methods at once.
-"""
-
-import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from difflib import get_close_matches
-from functools import partial
-from importlib import import_module
+from dataclasses import replace
 from typing import Any
 
 from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
+from jaxrich.estimators._method import Method, Option, Target, accepted, call, resolve, takes_key
+
+__all__ = [
+    "METHODS",
+    "NAMES",
+    "Method",
+    "Option",
+    "Target",
+    "accepted",
+    "call",
+    "find",
+    "options",
+    "resolve",
+    "takes_key",
+]
 
 _BOUND = "is a lower bound, near the truth only if the rarest species are about equally rare"
 _COVERAGE = "takes the rare species' unevenness as measurable from their counts"
@@ -20,74 +28,105 @@ _GAMMA = "assumes gamma-distributed Poisson rates"
 _CONVEX = "assumes that the distribution of counts, zero included, is convex"
 _MIXTURE = "assumes Poisson counts with freely mixed rates"
 
+_CUTOFF = Option("cutoff", int, "the largest count of a rare species", above=1)
+_DRAWS = Option("draws", int, "draws for each interval", above=1)
+_SIZE = Option("size_correction", bool, "keep the factors in n, as iNEXT and SpadeR do", False)
+_MOST = Option("max_richness", float, "an upper bound on richness", above=0)
+_ORDERS = (
+    Option("jackknife_order", int, "the order", above=0, parameter="order", fallback="order"),
+    Option("max_order", int, "the highest order to choose from (default: 5)", above=0),
+)
+_TUNINGS = (
+    "unpenalized",
+    "subset_variance",
+    "cross_validated_likelihood",
+    "goodness_of_fit",
+    "cross_validated_goodness_of_fit",
+)
+_PENALIZED = (
+    Option("lambdas", tuple, "the penalties to try"),
+    Option("tuning", str, "how to pick one", _TUNINGS[3], None, _TUNINGS, "method", "method"),
+    Option("partitions", int, "random splits of the replicates (default: 10)", above=0),
+    Option("batch_size", int, "draws computed at once", above=0),
+    _MOST,
+    _DRAWS,
+)
+_BPM = (
+    Option("moments", int, "moments of the rates", above=1, fallback="cutoff"),
+    Option("prior", str, "on the moments", "penalized", choices=("penalized", "jeffreys")),
+    Option("richness_prior", str, "on N", "uniform", None, ("uniform", "reciprocal", "rissanen")),
+    _MOST,
+    Option("chains", int, "NUTS chains", 4, above=0),
+    Option("chain_draws", int, "kept steps in each", 2500, 7, parameter="draws", fallback="draws"),
+    Option("warmup", int, "adaptation steps in each", above=0),
+    Option("target_acceptance", float, "raise it if steps diverge", 0.95, above=0),
+    Option("max_tree_depth", int, "a step takes under 2^N gradients", 6, above=0),
+)
+_TREE = (
+    Option("tree", str, "a tree with branch lengths, in Newick, Nexus or .qza", required=True),
+    Option("depth", float, "the reference depth (default: the root)", above=0),
+    Option("drop_missing", bool, "leave out species that the tree lacks", False),
+)
 
-@dataclass(frozen=True)
-class Method:
-    """A named estimator.
 
-    Attributes:
-        name: What users type.
-        target: The function, as ``module.name`` under ``jaxrich.estimators``.
-        assumes: Completes a sentence that starts with the name.
-        kind: What it takes: "abundance", "incidence", "replicates" or "tree".
-        cutoff: The default of its cutoff, if it has one.
-        cpu_batch: How many data sets to map at once on a CPU; 0 for any number.
-        fixed: Arguments that this name always passes.
-        extras: Further fields for tables to show, of its result or of the prelude's.
-        prelude: A function that tables run first, for its extras and its full result.
-    """
-
-    name: str
-    target: str
-    assumes: str
-    kind: str = "abundance"
-    cutoff: int | None = None
-    cpu_batch: int = 0
-    fixed: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    extras: tuple[str, ...] = ()
-    prelude: str = ""
-
-    @property
-    def function(self) -> Callable[..., Any]:
-        """The estimator, loaded now."""
-        return partial(resolve(self.target), **self.fixed)
-
-
-def resolve(target: str) -> Callable[..., Any]:
-    """The function at ``module.name``."""
+def _formula(target: str, assumes: str, *options: Option, **more: Any) -> Method:
     module, name = target.split(".")
-    return getattr(import_module(f"jaxrich.estimators.{module}"), name)
+    kind = "incidence" if module == "incidence" else "abundance"
+    options = (_CUTOFF,) * ("cutoff" in more) + options
+    return Method(name, target, assumes, kind, options, assumes == _BOUND, light=True, **more)
 
 
-def _mixture(name: str, assumes: str, cutoff: int, **more: Any) -> Method:
+def _convex(name: str) -> Method:
+    more: dict[str, Any] = dict(expected="convex._fit.expected", exact=5, cpu_batch=1, light=True)
+    return Method(f"convex_{name}", f"convex.{name}", _CONVEX, options=(_DRAWS,), **more)
+
+
+def _mixture(name: str, assumes: str, cutoff: int, *options: Option, **more: Any) -> Method:
     more |= dict(cutoff=cutoff, cpu_batch=1, fixed={"method": name})
+    more |= dict(options=(_CUTOFF, _DRAWS, *options), expected="mixture._estimators.expected")
     return Method(name, "mixture.bootstrap", assumes, **more)
 
 
-METHODS = (
-    Method("chao1", "abundance.chao1", _BOUND),
-    Method("chao1_bc", "abundance.chao1_bc", _BOUND),
-    Method("ichao1", "abundance.ichao1", _BOUND),
-    Method("ace", "abundance.ace", _COVERAGE, cutoff=10),
-    Method("ace1", "abundance.ace1", _COVERAGE, cutoff=10),
-    Method("jackknife1", "abundance.jackknife1", _JACKKNIFE),
-    Method("jackknife2", "abundance.jackknife2", _JACKKNIFE),
-    Method("jackknife", "abundance.jackknife", _JACKKNIFE),
-    Method("chao_bunge", "abundance.chao_bunge", _GAMMA, cutoff=10),
-    Method("lanumteang_bohning", "abundance.lanumteang_bohning", _GAMMA),
-    Method("ratio_regression", "abundance.ratio_regression", _GAMMA, cutoff=10),
-    Method("convex_empirical", "convex.empirical", _CONVEX),
-    Method("convex_plugin", "convex.plugin", _CONVEX, cpu_batch=1),
-    Method("convex_bootstrap", "convex.bootstrap", _CONVEX, cpu_batch=1),
-    Method("gamma_poisson", "penalized.profile_interval", _GAMMA, "replicates", cpu_batch=10),
+METHODS = [
+    _formula("abundance.chao1", _BOUND, _SIZE, exact=2),
+    _formula("abundance.chao1_bc", _BOUND, _SIZE, exact=2),
+    _formula("abundance.ichao1", _BOUND, _SIZE, exact=4),
+    _formula("abundance.ace", _COVERAGE, cutoff=10),
+    _formula("abundance.ace1", _COVERAGE, cutoff=10),
+    _formula("abundance.jackknife1", _JACKKNIFE, _SIZE, exact=1),
+    _formula("abundance.jackknife2", _JACKKNIFE, _SIZE, exact=2),
+    _formula("abundance.jackknife", _JACKKNIFE, *_ORDERS, exact=5),
+    _formula(
+        "abundance.chao_bunge",
+        _GAMMA,
+        Option("keep_cutoff", bool, "never lower the cutoff to find a valid estimate", False),
+        cutoff=10,
+        adapted="abundance.chao_bunge_lowered",
+    ),
+    _formula("abundance.lanumteang_bohning", _GAMMA, exact=3),
+    _formula("abundance.ratio_regression", _GAMMA, cutoff=10),
+    Method("convex_empirical", "convex.empirical", _CONVEX, exact=2, light=True),
+    _convex("plugin"),
+    _convex("bootstrap"),
+    Method(
+        "gamma_poisson",
+        "penalized.profile_interval",
+        _GAMMA,
+        "replicates",
+        (_MOST, Option("penalty", float, "a fixed λ", parameter="lam", fallback="lam")),
+        expected="penalized._fit.expected",
+        cpu_batch=10,
+    ),
     Method(
         "penalized",
         "penalized.bootstrap",
         _GAMMA,
         "replicates",
-        cpu_batch=1,
+        _PENALIZED,
         prelude="penalized.tune",
         extras=("lam",),
+        plot="path",
+        cpu_batch=1,
     ),
     _mixture("unpmle", _MIXTURE, 15),
     _mixture("pnpmle", _MIXTURE, 15),
@@ -95,6 +134,7 @@ METHODS = (
         "pcg",
         "assumes Poisson rates from a mixture of gammas of one shape",
         35,
+        Option("shape", float, "the gamma shape (default: cross-validated)", above=0),
         prelude="mixture.pcg",
         extras=("shape",),
     ),
@@ -102,20 +142,36 @@ METHODS = (
         "bpm",
         "bpm.sample",
         _MIXTURE + " and leans on its prior",
+        options=_BPM,
         cutoff=10,
-        cpu_batch=10,
+        adapted="bpm._sample.adapted",
         extras=("r_hat", "effective_draws", "divergences"),
+        plot="posterior",
+        cpu_batch=10,
     ),
-    Method("chao2", "incidence.chao2", _BOUND, "incidence"),
-    Method("chao2_bc", "incidence.chao2_bc", _BOUND, "incidence"),
-    Method("ichao2", "incidence.ichao2", _BOUND, "incidence"),
-    Method("ice", "incidence.ice", _COVERAGE, "incidence", cutoff=10),
-    Method("ice1", "incidence.ice1", _COVERAGE, "incidence", cutoff=10),
-    Method("jackknife1", "incidence.jackknife1", _JACKKNIFE, "incidence"),
-    Method("jackknife2", "incidence.jackknife2", _JACKKNIFE, "incidence"),
-    Method("chao2_without_replacement", "incidence.chao2_without_replacement", _BOUND, "incidence"),
-    Method("pd", "phylo.bootstrap", "is a lower bound on the total branch length", "tree"),
-)
+    _formula("incidence.chao2", _BOUND, exact=2),
+    _formula("incidence.chao2_bc", _BOUND, exact=2),
+    _formula("incidence.ichao2", _BOUND, exact=4),
+    _formula("incidence.ice", _COVERAGE, cutoff=10),
+    _formula("incidence.ice1", _COVERAGE, cutoff=10),
+    _formula("incidence.jackknife1", _JACKKNIFE, exact=1),
+    _formula("incidence.jackknife2", _JACKKNIFE, exact=2),
+    _formula(
+        "incidence.chao2_without_replacement",
+        _BOUND,
+        Option("total_units", int, "the number of units in the whole region", required=True),
+        exact=2,
+    ),
+    Method(
+        "pd",
+        "phylo.bootstrap",
+        "is a lower bound on the total branch length",
+        "tree",
+        (*_TREE, _DRAWS),
+        lower_bound=True,
+        exact=2,
+    ),
+]
 NAMES = tuple(dict.fromkeys(method.name for method in METHODS))
 
 
@@ -123,31 +179,20 @@ def find(name: str, *, incidence: bool = False) -> Method:
     """The method of that name; the jackknives have one form for each kind of data."""
     matches = [method for method in METHODS if method.name == name]
     if not matches:
-        raise InputError(f"There is no method {name!r}; {suggest(name, NAMES)}")
+        names = dict.fromkeys(method.name for method in METHODS)
+        raise InputError(f"There is no method {name!r}; {suggest(name, names)}")
     return matches[-1 if incidence else 0]
 
 
-def suggest(word: str, choices: Any) -> str:
-    """The end of a sentence about a mistyped word."""
-    choices = list(choices)
-    close = get_close_matches(word.lower(), choices, 1) or get_close_matches(word, choices, 1)
-    if close:
-        return f"did you mean {close[0]!r}?"
-    return f"choose from {', '.join(choices[:30])}{', …' * (len(choices) > 30)}."
-
-
-def accepted(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that a function names and has not had bound already."""
-    names = inspect.signature(function).parameters.keys() - getattr(function, "keywords", {}).keys()
-    return {name: value for name, value in options.items() if name in names}
-
-
-def takes_key(function: Callable[..., Any]) -> bool:
-    """Whether an estimator's first parameter is a random key."""
-    return next(iter(inspect.signature(function).parameters), None) == "key"
-
-
-def call(function: Callable[..., Any], key: Any, data: Any, options: Mapping[str, Any]) -> Any:
-    """Call an estimator with the key and the options that it takes."""
-    arguments = (key, data) if takes_key(function) else (data,)
-    return function(*arguments, **accepted(function, options))
+def options() -> dict[str, Option]:
+    """Every method's options by name, each with its methods named in its help."""
+    users: dict[Option, dict[str, None]] = {}
+    for method in METHODS:
+        for option in method.options:
+            users.setdefault(option, {})[method.name] = None
+    return {
+        option.name: replace(option, help=f"{', '.join(names)}: {option.help}")
+        if len(names) < 6
+        else option
+        for option, names in users.items()
+    }

@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxrich.core.status import Status
+from jaxrich.estimators import registry
 from jaxrich.plot._style import COLOURS, canvas, label, legend, log_scale, panels, style, tidy
+from jaxrich.tables.estimates import take_options
 from jaxrich.tables.fitted import fitted_frequencies
 from jaxrich.tables.readers import read
 
@@ -64,10 +66,12 @@ def frequencies(
 ) -> Figure:
     """Observed f_1 to f_largest as bars, beside the fit of each method, for each sample.
 
-    The methods are among the two convex fits, gamma_poisson, unpmle, pnpmle and pcg.
+    The methods are those that fit a distribution. Their options may be given, as for ``estimate``.
     """
     methods = methods.split(",") if isinstance(methods, str) else methods
-    names, observed, fits = fitted_frequencies(read(data, **reading), methods, largest, cutoff)
+    options = take_options(reading | {"cutoff": cutoff})
+    reading = {name: value for name, value in reading.items() if name not in registry.options()}
+    names, observed, fits = fitted_frequencies(read(data, **reading), methods, largest, options)
     figure, axes = panels(len(names))
     k = np.arange(1, largest + 1)
     for row, each in enumerate(axes):

@@ -29,8 +29,9 @@ def grid(**columns: Any) -> list[dict[str, Any]]:
 class Study:
     """A simulation study.
 
-    The generator and each method receive, by name, those columns of the cell and those options
-    that they have parameters for. Cells that agree in the generator's columns see the same data.
+    A named method takes its own options from the cell's columns and ``options``, as in a table.
+    The generator and any function get those that they have parameters for. Cells that agree in the
+    generator's columns see the same data.
 
     Attributes:
         generate: ``generate(key, …)`` makes one data set, as those of ``jr.simulate`` do.
@@ -72,7 +73,7 @@ class Study:
             raise InputError("Two cells of the design are the same.")
         for method in labelled(self).values():
             if isinstance(method, str) and registry.find(method).kind == "tree":
-                raise InputError("pd needs a tree: pass a function that binds one.")
+                raise InputError(f"{method} needs a tree: pass a function that binds one.")
 
     def with_methods(self, names: Sequence[str]) -> "Study":
         """The study with more methods, by name."""

@@ -12,7 +12,9 @@ import numpy as np
 from jaxrich.core.files import atomic
 from jaxrich.core.status import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What format 1 meant without saying so. It has the same files, and is resumed as it was begun.
+_IMPLIED_IN_1 = {"keep_cutoff": True}
 LOCK = ".lock"
 FIELDS = ("observed", "estimate", "se", "lower", "upper", "status")
 Chunk = dict[str, np.ndarray]  # each field has one row per replicate and one column per method
@@ -25,7 +27,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         found, _, _ = manifest["format_version"], manifest["design"]["cells"], manifest["batch"]
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder} is not a study folder: it has no readable manifest.") from None
-    if found != FORMAT_VERSION:
+    if found not in (1, FORMAT_VERSION):
         raise InputError(f"{folder} has format version {found}; upgrade jaxrich to open it.")
     return manifest
 
@@ -38,8 +40,11 @@ def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
     if all(name == LOCK or name.endswith(".partial") for name in names):
         return None
     manifest = read_manifest(folder)
+    stored = manifest["design"]
+    if manifest["format_version"] == 1:
+        stored, design = (x | {"options": _IMPLIED_IN_1 | x["options"]} for x in (stored, design))
     for part, value in design.items():
-        if manifest["design"].get(part) != value:
+        if stored.get(part) != value:
             raise InputError(
                 f"{folder} holds another design, which differs in its {part}; "
                 "choose another folder."

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
 from jaxrich.estimators import penalized, registry
 from jaxrich.simulation import simulate
 from jaxrich.simulation._design import Study, grid
@@ -28,7 +29,7 @@ PAPERS = (
 def paper(name: str) -> Study:
     """One of ``PAPERS``, at its published size."""
     if name not in PAPERS:
-        raise InputError(f"There is no study {name!r}; {registry.suggest(name, PAPERS)}")
+        raise InputError(f"There is no study {name!r}; {suggest(name, PAPERS)}")
     family, _, part = name.partition("-")
     study = _bpm() if family == "bpm" else _convex(part) if family == "convex" else _penalized(part)
     return replace(study, name=name)
@@ -44,7 +45,9 @@ def _convex(part: str) -> Study:
         cells = grid(richness=[100, 5000], nu=[1.01, 1.75])
         methods += ["chao_bunge", "chao1", "ace1", "lanumteang_bohning"]
     generate = simulate.nonconvex if part == "robustness" else simulate.convex
-    return Study(generate, cells, methods, traced=("richness", "nu"))
+    # The paper reports Chao and Bunge's formula as it stands, negative values and all.
+    options = {} if part == "full" else {"keep_cutoff": True}
+    return Study(generate, cells, methods, options=options, traced=("richness", "nu"))
 
 
 def _penalized(part: str) -> Study:

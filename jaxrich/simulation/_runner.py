@@ -62,7 +62,9 @@ def run(
     folder, leader = Path(folder), jax.process_index() == 0
     with jax.enable_x64(), ExitStack() as stack:
         programs = _Programs(study)
-        batch, *done = _agree(partial(_open, programs, folder, memory, stack), 1 + len(study.cells))
+        plan = partial(_open, programs, folder, memory, stack)
+        batch, version, *done = _agree(plan, 2 + len(study.cells))
+        programs.raw = version == 1
         total = study.replicates * len(study.cells)
         shown = None if progress and leader else True
         bar = stack.enter_context(
@@ -83,7 +85,7 @@ def run(
 
 def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], dict[str, Array]]:
     """The pure function from a cell's replicate numbers to its results, one column per method."""
-    return partial(_chunk, study, *_separate(study, cell))
+    return partial(_chunk, study, False, *_separate(study, cell))
 
 
 def _separate(study: Study, cell: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -96,14 +98,14 @@ def _separate(study: Study, cell: Mapping[str, Any]) -> tuple[dict[str, Any], di
 
 
 def _chunk(
-    study: Study, static: dict[str, Any], traced: dict[str, Any], numbers: Array
+    study: Study, raw: bool, static: dict[str, Any], traced: dict[str, Any], numbers: Array
 ) -> dict[str, Array]:
     values = {**study.options, **static, **traced}
     key = jax.random.fold_in(jax.random.key(study.seed), traced[""])
     keys = jax.vmap(lambda i: jax.random.split(jax.random.fold_in(key, i)))(numbers)
     generate = partial(study.generate, **_arguments(study.generate, values, "generator", 1))
     data = jax.vmap(generate)(keys[:, 0])
-    results = [_apply(method, values, keys[:, 1], data) for method in labelled(study).values()]
+    results = [_apply(method, values, keys[:, 1], data, raw) for method in labelled(study).values()]
     return {name: jnp.stack([r[name] for r in results], axis=1) for name in _folder.FIELDS}
 
 
@@ -119,9 +121,9 @@ def _arguments(
 
 
 def _apply(
-    method: Estimator, values: Mapping[str, Any], keys: Array, data: Any
+    method: Estimator, values: Mapping[str, Any], keys: Array, data: Any, raw: bool
 ) -> dict[str, Array]:
-    width = len(keys)
+    width, entry = len(keys), None
     if isinstance(method, str):
         entry = registry.find(method, incidence="units" in values)
         method = entry.function
@@ -132,7 +134,10 @@ def _apply(
     options = _arguments(method, values, "method", 1 + registry.takes_key(method))
 
     def one(item: tuple[Array, Any]) -> dict[str, Array]:
-        result = registry.call(method, *item, options)
+        if entry and not raw:
+            result = entry.run(*item, **values)[0]
+        else:
+            result = registry.call(method, *item, options)
         fields = {name: getattr(result, name, jnp.nan) for name in _folder.FIELDS}
         estimate = fields["estimate"] = getattr(result, "estimate", result)
         status = jnp.asarray(getattr(result, "status", 0), jnp.int32)
@@ -147,13 +152,17 @@ class _Programs:
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        #: In format 1 a method's name meant its bare function, with no adaptation to the sample.
+        self.raw = False
         self.compiled: dict[str, Sharded] = {}
 
     def get(self, cell: Mapping[str, Any], batch: int) -> Sharded:
         static, traced = _separate(self.study, cell)
         name = json.dumps([static, sorted(traced), batch], sort_keys=True)
         if name not in self.compiled:
-            self.compiled[name] = Sharded(partial(_chunk, self.study, static), traced, batch)
+            self.compiled[name] = Sharded(
+                partial(_chunk, self.study, self.raw, static), traced, batch
+            )
         return self.compiled[name]
 
     def memory(self, batch: int) -> int:
@@ -162,7 +171,7 @@ class _Programs:
 
 
 def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) -> list[int]:
-    """Claim the folder; give the batch width, then how many replicates each cell has."""
+    """Claim the folder; give the batch width, the format, then each cell's finished replicates."""
     study, design = programs.study, describe(programs.study)
     batch = study.batch
     if _folder.existing(folder, design) is None:
@@ -181,7 +190,8 @@ def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) ->
         _folder.write_manifest(folder, design, batch, jax.devices()[0].device_kind)
     else:
         batch = manifest["batch"]
-    return [batch, *(_folder.finished(folder, index) for index in range(len(study.cells)))]
+    version = manifest["format_version"] if manifest else _folder.FORMAT_VERSION
+    return [batch, version, *(_folder.finished(folder, index) for index in range(len(study.cells)))]
 
 
 def _agree(plan: Callable[[], list[int]], length: int) -> list[int]:

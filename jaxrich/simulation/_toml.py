@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from jaxrich.core.status import InputError
-from jaxrich.estimators.registry import suggest
+from jaxrich.core.text import suggest
 from jaxrich.simulation import simulate
 from jaxrich.simulation._design import Study, grid
 

@@ -11,16 +11,24 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.estimate import Estimate
-from jaxrich.core.status import InputError, Status
+from jaxrich.core.status import Status
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
 from jaxrich.tables._phylogeny import match_tree
 from jaxrich.tables._running import map_samples
 from jaxrich.tables.assemblages import Assemblages, assemblages, padded
-from jaxrich.tables.table import Table, host_frequencies
+from jaxrich.tables.table import Table, host_frequencies, require_units
 
-# Few data sets, so spend more on each than a study would.
-BPM_EFFORT = {"chains": 4, "draws": 2500, "max_tree_depth": 6, "target_acceptance": 0.95}
+Advance = Callable[[int], object]
+
+
+def below_open_class(method: Method, options: dict[str, Any], opened: int) -> dict[str, Any]:
+    """The options, with the method's cutoff lowered beneath a class such as "17+"."""
+    if method.cutoff is None or not opened:
+        return options
+    name = method.options[0].name
+    cutoff = method.settings(options).get(name, method.cutoff)
+    return options | {name: opened - 1} if cutoff >= opened else options
 
 
 @dataclass
@@ -30,8 +38,6 @@ class Job:
     table: Table
     key: jax.Array
     options: dict[str, Any]
-    cutoff: int | None
-    phylogeny: tuple[Any, float | None, bool]
     details: dict[tuple[str, str], Any] | None
     notes: list[str] = field(default_factory=list)
 
@@ -59,120 +65,76 @@ class Job:
             return list(self.table.members())
         return self.view(method).names
 
-    def run(self, method: Method, advance: Callable[[int], object]) -> pd.DataFrame:
+    def run(self, method: Method, advance: Advance) -> pd.DataFrame:
+        # Presences that were worked out from counts do not depend on those being exact.
+        derived = method.kind == "incidence" and not self.table.tallied
+        opened = 0 if derived else self.table.open_class
+        options = below_open_class(method, self.options, opened)
         run = {"replicates": self.replicated, "tree": self.on_tree}.get(method.kind, self.plain)
-        frame = run(method, advance).sort_index()
+        frame = run(method, options, advance).sort_index()
+        if options is not self.options:
+            self.notes.append(f"Cutoffs were kept below the open class {opened}+.")
+        settings = method.settings(options)
+        cutoff = method.cutoff and settings.get(method.options[0].name, method.cutoff)
+        if cutoff and "cutoff" not in frame:
+            frame.insert(len(frame.columns), "cutoff", cutoff)
+        if opened and not cutoff:
+            self.notes.append(
+                f"Methods without a cutoff take the open class {opened}+ as {opened}."
+            )
+            if method.exact is None or opened <= method.exact:
+                frame.loc[frame["status"] == 0, "status"] = Status.OPEN_CLASS.value
         frame.insert(0, "method", method.name)
         frame.insert(0, "sample", self.names(method))
         return frame
 
     def compute(
-        self, method: Method, data: Any, rows: Any, advance: Any, varying: Any = None, **more: Any
+        self,
+        method: Method,
+        options: Any,
+        data: Any,
+        rows: Any,
+        advance: Advance,
+        units: Any = None,
     ) -> pd.DataFrame:
         """The method, after its prelude, on some rows of the data."""
-        options, varying = self.options | dict(method.fixed) | more, varying or {}
+        own = method.settings(options) | {"level": options["level"]}
+        varying = {} if units is None else {"units": units}
         run = partial(map_samples, rows=rows, key=self.key, cpu_batch=method.cpu_batch)
-        first = run(method.prelude, options, data, varying) if method.prelude else None
-        result = run(method.target, options, data, varying, advance=advance)
+        first = method.prelude and run(method.prelude, method.arguments(own), data, varying)
+        result, chosen = run(method, own, data, varying, advance=advance, light=method.light)
         if self.details is not None and method.extras:
             names = self.names(method)
             for index, row in enumerate(rows):
-                self.details[names[row], method.name] = jax.tree.map(
-                    itemgetter(index), first or result
-                )
+                whole = jax.tree.map(itemgetter(index), first or result)
+                self.details[names[row], method.name] = whole
         columns = {name: getattr(result, name) for name in Estimate._fields}
-        return pd.DataFrame(columns | {x: getattr(first or result, x) for x in method.extras}, rows)
+        columns |= {name: getattr(first or result, name) for name in method.extras}
+        return pd.DataFrame(columns | chosen, rows)
 
-    def plain(self, method: Method, advance: Callable[[int], object]) -> pd.DataFrame:
-        view, opened = self.view(method), self.table.open_class
-        varying = {} if view.units is None else {"units": view.units}
+    def plain(self, method: Method, options: Any, advance: Advance) -> pd.DataFrame:
+        view = self.view(method)
         rows = np.arange(len(view.names))
-        if method.name == "chao2_without_replacement" and self.options["total_units"] is None:
-            raise InputError(
-                f"{method.name} needs the number of units in the whole region: give --total-units."
-            )
-        if method.cutoff is None:
-            frame = self.compute(method, view.frequencies, rows, advance, varying)
-            if opened:
-                self.notes.append(
-                    f"Methods without a cutoff take the open class {opened}+ as {opened}."
-                )
-                frame.loc[(frame["status"] == 0) & (opened <= 5), "status"] = (
-                    Status.OPEN_CLASS.value
-                )
-            return frame
+        return self.compute(method, options, view.frequencies, rows, advance, view.units)
 
-        cutoff = self.cutoff or method.cutoff
-        if opened and cutoff >= opened:
-            cutoff = opened - 1
-            self.notes.append(f"Cutoffs were kept below the open class {opened}+.")
-        cutoffs, more = np.full(len(rows), cutoff), {}
-        if method.name == "bpm":
-            more = BPM_EFFORT | ({"draws": self.options["draws"]} if self.options["draws"] else {})
-            if self.cutoff is None:
-                # As in the paper, no more moments than the largest count; five give a mean.
-                largest = (view.frequencies.abundance * (view.frequencies.species > 0)).max(1)
-                cutoffs = np.minimum(np.maximum(largest, 5), cutoff).astype(int)
-        if method.name == "chao_bunge":
-            return self.lowering(method, view, cutoffs, advance)
-        parts = [
-            self.compute(
-                method,
-                view.frequencies,
-                rows[cutoffs == t],
-                advance,
-                varying,
-                cutoff=t,
-                moments=t,
-                **more,
-            ).assign(cutoff=t)
-            for t in np.unique(cutoffs).tolist()
-        ]
-        return pd.concat(parts)
-
-    def lowering(
-        self, method: Method, view: Assemblages, cutoffs: np.ndarray, advance: Any
-    ) -> pd.DataFrame:
-        """Chao and Bunge's estimate at the largest cutoff that gives a valid one, if any does."""
-        rows = np.arange(len(cutoffs))
-
-        def at(cutoffs: np.ndarray, advance: Any = None) -> pd.DataFrame:
-            return self.compute(
-                method, view.frequencies, rows, advance, {"cutoff": cutoffs}
-            ).assign(cutoff=cutoffs)
-
-        frame, invalid = at(cutoffs, advance), [Status.BELOW_OBSERVED, Status.UNDEFINED]
-        abundance = np.asarray(view.frequencies.abundance)
-        while (failed := frame["status"].isin(invalid) & (cutoffs > 2)).any():
-            # Only a cutoff below an observed count changes the estimate.
-            top = np.where(abundance <= cutoffs[:, None], abundance, 0).max(1)
-            cutoffs = np.maximum(top - 1, 2).astype(int)
-            lower = at(cutoffs)
-            frame[failed & (lower["status"] == 0)] = lower.assign(
-                status=Status.CUTOFF_LOWERED.value
-            ).astype(frame.dtypes)
-        return frame
-
-    def replicated(self, method: Method, advance: Callable[[int], object]) -> pd.DataFrame:
+    def replicated(self, method: Method, options: Any, advance: Advance) -> pd.DataFrame:
+        require_units(self.table)
         data, parts = padded(host_frequencies(self.table)), []
         members = list(self.table.members().values())
         for size in sorted(set(map(len, members))):
             rows = [i for i, group in enumerate(members) if len(group) == size]
             index = np.array([group if len(group) == size else [0] * size for group in members])
-            parts.append(
-                self.compute(method, jax.tree.map(lambda x, i=index: x[i], data), rows, advance)
-            )
-        frame = pd.concat(parts)
-        if self.table.open_class:
-            frame.loc[frame["status"] == 0, "status"] = Status.OPEN_CLASS.value
-        return frame
+            stacked = jax.tree.map(lambda x, i=index: x[i], data)
+            parts.append(self.compute(method, options, stacked, rows, advance))
+        return pd.concat(parts)
 
-    def on_tree(self, method: Method, advance: Callable[[int], object]) -> pd.DataFrame:
-        tree, samples = match_tree(self.table, *self.phylogeny, self.notes)
-        options = {name: x for name, x in self.options.items() if x is not None} | {"tree": tree}
+    def on_tree(self, method: Method, options: Any, advance: Advance) -> pd.DataFrame:
+        arguments = method.arguments(options)
+        source = (arguments.pop(name, None) for name in ("tree", "depth", "drop_missing"))
+        tree, samples = match_tree(self.table, *source, self.notes)  # type: ignore[call-arg]
         results = []
         for number, tips in enumerate(samples):
             key = jax.random.fold_in(self.key, number)
-            results.append(registry.call(method.function, key, tips, options))
+            results.append(registry.call(method.function, key, tips, arguments | {"tree": tree}))
             advance(1)
         return pd.DataFrame(jax.tree.map(lambda *x: np.stack(x), *results)._asdict())

@@ -16,8 +16,6 @@ def match_tree(
     table: Table, source: Any, depth: float | None, drop_missing: bool, notes: list[str]
 ) -> tuple[Tree, Iterator[Tips]]:
     """The tree of the species that were seen anywhere, and each assemblage's data on it."""
-    if source is None:
-        raise InputError("pd needs a tree: give a Newick file with --tree.")
     counts, names = counts_of(table, "PD"), table.species
     if names is None:
         raise InputError("PD needs the species' names, to find them in the tree.")

@@ -14,11 +14,10 @@ from tqdm import tqdm
 from jaxrich.core.batching import map_chunks
 from jaxrich.core.status import InputError, Status
 from jaxrich.estimators import registry
+from jaxrich.estimators.registry import Method, Target
 from jaxrich.tables.table import Table
 
 _CHUNK_CELLS = 2**18
-# On a few samples, these take longer to compile than to run.
-_LIGHT = ("abundance.", "incidence.", "convex.")
 
 
 def seed_key(seed: int) -> jax.Array:
@@ -29,20 +28,25 @@ def seed_key(seed: int) -> jax.Array:
 
 
 def map_samples(
-    target: str,
+    target: Method | Target,
     options: Mapping[str, Any],
     data: Any,
     varying: Mapping[str, np.ndarray],
     *,
     rows: Sequence[int] | np.ndarray,
     key: jax.Array,
-    cpu_batch: int,
+    cpu_batch: int = 0,
+    light: bool = False,
     advance: Callable[[int], object] | None = None,
 ) -> Any:
-    """Run a function of the array layer on some rows, with options fixed or ``varying`` by row."""
-    function, rows = registry.resolve(target), np.asarray(rows)
-    fixed = {name: x for name, x in registry.accepted(function, options).items() if x is not None}
-    inputs = jax.tree.map(lambda leaf: leaf[rows], (data, registry.accepted(function, varying)))
+    """Run a method or a function on some rows, with options fixed or ``varying`` by row.
+
+    What is ``light`` takes longer to compile than to run on a few samples.
+    """
+    rows, fixed = np.asarray(rows), {name: x for name, x in options.items() if x is not None}
+    if not isinstance(target, Method):
+        fixed = registry.accepted(registry.resolve(target), fixed)
+    inputs = jax.tree.map(lambda leaf: leaf[rows], (data, dict(varying)))
     # Few chunk sizes, so few compilations.
     cells = max(leaf[0].size for leaf in jax.tree.leaves(inputs))
     size = min(
@@ -50,15 +54,20 @@ def map_samples(
     )
     if cpu_batch and jax.default_backend() == "cpu":
         size = min(size, cpu_batch) if len(rows) >= cpu_batch else 1
-    hasty = target.startswith(_LIGHT) and len(rows) * fixed.get("draws", 1000) <= 10_000
+    hasty = light and len(rows) * fixed.get("draws", 1000) <= 10_000
     function = _bound(target, tuple(fixed.items()))
     return map_chunks(function, inputs, rows, key, size, advance, hasty=hasty)
 
 
 @lru_cache(maxsize=128)
-def _bound(target: str, fixed: tuple[tuple[str, Any], ...]) -> Callable[..., Any]:
-    function = registry.resolve(target)
-    return lambda key, inputs: registry.call(function, key, inputs[0], dict(fixed) | inputs[1])
+def _bound(target: Method | Target, fixed: tuple[tuple[str, Any], ...]) -> Callable[..., Any]:
+    def function(key: jax.Array, inputs: tuple[Any, dict[str, Any]]) -> Any:
+        data, options = inputs[0], dict(fixed) | inputs[1]
+        if isinstance(target, Method):
+            return target.run(key, data, **options)
+        return registry.call(registry.resolve(target), key, data, options)
+
+    return function
 
 
 @contextmanager
@@ -78,6 +87,13 @@ def progress_bar(total: int, shown: bool) -> Iterator[Any]:
             yield bar
         finally:
             stop.set()
+
+
+def mark_open_class(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """For results that need every count, of a table in which some are only least values."""
+    if table.open_class:
+        frame.loc[frame["status"] == 0, "status"] = Status.OPEN_CLASS.value
+    return frame
 
 
 def finish(frame: pd.DataFrame, table: Table, notes: Sequence[str]) -> pd.DataFrame:

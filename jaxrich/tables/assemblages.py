@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
-from jaxrich.tables.table import Table, counts_of, host_frequencies, sparse, tally
+from jaxrich.tables.table import Table, counts_of, host_frequencies, require_units, sparse, tally
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -19,6 +19,17 @@ class Assemblages(NamedTuple):
     counts: "csr_array | None"
     frequencies: Frequencies
     units: np.ndarray | None
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The numbers of individuals, or of units."""
+        total = np.sum(self.frequencies.abundance * self.frequencies.species, axis=1)
+        return total if self.units is None else self.units
+
+    @property
+    def varying(self) -> dict[str, np.ndarray]:
+        """The keyword that tells the array layer that these are incidence data."""
+        return {} if self.units is None else {"units": self.units}
 
 
 def assemblages(table: Table, *, incidence: bool) -> Assemblages:
@@ -35,6 +46,8 @@ def assemblages(table: Table, *, incidence: bool) -> Assemblages:
             "Incidence methods need the number of sampling units: add --units if this table "
             "holds incidence frequencies."
         )
+    if incidence:
+        require_units(table)
     members = table.members(together=incidence)
     group = np.repeat(np.arange(len(members)), [len(rows) for rows in members.values()])
     summing = sparse((np.ones(len(group)), (group, np.concatenate(list(members.values())))))

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrich.core.status import InputError, Status
+from jaxrich.core.status import InputError
 from jaxrich.estimators import phylo
 from jaxrich.tables._phylogeny import match_tree
-from jaxrich.tables._running import finish, map_samples, progress_bar, seed_key
+from jaxrich.tables._running import finish, map_samples, mark_open_class, progress_bar, seed_key
 from jaxrich.tables.assemblages import assemblages
 from jaxrich.tables.readers import read
 
@@ -56,8 +56,7 @@ def estimate_curves(
     notes: list[str] = []
     view = assemblages(table, incidence=table.incidence)
     orders = tuple(np.ravel(orders).tolist())
-    total = np.sum(view.frequencies.abundance * view.frequencies.species, axis=1)
-    own = total if view.units is None else view.units
+    own = view.sizes
     varying = _targets(own, sizes, coverages, endpoint, points)
     if tree is not None and orders != (0,):
         raise InputError("Curves of PD have order 0 only.")
@@ -69,7 +68,7 @@ def estimate_curves(
                 "curves.bootstrap",
                 options | {"order": orders},
                 view.frequencies,
-                varying | ({} if view.units is None else {"units": view.units}),
+                varying | view.varying,
                 rows=range(len(own)),
                 key=key,
                 cpu_batch=1,
@@ -97,8 +96,7 @@ def estimate_curves(
     frame.insert(0, "sample", np.array(view.names, object)[row])
     frame.insert(1, "order", np.array(orders)[order])
     frame.insert(3, "part", np.array(["observed", "extrapolated", "rarefied"])[side])
-    if table.open_class:
-        frame.loc[frame["status"] == 0, "status"] = Status.OPEN_CLASS.value
+    frame = mark_open_class(frame, table)
     frame = finish(
         frame if coverages is not None else frame.drop_duplicates(["sample", "order", "size"]),
         table,

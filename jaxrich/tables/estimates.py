@@ -1,6 +1,7 @@
 """``jr.estimate``: any methods on any table."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -9,7 +10,6 @@ import pandas as pd
 
 from jaxrich.core.estimate import tails
 from jaxrich.core.status import InputError
-from jaxrich.core.tracing import require_at_least
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
 from jaxrich.tables._job import Job
@@ -25,23 +25,11 @@ def estimate(
     data: Any,
     methods: str | Sequence[str] | None = None,
     *,
-    cutoff: int | None = None,
     level: float = 0.95,
     seed: int = 0,
-    draws: int | None = None,
-    total_units: int | None = None,
-    tree: Any = None,
-    depth: float | None = None,
-    drop_missing: bool = False,
-    lambdas: Sequence[float] | None = None,
-    tuning: str = "goodness_of_fit",
-    max_richness: int | None = None,
-    shape: float | None = None,
-    prior: str = "penalized",
-    richness_prior: str = "uniform",
     details: dict[tuple[str, str], Any] | None = None,
     progress: bool = True,
-    **reading: Any,
+    **more: Any,
 ) -> pd.DataFrame:
     """Estimate richness in float64: one row for each sample, or group, and method.
 
@@ -51,44 +39,22 @@ def estimate(
     Args:
         data: A ``Table``, or anything that ``jr.read`` takes.
         methods: Names; by default a panel that suits the data.
-        cutoff: The largest count of a rare species; for bpm, its number of moments.
         level: Of the intervals.
         seed: Sample i uses ``fold_in(key(seed), i)``.
-        draws: For bootstraps, and for each of bpm's four chains.
-        total_units: For chao2_without_replacement, the units in the whole region.
-        tree: For pd, a Newick file or text.
-        depth: For pd, the reference depth.
-        drop_missing: For pd, leave out species that the tree lacks.
-        lambdas: For penalized, the penalties to try.
-        tuning: For penalized, one of ``jr.penalized.METHODS``.
-        max_richness: For gamma_poisson, penalized and bpm, an upper bound.
-        shape: For pcg, a gamma shape to keep, in place of cross-validating in every draw.
-        prior: For bpm, "penalized" or "jeffreys".
-        richness_prior: For bpm, "uniform", "reciprocal" or "rissanen".
-        details: A dict to fill with each (sample, method)'s full result: bpm's ``Posterior``,
-            penalized's ``Tuning``, pcg's ``MixtureFit``.
+        details: A dict to fill with each (sample, method)'s full result, where there is more to it
+            than the table shows, such as a ``Posterior``.
         progress: Show a bar for long work, if standard error is a terminal.
-        **reading: Options of ``jr.read``, such as ``samples`` or ``group``.
+        **more: Options of the methods, such as ``cutoff`` or ``draws``, which ``jaxrich estimate
+            --help`` lists; and those of ``jr.read``, such as ``samples`` or ``group``.
     """
     tails(level)
-    require_at_least(2, cutoff=2 if cutoff is None else cutoff)
-    if shape is not None and not shape > 0:
-        raise InputError(f"The shape must be above 0, not {shape}.")
-    table = read(data, **reading)
-    chosen = _choose(table, methods, tree is not None)
-    options = dict(
-        level=level,
-        draws=draws,
-        total_units=total_units,
-        lambdas=None if lambdas is None else tuple(map(float, lambdas)),
-        method=tuning,
-        max_richness=max_richness,
-        shape=shape,
-        prior=prior,
-        richness_prior=richness_prior,
-    )
+    options = take_options(more)
+    table = read(data, **{name: x for name, x in more.items() if name not in registry.options()})
+    chosen = _choose(table, methods, "tree" in options)
+    for method in chosen:
+        method.settings(options)  # what is missing is said before any work
     with jax.enable_x64():
-        job = Job(table, seed_key(seed), options, cutoff, (tree, depth, drop_missing), details)
+        job = Job(table, seed_key(seed), options | {"level": level}, details)
         with progress_bar(sum(len(job.names(m)) for m in chosen), progress) as bar:
             frames = []
             for method in chosen:
@@ -96,11 +62,30 @@ def estimate(
                 frames.append(job.run(method, bar.update))
     frame = pd.concat(frames)
     frame = frame.iloc[np.argsort(pd.factorize(frame["sample"])[0], kind="stable")]
-    for name in {"cutoff", "divergences"} & set(frame.columns):
-        frame[name] = frame[name].astype("Int64")
+    whole = {name for part in frames for name in part.select_dtypes("integer")} - {"status"}
+    frame = frame.astype(dict.fromkeys(whole, "Int64"))
     return finish(
         frame.rename(columns={"lam": "lambda"}), table, [*job.notes, _assumptions(chosen)]
     )
+
+
+def take_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the keywords that are methods' options, checked."""
+    known = registry.options()
+    return {k: known[k].checked(x) for k, x in given.items() if k in known and x is not None}
+
+
+def _signature() -> inspect.Signature:
+    """With every method's options spelled out, for help and for editors."""
+    *own, more = inspect.signature(estimate).parameters.values()
+    options = (
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
+        for name, option in registry.options().items()
+    )
+    return inspect.Signature([*own, *options, more.replace(name="reading")])
+
+
+estimate.__signature__ = _signature()  # type: ignore[attr-defined]
 
 
 def _choose(table: Table, names: str | Sequence[str] | None, has_tree: bool) -> list[Method]:
@@ -114,7 +99,7 @@ def _choose(table: Table, names: str | Sequence[str] | None, has_tree: bool) -> 
         if table.incidence and method.kind in ("abundance", "replicates"):
             raise InputError(
                 f"{method.name} needs counts of individuals, but {table.name} is incidence data; "
-                "use a method such as chao2 or ice."
+                f"use a method such as {' or '.join(_INCIDENCE_PANEL[::2])}."
             )
     return methods
 

@@ -4,7 +4,7 @@ from importlib.resources import files
 from typing import TYPE_CHECKING
 
 from jaxrich.core.status import InputError
-from jaxrich.estimators.registry import suggest
+from jaxrich.core.text import suggest
 
 if TYPE_CHECKING:
     from jaxrich.tables.table import Table

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrich.core.frequencies import wrap
 from jaxrich.core.status import InputError
-from jaxrich.estimators.registry import suggest
+from jaxrich.core.text import suggest
 from jaxrich.estimators.shared import JointFrequencies
 from jaxrich.tables._running import finish, map_samples, seed_key
 from jaxrich.tables.assemblages import assemblages

@@ -1,20 +1,31 @@
 """Named samples, as the readers give them and the estimates take them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxrich.core.counts import tally_sparse
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 LAYOUTS = ("frequencies", "counts", "incidence", "records")
+
+
+class Part(NamedTuple):
+    """The role that a column or row of a file was given, and why."""
+
+    side: str
+    name: str
+    role: str
+    reason: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +44,9 @@ class Table:
         tallied: Whether each row is a whole assemblage's incidences, rather than one unit.
         open_class: The first count of a last class such as "17+", or 0.
         notes: What was read, and what was left out.
+        metadata: Covariates by name, each as one text for each sample.
+        parts: The role of each column, and of each row that was not counted.
+        unsettled: A question to be answered before the samples can serve as sampling units.
     """
 
     name: str
@@ -46,6 +60,9 @@ class Table:
     tallied: bool = False
     open_class: int = 0
     notes: tuple[str, ...] = ()
+    metadata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    parts: tuple[Part, ...] = ()
+    unsettled: str = ""
 
     def __post_init__(self) -> None:
         if not self.samples:
@@ -55,7 +72,7 @@ class Table:
                 twice = Counter(names).most_common(1)[0][0]
                 raise InputError(
                     f"The {kind} name {twice!r} appears more than once in {self.name}; rename or "
-                    "merge them, or use --layout records if each line is one observation."
+                    "merge them."
                 )
 
     def __repr__(self) -> str:
@@ -96,6 +113,7 @@ class Table:
             counts=None if self.counts is None else self.counts[index],
             pairs=pairs,
             groups=self.groups and tuple(self.groups[row] for row in rows),
+            metadata={name: tuple(x[row] for row in rows) for name, x in self.metadata.items()},
         )
 
 
@@ -138,6 +156,22 @@ def counts_of(table: Table, purpose: str) -> "csr_array":
             f"{purpose} needs counts by species, but {table.name} has only frequencies."
         )
     return table.counts
+
+
+def metadata_column(table: Table, name: str) -> tuple[str, ...]:
+    """One covariate, whatever the case or punctuation of its name."""
+    plain = {re.sub(r"[\W_]", "", x.casefold()): x for x in table.metadata}
+    found = name if name in table.metadata else plain.get(re.sub(r"[\W_]", "", name.casefold()))
+    if found is None:
+        hint = suggest(name, table.metadata) if table.metadata else "give --metadata."
+        raise InputError(f"The samples of {table.name} have no column {name!r}; {hint}")
+    return table.metadata[found]
+
+
+def require_units(table: Table) -> None:
+    """Ask which are the sampling units, if the file left that open."""
+    if table.unsettled:
+        raise InputError(table.unsettled)
 
 
 def noting(table: Table, *notes: str) -> "Table":

@@ -260,3 +260,21 @@ def test_a_stored_format_1_folder_opens_and_resumes(tmp_path):
     pd.testing.assert_frame_equal(summary[stored.columns], stored)
     resumed = jr.study.run(jr.study.from_toml(tmp_path / "design.toml"), tmp_path / "study")
     assert resumed.summary.equals(summary)
+
+
+@pytest.mark.parametrize("name", ["convex-comparison", "named"])
+def test_a_half_finished_format_1_folder_resumes_as_it_was_begun(tmp_path, name):
+    """The release of format 1 wrote these, where "chao_bunge" never lowered its cutoff."""
+    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "format_1_raw.zip") as archive:
+        archive.extractall(tmp_path)
+    whole = jr.study.load(tmp_path / name).replicates()
+    assert (whole.status[whole.method == "chao_bunge"] == "below_observed").any()
+    for path in (tmp_path / name).glob("replicates/*/000000010-*.npz"):
+        path.unlink()
+    study = dataclasses.replace(jr.study.paper("convex-comparison"), name=name, replicates=20)
+    options = {"draws": 20} | ({} if name == "named" else study.options)
+    study = dataclasses.replace(study, options=options, cells=jr.study.grid(richness=12, nu=1.75))
+    resumed = jr.study.run(study, tmp_path / name)
+    assert resumed.manifest["format_version"] == 1
+    for field in ("estimate", "se"):
+        np.testing.assert_allclose(resumed.replicates()[field], whole[field], 1e-9)

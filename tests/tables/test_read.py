@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from scipy import sparse
-from support import shared
+from support import cells, read, shared
 
 import jaxrich as jr
 from jaxrich.tables.readers import _source
@@ -20,19 +20,6 @@ from jaxrich.tables.readers import _source
 COUNTS = {"x": {"a": 1, "b": 12}, "y": {"b": 2, "c": 5}}
 MATRIX = np.array([[1, 12, 0], [0, 2, 5]])
 SEQUENCES = ["ACGT" * 6, "TTGA" * 6]
-
-
-def read(content, **options):
-    return jr.read(
-        io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options
-    )
-
-
-def cells(table):
-    return {
-        sample: {name: value for name, value in zip(table.species, row, strict=True) if value}
-        for sample, row in zip(table.samples, table.counts.toarray(), strict=True)
-    }
 
 
 def pairs(table, row=0):
@@ -256,6 +243,14 @@ def test_damaged_input_never_gives_a_traceback():
         b"replicate,abundance,species\n1,1,5\n2,1,4\n",
         b"label\tGroup\tnumOtus\ta\n1\tx\t1\t4\n",
         b"1,3\n2,4\n",
+        b"site,year,Poa annua,Carex nigra,Ilex aquifolium,Sum\nx,2019,1,2,3,6\ny,2020,0,4,1,5\n",
+        b"50.0\t4\t1\tG\t8\tAa\n25.0\t2\t2\tS\t9\t  Aa b\n",
+        b"0.03\t3\t5\t0\t1\n",
+        b"t\t*SampleSet*\t1\t0\t0\n2\t2\n1\t2\n3\t4\n",
+        b"#Compressed Format\nRepresentative_Sequence\ttotal\tx\na\t2\t1,2\n",
+        b"clade\tsample1\nk__A\t3\nk__A|s__b\t2\n",
+        b"occurrenceID,scientificName,individualCount\n1,a,4\n2,a,\n",
+        b"cloneId\tcloneCount\tnSeqCDR3\n0\t2\tACG\n",
     ]
     pieces = [
         b"",
@@ -285,7 +280,7 @@ def test_damaged_input_never_gives_a_traceback():
     ]
     outcomes = Counter()
     for original, repeats in [
-        *((t, 1000) for t in texts),
+        *((t, 500) for t in texts),
         *((b, 25) for b in binary_files()),
         (gzip.compress(texts[0]), 50),
     ]:

@@ -17,7 +17,7 @@ from numpyro.infer.util import ParamInfo, potential_energy
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.lanes import in_groups, widening
 from jaxrich.core.linalg import safe_batch
-from jaxrich.estimators.bpm._model import model
+from jaxrich.estimators.bpm._model import masked_model
 
 # On a CPU the default generator is a loop at each use, and slower both to compile and to run.
 GENERATOR = "philox4x32"
@@ -36,10 +36,10 @@ class Settings(NamedTuple):
 
 
 def run_chains(
-    settings: Settings, seeds: Array, frequencies: Array, bound: Array
+    settings: Settings, seeds: Array, frequencies: Array, bound: Array, used: Array
 ) -> tuple[Array, Array]:
     """For each seed, draws of (logit c, log(u − ½)) and whether each diverged."""
-    lanes = (jnp.repeat(x[..., None], len(seeds), -1) for x in (frequencies, bound))
+    lanes = (jnp.repeat(x[..., None], len(seeds), -1) for x in (frequencies, bound, used))
     # NumPyro factorises each chain's mass matrix.
     solver = in_groups(partial(_run, settings), cpu_lanes=safe_batch(len(frequencies) + 1))
     z, diverging = widening(solver)(seeds.T, *lanes)
@@ -47,7 +47,7 @@ def run_chains(
 
 
 def _run(
-    settings: Settings, seeds: Array, frequencies: Array, bounds: Array
+    settings: Settings, seeds: Array, frequencies: Array, bounds: Array, used: Array
 ) -> tuple[Array, Array]:
     def potential(*data: Array) -> Callable[[Array], Array]:
         return partial(_potential, settings, *data)
@@ -79,21 +79,24 @@ def _run(
             adaptation = state.adapt_state._replace(window_idx=window)
             return transition(state._replace(i=index, adapt_state=adaptation), data)
 
-        state = jax.vmap(advance)(state, frequencies.T, bounds)
+        state = jax.vmap(advance)(state, frequencies.T, bounds, used)
         return state, (state.z.T, state.diverging)
 
-    state = jax.vmap(start)(seeds.T, frequencies.T, bounds)
+    state = jax.vmap(start)(seeds.T, frequencies.T, bounds, used)
     z, diverging = lax.scan(step, state, jnp.arange(settings.warmup + settings.draws))[1]
     return z[settings.warmup :], diverging[settings.warmup :]
 
 
 @partial(jax.jit, static_argnums=0)
-def _potential(settings: Settings, frequencies: Array, bound: Array, z: Array) -> Array:
+def _potential(
+    settings: Settings, frequencies: Array, bound: Array, used: Array, z: Array
+) -> Array:
     options = dict(
         moments=len(frequencies),
+        used=used,
         prior=settings.prior,
         richness_prior=settings.richness_prior,
         max_richness=bound if settings.bounded else None,
     )
     data = Frequencies.from_dense(frequencies)
-    return potential_energy(model, (data,), options, {"canonical": z[:-1], "u": z[-1]})
+    return potential_energy(masked_model, (data,), options, {"canonical": z[:-1], "u": z[-1]})

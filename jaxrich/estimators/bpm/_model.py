@@ -31,18 +31,35 @@ def model(
     a distribution on [0, 1] (Eq. 10). The arguments are those of :func:`sample`.
     """
     require_at_least(1, moments=moments)
+    masked_model(data, moments, moments, prior, richness_prior, max_richness)
+
+
+def masked_model(
+    data: Frequencies,
+    moments: int,
+    used: ArrayLike,
+    prior: str,
+    richness_prior: str,
+    max_richness: ArrayLike | None,
+) -> None:
+    """:func:`model` with only the first ``used`` moments, so that a batch can differ in M.
+
+    m_k depends on the first k canonical moments alone, so the others stay uniform and idle.
+    """
     require_choice("prior", prior, PRIORS)
+    active = np.arange(moments) < used
     canonical = numpyro.sample("canonical", dist.Uniform(0.0, 1.0).expand([moments]).to_event(1))
     u = numpyro.sample("u", dist.ImproperUniform(dist.constraints.greater_than(LEAST_U), (), ()))
-    log_terms = log_cell_terms(canonical, u)
-    odds = jnp.exp(log_terms).sum()
+    log_terms = jnp.where(active, log_cell_terms(canonical, u), 0)
+    terms = active * jnp.exp(log_terms)
+    odds = terms.sum()
     log_total = jnp.log1p(odds)
-    numpyro.deterministic("probabilities", jnp.exp(jnp.append(0, log_terms) - log_total))
+    numpyro.deterministic("probabilities", jnp.append(1, terms) / (1 + odds))
 
     # Π h_k^(−1/2) in (m, u); Jeffreys' prior also has the Jacobian D^−(M+1) of h in m.
-    power = (moments + 1) * (0.5 if prior == "penalized" else -0.5)
-    numpyro.factor("prior", log_jacobian(canonical) - log_terms.sum() / 2 + power * log_total)
-    frequencies = data.to_dense(moments)
+    power = (used + 1) * (0.5 if prior == "penalized" else -0.5)
+    numpyro.factor("prior", log_jacobian(canonical, used) - log_terms.sum() / 2 + power * log_total)
+    frequencies = active * data.to_dense(moments)
     richness = Richness.of(data, frequencies.sum(), richness_prior, max_richness)
     cells = jnp.sum(frequencies * log_terms) - frequencies.sum() * log_total
     numpyro.factor("likelihood", cells + richness.log_sum(odds))
@@ -73,9 +90,10 @@ def ordinary_moments(canonical: Array) -> Array:
     return pairs.sum(-1).ravel()[:count]
 
 
-def log_jacobian(canonical: Array) -> Array:
+def log_jacobian(canonical: Array, used: ArrayLike | None = None) -> Array:
     """log |∂m/∂c| = Σ (M − k) log(c_k (1 − c_k))."""
-    return jnp.sum(np.arange(len(canonical))[::-1] * jnp.log(canonical * (1 - canonical)))
+    powers = (len(canonical) if used is None else used) - np.arange(1, len(canonical) + 1)
+    return jnp.sum(jnp.maximum(powers, 0) * jnp.log(canonical * (1 - canonical)))
 
 
 def log_cell_terms(canonical: Array, u: Array) -> Array:

@@ -66,8 +66,8 @@ def summarise(
         return (1 - share) * ordered[int(index)] + share * ordered[math.ceil(index + share)]
 
     estimate = jnp.mean(1 / ordered) / jnp.mean(1 / ordered**2)
-    se = ordered.std(ddof=1) if tail_index > 2 else jnp.inf
-    mean = ordered.mean() if tail_index > 1 else jnp.inf
+    se = jnp.where(tail_index > 2, ordered.std(ddof=1), jnp.inf)
+    mean = jnp.where(tail_index > 1, ordered.mean(), jnp.inf)
     others = (quantile(0.5), mean, *map(quantile, tails(level)), r_hat, effective)
     return Posterior._make(
         [

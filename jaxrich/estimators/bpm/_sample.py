@@ -1,6 +1,8 @@
 """NUTS as a pure function of a key and one data set."""
 
+import inspect
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -65,22 +67,57 @@ def sample(
         InputError: If the posterior is improper for any data. If it is so only for these data,
             the status is ``IMPROPER``.
     """
+    run = (chains, warmup, draws, target_acceptance, max_tree_depth)
+    return _sample(key, data, moments, moments, prior, richness_prior, max_richness, *run, level)
+
+
+def adapted(
+    key: Array, data: Frequencies, *, moments: int | None = None, **options: Any
+) -> tuple[Posterior, dict[str, Array]]:
+    """:func:`sample`; by default with no more moments than the largest count, as in the paper."""
+    defaults = {name: x.default for name, x in inspect.signature(sample).parameters.items()}
+    options = defaults | options | {"key": key, "data": data}
+    options["moments"] = used = moments or defaults["moments"]
+    if moments is None:
+        largest = jnp.max(jnp.where(data.species > 0, data.abundance, 0))
+        used = jnp.clip(jnp.nan_to_num(largest), 5, used).astype(int)  # five give a mean
+    return _sample(used=used, **options), {"cutoff": jnp.asarray(used)}
+
+
+def _sample(
+    key: Array,
+    data: Frequencies,
+    moments: int,
+    used: Any,
+    prior: str,
+    richness_prior: str,
+    max_richness: ArrayLike | None,
+    chains: int,
+    warmup: int,
+    draws: int,
+    target_acceptance: float,
+    max_tree_depth: int,
+    level: float,
+) -> Posterior:
     require_at_least(1, chains=chains, warmup=warmup, max_tree_depth=max_tree_depth)
     require_at_least(8, draws=draws)
     tail_index = _tail_index(moments, richness_prior, bounded=max_richness is not None)
+    tail_index, active = tail_index - (moments - used) / 2, jnp.arange(moments) < used
     data, status = lax.stop_gradient(screen(data))
     require_float64(data.species, "jr.bpm.sample")
-    observed, frequencies = data.observed, data.to_dense(moments)
+    observed, frequencies = data.observed, active * data.to_dense(moments)
     if max_richness is not None:
         max_richness = lax.stop_gradient(jnp.asarray(max_richness, float))
         status = flag(
             status, (~(max_richness >= observed) | jnp.isinf(max_richness), Status.INVALID)
         )
-    status = flag(status, (_improper(frequencies, prior), Status.IMPROPER))
+    status = flag(status, (_improper(frequencies, used, prior), Status.IMPROPER))
 
     # Unusable data are replaced, since a batch waits for its deepest tree.
     usable = status == 0
-    frequencies = jnp.where(usable, frequencies, 20.0 * moments * 0.5 ** jnp.arange(moments))
+    frequencies = jnp.where(
+        usable, frequencies, 20.0 * moments * active * 0.5 ** jnp.arange(moments)
+    )
     rare = Frequencies.from_dense(frequencies)
     bound = None
     if max_richness is not None:
@@ -90,12 +127,12 @@ def sample(
     settings = Settings(
         prior, richness_prior, bound is not None, warmup, draws, target_acceptance, max_tree_depth
     )
-    z, diverging = run_chains(
-        settings, seeds[1:], frequencies, rare.observed if bound is None else bound
-    )
+    limit = rare.observed if bound is None else bound
+    z, diverging = run_chains(settings, seeds[1:], frequencies, limit, jnp.asarray(used, float))
 
     u = LEAST_U + jnp.exp(z[..., -1])
     terms = jnp.exp(jax.vmap(jax.vmap(log_cell_terms))(jax.nn.sigmoid(z[..., :-1]), u))
+    terms = jnp.where(active[None, None], terms, 0)
     odds = terms.sum(-1)
     unseen = Richness.of(rare, rare.observed, richness_prior, bound).draw(richness_key, odds)
     cells = jnp.concatenate([jnp.ones_like(terms[..., :1]), terms], axis=-1) / (1 + odds[..., None])
@@ -120,9 +157,8 @@ def _tail_index(moments: int, richness_prior: str, *, bounded: bool) -> float:
     return index
 
 
-def _improper(frequencies: Array, prior: str) -> Array:
+def _improper(frequencies: Array, moments: Any, prior: str) -> Array:
     """Whether the density fails to fall faster than 1/u: each h_k goes like u^(k − M)."""
-    moments = len(frequencies)
-    decay = jnp.sum(frequencies * jnp.arange(moments - 1.0, -1, -1))
+    decay = jnp.sum(frequencies * (moments - jnp.arange(1.0, len(frequencies) + 1)))
     growth = moments * (moments + 1) * (0.25 if prior == "penalized" else -0.75)
     return (frequencies.sum() == 0) | (decay <= growth + 1)

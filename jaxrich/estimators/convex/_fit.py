@@ -68,6 +68,11 @@ def empirical(data: Frequencies, *, level: float = 0.95) -> Estimate:
     return report(data.observed, estimate, se, normal_interval(estimate, se, level), status)
 
 
+def expected(data: Frequencies, k: Array) -> Array:
+    """The fitted numbers of species seen k times."""
+    return data.observed * fit(data).pmf(k)
+
+
 def kinks_of(fitted: ConvexFit) -> Array:
     """The change of slope at each knot."""
     return divide(fitted.weights, _area(fitted.knots))

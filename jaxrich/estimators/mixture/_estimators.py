@@ -1,6 +1,7 @@
 """unpmle, pnpmle and pcg, and their bootstrap."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -103,8 +104,7 @@ def bootstrap(
     require_choice("method", method, tuple(_CUTOFFS))
     require_at_least(2, draws=draws)
     cutoff = _CUTOFFS[method] if cutoff is None else cutoff
-    estimator: Any = {"unpmle": unpmle, "pnpmle": pnpmle, "pcg": partial(pcg, shape=shape)}[method]
-    fit = partial(estimator, cutoff=cutoff)
+    fit = _estimator(method, cutoff, shape)
     fitted = fit(data)
     data, _ = screen(data)
     head = data.to_dense(cutoff)
@@ -113,6 +113,20 @@ def bootstrap(
     values = map_draws(fit, samples, 1)
     result = summarise(fitted.observed, fitted.estimate, values, fitted.status, level)
     return (result, values) if return_draws else result
+
+
+def expected(
+    data: Frequencies, k: Array, *, method: str, cutoff: int | None = None, shape: Any = None
+) -> Array:
+    """The fitted numbers of species seen k times; NaN above the cutoff."""
+    cutoff = cutoff or _CUTOFFS[method]
+    cells = _estimator(method, cutoff, shape)(data).probabilities * data.to_dense(cutoff).sum()
+    return cells.at[k.astype(int) - 1].get(mode="fill")
+
+
+def _estimator(method: str, cutoff: int, shape: Any) -> Callable[[Frequencies], MixtureFit]:
+    chosen: Any = {"unpmle": unpmle, "pnpmle": pnpmle, "pcg": partial(pcg, shape=shape)}[method]
+    return partial(chosen, cutoff=cutoff)
 
 
 def _by_shape(data: Frequencies, cutoff: int, points: int) -> tuple[Array, tuple[Atoms, Array]]:

@@ -1,10 +1,11 @@
 """The estimate at a given λ."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.stats import nbinom
 from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import blank, flag, is_void
@@ -99,6 +100,12 @@ def profile(replicates: Frequencies, richness: ArrayLike, lam: ArrayLike = 0.0) 
         jnp.where(possible & (status == 0), x, jnp.nan) for x in (jnp.exp(log_alpha), delta)
     )
     return Profile(blank(status, value), alpha, delta, status)
+
+
+def expected(data: Frequencies, k: Array, lam: ArrayLike = 0.0, max_richness: Any = None) -> Array:
+    """The fitted numbers of species seen k times in one replicate."""
+    best = fit(data, lam, max_richness=max_richness)
+    return best.estimate * nbinom.pmf(k, best.alpha, best.delta / (1 + best.delta))
 
 
 def paper_grid(replicates: Frequencies) -> Array:

@@ -1,91 +1,74 @@
-"""Tables of counts, with species along one side and samples along the other."""
+"""Building a table from a plan that has species along one side and samples along the other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.table import Table, listing, sparse
+from jaxrich.tables.readers.formats import lineage
+from jaxrich.tables.readers.roles import Plan
+from jaxrich.tables.readers.roles._names import are_units
+from jaxrich.tables.table import Part, Table, listing, sparse
 
 
-@dataclass(frozen=True)
-class Hints:
-    """What the user said about a file; see ``jr.read``."""
-
-    layout: str | None = None
-    samples: str | None = None
-    header: bool | None = None
-    row_names: bool | None = None
-    label: str | None = None
-    has_units: bool = False
-
-
-def read_counts(header: list[str] | None, body: Sheet, hints: Hints) -> Table:
-    """A count table, without its text columns and totals."""
-    name, width = body.name, body.codes.shape[1]
-    has_numbers = body.numeric[body.codes].any(0)
-    label = _label_column(header, body, hints)
-    if header is None and label is not None and hints.header is None:
-        raise InputError(
-            f"The first line of {name} could be a header of numbers or a row of counts; "
-            "give --header yes or --header no."
-        )
-    headings = header or [""] * width
-    # R and pandas write row numbers before the names, under no heading.
-    others = [i for i in range(width) if i != label and (i or not label or headings[0])]
-    text = [
-        i for i in others if body.codes[:, i].any() and not has_numbers[i] and len(body.codes) > 1
-    ]
-    text += [
-        i
-        for i in others
-        if i not in text
-        and words.fold(headings[i]) in words.TAXONOMY
-        and not body.numeric[body.codes[:, i]].all()
-    ]
-    text += [i for i in others if words.fold(headings[i]) == "confidence"]
-    columns = [i for i in others if i not in text and (headings[i] or body.codes[:, i].any())]
-    if text:
-        body.notes.append(
-            f"Not counts, and left out: column {listing(headings[i] or i + 1 for i in text)}."
-        )
-    if not columns:
-        raise InputError(
-            f"{name} has no column of counts; use --layout records if each line is one observation."
-        )
-    counts = body.counts(columns, headings, label)
-    down = None if label is None else body.text(slice(None), label)
-    across = None if header is None else [header[i] for i in columns]
-    counts, down = _without_total(counts, down, "row", body)
-    counts, across = _without_total(counts.T, across, "column", body)
-
-    if label is None and 1 in counts.shape and not hints.samples and (header is None or width == 1):
-        if not (hints.layout or hints.has_units) and words.fold(headings[0]) not in words.COUNTS:
+def build_counts(plan: Plan) -> Table:
+    """The counts that the plan names, with the samples' covariates as metadata."""
+    whole, header, in_rows = plan.body, plan.header, plan.samples_in_rows
+    labels, columns = plan.having("species", "sample", "unit"), sorted(plan.having("count"))
+    names = whole.joined(labels, " / " if in_rows else " ") if labels else []
+    counted = np.ones(len(whole.codes), bool)
+    counted[list(plan.rows)] = False
+    if plan.hints.rank and labels and not in_rows:
+        counted &= whole.codes[:, labels[-1]] > 0  # not named to that rank
+    body = whole if counted.all() else whole.take(counted)
+    counts = body.counts(columns, header, labels[0] if labels else None)
+    down = [names[row] for row in np.flatnonzero(counted)] if labels else None
+    across = [header[i] for i in columns] if plan.has_header else None
+    for kind, each in (("Row", down), ("Column", across)):
+        if each and "" in each:
             raise InputError(
-                f"{name} is one list of numbers, which could be counts per species or frequencies "
-                "of counts; give --layout counts, frequencies or incidence."
+                f"{kind} {each.index('') + 1} of the counts in {body.name} needs a name."
             )
-        in_rows = len(counts) > 1
+
+    if in_rows:
+        table = from_matrix(body.name, sparse(counts), down, across)
+        described = plan.having("covariate", "identifier", "summary", "sample", "unit")
+        metadata = {header[i]: tuple(body.text(slice(None), i)) for i in described if header[i]}
+        if (sites := plan.having("sample")) and plan.having("unit"):
+            table = replace(table, groups=tuple(body.joined(sites, " / ")))
     else:
-        taxonomy = any(words.fold(headings[i]) in words.TAXONOMY for i in text)
-        corner = "" if label is None else headings[label]
-        in_rows = words.samples_in_rows(
-            name, corner, down or [], across or [], hints.samples, taxonomy
+        matrix, species = merge(sparse(counts).T.tocsr(), down)
+        table = from_matrix(body.name, matrix, across, species)
+        rows = [row for row, (role, _) in plan.rows.items() if role == "covariate"]
+        metadata = {names[row]: tuple(whole.text(row, columns)) for row in rows}
+    parts = [Part("row", names[row] if names else "", *said) for row, said in plan.rows.items()]
+    table = replace(table, metadata=metadata, parts=(*plan.parts(), *parts))
+    _explain(plan, table)
+    taxonomy = [i for i in plan.having("covariate") if plan.folded[i] in words.TAXONOMY]
+    if plan.hints.rank and "--rank" not in plan.hints.used and taxonomy and not in_rows:
+        plan.hints.used.add("--rank")
+        table = lineage.at_one_rank(table, plan.hints.rank, body.text(slice(None), taxonomy[0]))
+    return presences(table, plan)
+
+
+def presences(table: Table, plan: Plan) -> Table:
+    """A table of 0 and 1 is incidence data if its samples are named as units; else ask."""
+    told = plan.hints.layout or plan.hints.has_units
+    if (
+        told
+        or len(table.samples) < 2
+        or table.counts is None
+        or table.counts.data.max(initial=0) != 1
+    ):
+        return table
+    if not are_units(table.samples):
+        raise InputError(
+            f"{table.name} holds only 0 and 1; give --layout incidence if these are presences in "
+            f"sampling units, or --layout {'records' if plan.records else 'counts'}."
         )
-    counts, samples, species = (counts.T, down, across) if in_rows else (counts, across, down)
-    table = from_matrix(name, sparse(counts), samples, species)
-    body.notes.append(f"Samples are the {'rows' if in_rows else 'columns'}.")
-    if not hints.layout and len(counts) > 1 and counts.max(initial=0) == 1:
-        if not words.are_units(table.samples):
-            raise InputError(
-                f"{name} holds only 0 and 1; give --layout incidence if these are presences in "
-                "sampling units, or --layout counts."
-            )
-        return replace(table, incidence=True)
-    return table
+    return replace(table, incidence=True)
 
 
 def from_matrix(
@@ -97,55 +80,22 @@ def from_matrix(
     return Table(name, tuple(samples), counts, None if species is None else tuple(species))
 
 
-def _label_column(header: list[str] | None, body: Sheet, hints: Hints) -> int | None:
-    """The column that names the rows, if any."""
-    numeric = body.numeric[body.codes] | (body.codes == 0)
-    folded = [words.fold(word) for word in header or []]
-    keywords = words.SPECIES | words.SAMPLES | words.NAMES
-    named = [
-        i
-        for i, word in enumerate(folded)
-        if word in keywords - words.TAXONOMY and not numeric[:, i].any()
-    ]
-    if named and len(folded) > 1 and folded[0] not in keywords and numeric[:, 0].all():
-        return named[0]
-    if len(numeric[0]) > 1 and folded and folded[0] in keywords | {""}:
-        return None if hints.row_names is False and folded[0] not in keywords else 0
-    if not numeric[:, 0].any() or (hints.row_names is None and numeric[:, 0].mean() <= 0.5):
-        return 0 if len(numeric[0]) > 1 else None
-    if hints.row_names is not None:
-        return 0 if hints.row_names else None
-    distinct = len(np.unique(body.codes[:, 0])) == len(body.codes)
-    if distinct and words.TAXONOMY.intersection(folded):
-        return 0  # numbered OTUs
-    if header and distinct and len(folded) > 1:
-        raise InputError(
-            f"The first column of {body.name}, {listing(header[:1])}, could be names or counts; "
-            "give --row-names yes or --row-names no."
-        )
-    return None
+def merge(counts: Any, species: list[str] | None) -> tuple[Any, list[str] | None]:
+    """Add up the columns that have one name."""
+    column = {name: i for i, name in enumerate(dict.fromkeys(species or ()))}
+    if species is None or len(column) == len(species):
+        return counts, species
+    moved = np.array([column[name] for name in species])[counts.indices]
+    shape = (counts.shape[0], len(column))
+    return sparse((counts.data, moved, counts.indptr), shape=shape), list(column)
 
 
-def _without_total(
-    counts: np.ndarray, names: list[str] | None, kind: str, body: Sheet
-) -> tuple[np.ndarray, list[str] | None]:
-    """Drop the rows that are totals, by their names or as the sum of the others."""
-    if names is None:
-        return counts, None
-    folded = [words.fold(name) for name in names]
-    totals = np.array([word in words.TOTALS for word in folded]) & (len(names) > 1)
-    rest = counts[:-1][~totals[:-1]]
-    adds_up = counts[-1].any() and np.array_equal(rest.sum(0), counts[-1])
-    # Under any name, a sum of several rows in several places is no accident.
-    certain = np.sum(np.count_nonzero(rest, axis=0) >= 3) >= 2 and counts[-1].sum() >= 50
-    totals[-1] |= adds_up and len(rest) > 1 and (folded[-1] in ("", "all") or certain)
-    for index in np.flatnonzero(totals):
-        exact = np.array_equal(counts[~totals].sum(0), counts[index])
-        remark = "" if exact else "; it does not match the sum of the others"
-        body.notes.append(f"The {kind} {names[index]!r} is a total and was not counted{remark}.")
-    kept = [name for name, total in zip(names, totals, strict=True) if not total]
-    if "" in kept:
-        raise InputError(
-            f"{kind.title()} {names.index('') + 1} of the counts in {body.name} needs a name."
-        )
-    return counts[~totals] if totals.any() else counts, kept
+def _explain(plan: Plan, table: Table) -> None:
+    notes = plan.body.notes
+    aside = [x for x in table.parts if x.role in ("covariate", "identifier")]
+    for side in ("column", "row"):
+        if names := [x.name for x in aside if x.side == side and x.reason != "it is empty"]:
+            notes.append(f"Not counts, and left out: {side} {listing(names)}.")
+    for part in [x for x in table.parts if x.role == "summary" and x.reason != "--rank"][:10]:
+        notes.append(f"The {part.side} {part.name!r} is a summary, and not counted: {part.reason}.")
+    notes.append(f"Samples are the {'rows' if plan.samples_in_rows else 'columns'}.")

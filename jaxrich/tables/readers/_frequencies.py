@@ -8,15 +8,23 @@ import numpy as np
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._numbers import is_number, parse
 from jaxrich.tables.readers._sheet import Sheet, build
-from jaxrich.tables.table import Table, listing
+from jaxrich.tables.table import Part, Table, listing
 
 OPEN_CLASS = re.compile(r"(\d+) ?(?:\+|or more)|(>=|≥|>) ?(\d+)", re.ASCII)
 
 
-def read_frequencies(header: list[str] | None, body: Sheet, *, insist: bool) -> Table | None:
+def read_frequencies(
+    header: list[str] | None, body: Sheet, hints: Hints, *, insist: bool
+) -> Table | None:
     """The table if its words or form say it is frequencies, or the user insists; else None."""
+    if header and (ignored := hints.match(hints.ignore, header)):
+        header = [word for i, word in enumerate(header) if i not in ignored]
+        body = replace(body, codes=np.delete(body.codes, ignored, axis=1))
+    if not body.codes.size:
+        return _refuse(body, insist)
     width = body.codes.shape[1]
     if width > 2 and (turned := _turn(header, body, insist)):
         header, body = turned
@@ -28,6 +36,9 @@ def read_frequencies(header: list[str] | None, body: Sheet, *, insist: bool) -> 
         return Table(body.name, (body.name,), pairs=pairs)
 
     sample = next((i for i, word in enumerate(folded) if word in words.SAMPLES), None)
+    kinds = [i for i, word in enumerate(folded) if word in words.SPECIES]
+    if not insist and any(body.numeric[body.codes[:, i]].mean() < 0.5 for i in kinds):
+        return None  # the species have names
     remarks = [
         i for i in range(2, width) if i != sample and not body.numeric[body.codes[:, i]].any()
     ]
@@ -52,17 +63,24 @@ def read_frequencies(header: list[str] | None, body: Sheet, *, insist: bool) -> 
             insist or sample is not None or _rising(second)
         ):
             return _refuse(body, insist)
-        if not insist and len(set(first)) == len(first):
+        if not insist and sample is not None and body.distinct(sample, columns[1]) < len(first):
+            return None  # a count twice in one sample: records of numbered species
+        keys, other = ([], "counts") if sample is None else ([sample], "records")
+        if not insist and body.distinct(*keys, columns[0]) == len(first):
             raise InputError(
                 f"{body.name} could be frequencies or the counts of numbered species; "
-                "give --layout frequencies or --layout counts."
+                f"give --layout frequencies or --layout {other}."
             )
         columns.reverse()
     elif not (insist or forward or (not header and width == 2 and _rising(first))):
         return None
     if remarks:
         body.notes.append(f"Not counts, and left out: column {listing(i + 1 for i in remarks)}.")
-    return _table(header or [""] * width, body, sample, columns)
+    header = header or [""] * width
+    roles = dict.fromkeys(range(width), "covariate") | dict.fromkeys(columns, "frequency")
+    roles |= {columns[0]: "times seen"} | ({} if sample is None else {sample: "sample"})
+    parts = (Part("column", header[i] or f"#{i + 1}", roles[i], "frequency table") for i in roles)
+    return replace(_table(header, body, sample, columns), parts=tuple(parts))
 
 
 def _refuse(body: Sheet, insist: bool) -> Table | None:

@@ -1,4 +1,4 @@
-"""Grouping samples by metadata, joining tables, and numbers of sampling units."""
+"""Joining tables, and numbers of sampling units."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,66 +8,13 @@ import numpy as np
 
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
-from jaxrich.estimators.registry import suggest
-from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._sheet import Sheet, as_text
-from jaxrich.tables.table import Table, counts_of, host_frequencies, listing, noting, sparse
-
-
-def apply_metadata(
-    table: Table, header: list[str], body: Sheet, group: Sequence[str], where: Mapping[str, Any]
-) -> Table:
-    """Keep the samples that meet every condition, grouped by the named columns."""
-    folded = [words.fold(word) for word in header]
-
-    def column(name: str) -> list[str]:
-        if name not in header and words.fold(name) not in folded:
-            raise InputError(f"{body.name} has no column {name!r}; {suggest(name, header)}")
-        return body.text(
-            slice(None), header.index(name) if name in header else folded.index(words.fold(name))
-        )
-
-    known = set(table.samples)
-    candidates = [0, *(i for i, word in enumerate(folded) if word in words.SAMPLES)]
-    names = max(
-        (body.text(slice(None), i) for i in candidates), key=lambda x: len(known.intersection(x))
-    )
-    line = {name: index for index, name in enumerate(names)}
-    if twice := [name for index, name in enumerate(names) if line[name] != index and name in known]:
-        raise InputError(f"{body.name} has more than one row for {listing(twice)}; keep one.")
-    if missing := [name for name in table.samples if name not in line]:
-        if len(missing) == len(known):
-            raise InputError(
-                f"No name in {body.name} matches a sample, such as {listing(missing, 2)}."
-            )
-        table = noting(table, f"Samples not in {body.name}, and left out: {listing(missing)}.")
-    if spare := [name for name in names if name not in known]:
-        table = noting(table, f"Rows of {body.name} with no sample: {listing(spare)}.")
-
-    rows = [row for row, name in enumerate(table.samples) if name in line]
-    for name, wanted in where.items():
-        values, allowed = column(name), {as_text(x) for x in np.ravel(np.array(wanted, object))}
-        if absent := allowed - set(values):
-            choices = dict.fromkeys(values)
-            raise InputError(
-                f"Column {name!r} never has {min(absent)!r}; {suggest(min(absent), choices)}"
-            )
-        rows = [row for row in rows if values[line[table.samples[row]]] in allowed]
-    columns = [column(name) for name in group]
-    labels = {row: [values[line[table.samples[row]]] for values in columns] for row in rows}
-    if blank := [table.samples[row] for row in rows if "" in labels[row]]:
-        table = noting(table, f"Samples with no group, and left out: {listing(blank)}.")
-    rows = [row for row in rows if "" not in labels[row]]
-    if not rows:
-        raise InputError("No sample meets all the conditions.")
-    if not group:
-        return table.select(rows)
-    rows.sort(key=labels.__getitem__)
-    return replace(table.select(rows), groups=tuple(" / ".join(labels[row]) for row in rows))
+from jaxrich.core.text import suggest
+from jaxrich.tables.table import Table, counts_of, host_frequencies, require_units, sparse
 
 
 def apply_units(table: Table, units: int | str | Mapping[str, int]) -> Table:
     """Record the numbers of units: of groups with empty ones, or of tallied incidences."""
+    require_units(table)
     binary = (
         table.counts is not None
         and table.counts.data.max(initial=0) <= 1
@@ -124,7 +71,8 @@ def _check_incidences(table: Table, row: int, units: int) -> None:
 
 def join(tables: Sequence[Table]) -> Table:
     """Several files as one table, matched by species name. A file of units is one group."""
-    if len({(t.counts is None, t.incidence, t.tallied, t.open_class) for t in tables}) > 1:
+    kinds = {(t.counts is None, t.incidence, t.tallied, t.pairs and t.open_class) for t in tables}
+    if len(kinds) > 1:
         raise InputError("The files must all have the same layout, and the same open class if any.")
     first = tables[0]
     grouped = any(t.groups for t in tables) or (first.incidence and not first.tallied)
@@ -148,6 +96,13 @@ def join(tables: Sequence[Table]) -> Table:
         name=", ".join(t.name for t in tables),
         samples=tuple(samples),
         groups=groups if grouped else None,
+        open_class=min((t.open_class for t in tables if t.open_class), default=0),
+        metadata={
+            name: tuple(x for t in tables for x in t.metadata.get(name, ("",) * len(t.samples)))
+            for name in dict.fromkeys(name for t in tables for name in t.metadata)
+        },
+        parts=tuple(dict.fromkeys(part for t in tables for part in t.parts)),
+        unsettled=max(t.unsettled for t in tables),
         notes=tuple(dict.fromkeys(note for t in tables for note in t.notes)),
         **parts,
     )

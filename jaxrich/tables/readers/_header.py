@@ -29,12 +29,18 @@ class _Rows(NamedTuple):
     def of(cls, sheet: Sheet) -> "_Rows":
         first = sheet.text(slice(None), 0)
         hashed = np.array([word.startswith("#") for word in first])
-        prose = np.array([bool(re.match("#($|[ #])", word)) for word in first])
+        prose = np.array([bool(re.match("#($|[ #]|q2:)", word)) for word in first])
         filled = np.count_nonzero(sheet.codes, axis=1)
         has_number = sheet.numeric[sheet.codes].any(1)
         lengths = sheet.lengths[~hashed & has_number]
         counted = Counter((lengths if len(lengths) else sheet.lengths[~hashed]).tolist())
         width = max(counted, key=lambda length: (counted[length], length), default=1)
+        # Beneath a full header, most lines may stop early.
+        top = np.argmax(~prose & (filled > 1))
+        widest = sheet.lengths[top:][~prose[top:]].max(initial=0)
+        headed = filled[top] == widest and not sheet.numeric[sheet.codes[top, 0]]
+        vouched = words.fold(first[top]) in _KEYWORDS or np.sum(sheet.lengths == widest) > 1
+        width = int(widest) if headed and vouched and sheet.delimiter != " " else width
         return cls(first, hashed, prose, filled, has_number, width)
 
 
@@ -56,7 +62,9 @@ def split_header(sheet: Sheet, has_header: bool | None) -> tuple[list[str] | Non
         raise InputError(f"{sheet.name} has no rows of data.")
     # A damaged first line of data must not pass for a title.
     lost = [row for row in skipped if top is None and sheet.numeric[sheet.codes[row, 0]]]
-    uneven = (sheet.lengths < width) | sheet.codes[:, width:].any(1)
+    uneven = np.count_nonzero(sheet.codes[:, width:], axis=1) > 0
+    if (short := sheet.lengths < width)[body].any() and not _trimmed(sheet, top, body, width):
+        uneven |= short
     for row in (*lost, *(row for row in body if uneven[row])):
         raise InputError(
             f"Line {sheet.lines[row]} of {sheet.name} has {sheet.lengths[row]} cells where other "
@@ -66,6 +74,19 @@ def split_header(sheet: Sheet, has_header: bool | None) -> tuple[list[str] | Non
     if header and sheet.lengths[top] == width - 1 and words.fold(header[0]) not in _KEYWORDS:
         header = ["", *header[:-1]]  # R leaves out the heading of its row names
     return header, replace(sheet, codes=sheet.codes[:, :width]).take(body)
+
+
+def _trimmed(sheet: Sheet, top: int | None, body: list[int], width: int) -> bool:
+    """Whether short lines lack only blanks or text. If zeros are written out, they are damaged."""
+    if top is None or sheet.lengths[top] < width or sheet.delimiter == " ":
+        return False
+    codes, lengths = sheet.codes[body, :width], sheet.lengths[body]
+    lost = codes[:, lengths.min() :]
+    if not sheet.numeric[lost].any():
+        return True
+    zeros = np.any(sheet.numeric[lost] & (sheet.values[lost] == 0))
+    blanks = np.any((codes == 0) & (np.arange(width) < lengths[:, None]))
+    return bool(not zeros and (sheet.delimiter == "\t" or blanks or np.sum(lengths < width) > 1))
 
 
 def _locate(sheet: Sheet, rows: _Rows, has_header: bool | None) -> tuple[int | None, int]:
@@ -85,7 +106,8 @@ def _locate(sheet: Sheet, rows: _Rows, has_header: bool | None) -> tuple[int | N
     if named:
         top = named[0]
     elif above:
-        top = above[-1] if data else above[0]
+        full = [row for row in above if not rows.has_number[row]] or above
+        top = full[-1] if data else full[0]
     elif data and (has_header or not rows.first[start]):
         top = start
     elif (

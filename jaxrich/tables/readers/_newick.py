@@ -10,6 +10,8 @@ import numpy as np
 from jaxrich.core.status import InputError
 from jaxrich.estimators.phylo import Tree
 from jaxrich.tables.readers import _source
+from jaxrich.tables.readers._sheet import clean
+from jaxrich.tables.readers.formats import nexus, qiime
 from jaxrich.tables.table import listing
 
 MAX_DEPTH = 1_000_000
@@ -27,14 +29,14 @@ class Newick(NamedTuple):
 
 
 def read_tree(source: Any, species: Sequence[str], *, depth: float | None = None) -> Tree:
-    """Read a Newick tree for the given species, in their order. Other tips are left out.
+    """Read a tree (Newick, Nexus or .qza) for these species, in their order, without other tips.
 
     Args:
         source: A path, a stream, or Newick text. Labels match as written, underscores included.
         species: The names of the data's species. One that is not a tip is refused.
         depth: Measure PD to this far above the deepest tip, rather than to the root.
     """
-    return prune(parse(source), species, depth)
+    return prune(parse(source), [clean(name) for name in species], depth)
 
 
 def prune(newick: Newick, species: Sequence[str], depth: float | None) -> Tree:
@@ -53,19 +55,26 @@ def parse(source: Any) -> Newick:
     import treeswift
 
     notes: list[str] = []
-    if isinstance(source, str) and source.lstrip().startswith(("(", "[")):
+    if isinstance(source, str) and source.lstrip().startswith(("(", "[", "#NEXUS")):
         text, name = source, "The tree"
     else:
         content, name = _source.load(source)
+        if content.startswith(_source.ZIP_MARK):
+            with _source.damaged(name, ".qza"):
+                archive = _source.open_zip(content, name)
+                content = qiime.payload(archive, ".nwk", name, "a .qza of one tree")
         text = _source.decode(content, name, None, notes)
-    text, quoted = _plain(text, name)
+    text, quoted = _unquoted(text)
+    text, translation = nexus.statements(text, name) if nexus.is_nexus(text) else (text, {})
+    text = _checked(text, name)
     try:
         nodes = list(treeswift.read_tree_newick(text).traverse_preorder())
     except RuntimeError:
         raise InputError(f"{name} is not valid Newick; check its brackets and lengths.") from None
 
     number = {id(node): index for index, node in enumerate(nodes)}
-    labels = [quoted.get(node.label, node.label) for node in nodes]
+    labels = [translation.get(node.label, node.label) or "" for node in nodes]
+    labels = [clean(quoted.get(label, label)) for label in labels]
     for node, label in zip(nodes[1:], labels[1:], strict=True):
         if node.edge_length is None or not 0 <= node.edge_length < np.inf:
             branch = f"the branch to {label!r}" if label and node.is_leaf() else "an inner branch"
@@ -83,8 +92,8 @@ def parse(source: Any) -> Newick:
     return Newick(name, parents, lengths, {labels[i]: i for i in leaves}, notes)
 
 
-def _plain(text: str, name: str) -> tuple[str, dict[str, str]]:
-    """Checked text with no comments, and stand-ins for the quoted labels that TreeSwift alters."""
+def _unquoted(text: str) -> tuple[str, dict[str, str]]:
+    """Text with no comments, and stand-ins for the quoted labels that TreeSwift alters."""
     quoted: dict[str, str] = {}
 
     def stand_in(match: re.Match[str]) -> str:
@@ -94,7 +103,11 @@ def _plain(text: str, name: str) -> tuple[str, dict[str, str]]:
         quoted[token] = match[2] if match[1] is None else match[1].replace("''", "'")
         return token
 
-    text = _QUOTED_OR_COMMENT.sub(stand_in, text).replace("\n", "")
+    return _QUOTED_OR_COMMENT.sub(stand_in, text), quoted
+
+
+def _checked(text: str, name: str) -> str:
+    text = text.replace("\n", "")
     text = "".join(part.strip() for part in re.split(r"([(),:;])", text)).removesuffix(";")
     if ";" in text:
         raise InputError(f"{name} must hold one tree in Newick form, and no more.")
@@ -104,4 +117,4 @@ def _plain(text: str, name: str) -> tuple[str, dict[str, str]]:
         raise InputError(f"{name} is nested more than {MAX_DEPTH:,} deep, which is the limit.")
     if not text.startswith("(") or nesting[-1] or nesting.min() < 0 or re.search(r"['\[\]]", text):
         raise InputError(f"{name} is not valid Newick; check its brackets and quotes.")
-    return text + ";", quoted
+    return text + ";"

@@ -27,9 +27,20 @@ def parse(word: str, point: str) -> float:
     return float(word.replace("," if point == "." else ".", "").replace(",", "."))
 
 
+def roughly(word: str) -> float:
+    """The value under either convention, the larger if both fit; else NaN."""
+    if word[:1].isalpha():
+        return math.nan
+    dot = parse(word, ".")
+    if "," not in word and "." not in word:
+        return dot
+    comma = parse(word, ",")
+    return comma if math.isnan(dot) or abs(comma) > abs(dot) else dot
+
+
 def is_number(word: str) -> bool:
     """Whether it is a number under either convention."""
-    return not (math.isnan(parse(word, ".")) and math.isnan(parse(word, ",")))
+    return not math.isnan(roughly(word))
 
 
 def convert(

@@ -12,10 +12,11 @@ from jaxrich.core.counts import check_counts
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._biom import checked
-from jaxrich.tables.readers._counts import Hints
-from jaxrich.tables.readers._layouts import interpret
-from jaxrich.tables.readers._sheet import Row, Sheet, as_text, build
+from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._interpret import interpret
+from jaxrich.tables.readers._sheet import Row, Sheet, as_text, build, clean
+from jaxrich.tables.readers.formats.biom import checked
+from jaxrich.tables.readers.roles._counts import samples_in_rows
 from jaxrich.tables.table import Table, sparse
 
 _NAME = "data"
@@ -27,8 +28,12 @@ def from_object(data: Any, hints: Hints) -> Table:
         return _from_pairs(data)
     if isinstance(data, Mapping):
         if any(isinstance(value, Mapping) for value in data.values()):
-            frame = pd.DataFrame(data).fillna(0).rename_axis("species")
-            return from_object(frame, replace(hints, layout=hints.layout or "counts"))
+            # Its keys are species by construction, so none is doubted.
+            frame = pd.DataFrame(data).fillna(0)
+            frame = frame.T if hints.samples == "rows" else frame
+            return checked(
+                _NAME, sparse(_numbers(frame).T), _labels(frame.columns), _labels(frame.index)
+            )
         data = pd.Series(list(data.values()), pd.Index(list(data), tupleize_cols=False))
     if isinstance(data, pd.DataFrame):
         return _from_frame(data, hints)
@@ -79,15 +84,27 @@ def _from_frame(frame: pd.DataFrame, hints: Hints) -> Table:
         hints = replace(hints, samples="columns" if across else "rows")
     if all(isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes):
         down, names = _labels(frame.index), _labels(frame.columns)
-        matrix = frame.sparse.to_coo()
-        if words.samples_in_rows(_NAME, corner, down, names, hints.samples, False):
-            return checked(_NAME, sparse(matrix, dtype=float), down, names)
+        matrix = _stored(frame)
+        in_rows = hints.samples == "rows" if hints.samples else None
+        if samples_in_rows(_NAME, corner, down, names) if in_rows is None else in_rows:
+            return checked(_NAME, matrix, down, names)
         return checked(_NAME, sparse(matrix.T, dtype=float), names, down)
     if hints.layout == "frequencies" and frame.shape[1] > 1 and frame.index.name is None:
         frame = frame.reset_index(drop=True)
     sheet = frame_sheet(frame)
     hints = replace(hints, row_names=_has_index(frame) or hints.row_names or False)
     return interpret(sheet.text(0, slice(None)), sheet.take(slice(1, None)), hints)
+
+
+def _stored(frame: pd.DataFrame) -> Any:
+    """A sparse frame's matrix. A fill of NaN is a blank, and so 0."""
+    columns = [column.array for _, column in frame.items()]
+    if any(column.fill_value != 0 and not pd.isna(column.fill_value) for column in columns):
+        return sparse(np.nan_to_num(_numbers(frame.sparse.to_dense())))
+    values = np.concatenate([_numbers(column.sp_values) for column in columns])
+    rows = np.concatenate([column.sp_index.indices for column in columns])
+    places = np.repeat(np.arange(len(columns)), [column.sp_index.npoints for column in columns])
+    return sparse((np.where(np.isnan(values), 0, values), (rows, places)), shape=frame.shape)
 
 
 def _has_index(frame: pd.DataFrame) -> bool:
@@ -106,7 +123,7 @@ def _from_pairs(data: Frequencies) -> Table:
 
 
 def _labels(index: pd.Index) -> list[str]:
-    return [as_text(label) for label in index]
+    return [clean(as_text(label)) for label in index]
 
 
 def _numbers(data: Any) -> np.ndarray:

@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
-from jaxrich.tables.readers import _biom, _groups, _sheet, _source
-from jaxrich.tables.readers._counts import Hints
-from jaxrich.tables.readers._header import split_header
-from jaxrich.tables.readers._layouts import interpret
+from jaxrich.tables.readers import _groups, _metadata, _source
+from jaxrich.tables.readers._delimited import from_text
+from jaxrich.tables.readers._hints import Hints, names_of, parts
+from jaxrich.tables.readers._interpret import from_sheet
 from jaxrich.tables.readers._objects import frame_sheet, from_object
-from jaxrich.tables.table import LAYOUTS, Table, counts_of, noting
+from jaxrich.tables.readers._sheet import Sheet, as_text, clean
+from jaxrich.tables.readers.formats import biom, darwin_core, lineage, qiime, workbook
+from jaxrich.tables.table import LAYOUTS, Table, counts_of, noting, require_units
+
+Names = str | Sequence[str] | None
 
 
 def read(
@@ -33,20 +38,28 @@ def read(
     encoding: str | None = None,
     sheet: str | None = None,
     label: str | None = None,
+    species_column: Names = None,
+    sample_column: Names = None,
+    unit_column: Names = None,
+    count_column: Names = None,
+    ignore: Names = None,
+    keep: Names = None,
+    delimiter: str | None = None,
+    rank: str | None = None,
 ) -> Table:
     """Read samples. What the source does not settle is an ``InputError`` naming the option.
 
     Args:
-        source: A path, "-" for standard input, a stream, or a list of them: delimited text, xlsx,
-            BIOM or .qza, perhaps gzipped. Or a DataFrame, Series, Counter, mapping of Counters,
-            ``Frequencies``, or a NumPy or SciPy array with one row for each sample.
+        source: A path, "-" for standard input, a stream, or a list of them: delimited text, a
+            workbook, BIOM or .qza, perhaps gzipped. Or a DataFrame, Series, Counter, mapping of
+            Counters, ``Frequencies``, or a NumPy or SciPy array with one row for each sample.
         layout: "frequencies", "counts", "incidence" or "records".
         samples: Whether samples are the "rows" or the "columns".
         units: The number of sampling units, or a mapping from site to number. "first" takes it
             from each sample's first entry, as in iNEXT. It makes the data incidence data.
         metadata: A file or DataFrame with one row for each sample, named in its first column.
-        group: Metadata columns whose values group the samples into replicates or units.
-        where: Metadata columns, each with the value or values that a sample must have.
+        group: Columns, of the source or its metadata, that group samples as replicates or units.
+        where: Such columns, each with the value or values that a sample must have.
         replicates: Put all samples into one group.
         header: Whether the first row is a header.
         row_names: Whether the first column holds names.
@@ -54,33 +67,63 @@ def read(
         encoding: Of a text file.
         sheet: Which worksheet of a workbook.
         label: Which label of a mothur file.
+        species_column: The column that names the species, or several that do so together.
+        sample_column: The same for the samples.
+        unit_column: The same for the sampling units within a sample.
+        count_column: The columns of counts; no others are counted.
+        ignore: Columns, rows or species to leave out. "#3" is the third column.
+        keep: Columns, rows or species to count although they look like something else.
+        delimiter: Of a text file: one character, "tab" or "space".
+        rank: The taxonomic rank to count, where the source has several.
     """
     options = (("layout", layout, LAYOUTS), ("samples", samples, ("rows", "columns")))
     for name, value, choices in (*options, ("decimal", decimal, (".", ","))):
         if value is not None:
             require_choice(name, value, choices)
-    hints = Hints(layout, samples, header, row_names, label, units is not None)
+    conditions = {
+        names_of(name)[0]: {clean(as_text(x)) for x in np.ravel(np.array(wanted, object))}
+        for name, wanted in (where or {}).items()
+    }
+    hints = Hints(
+        layout,
+        samples,
+        header,
+        row_names,
+        label,
+        has_units=units is not None,
+        species_column=names_of(species_column),
+        sample_column=names_of(sample_column),
+        unit_column=names_of(unit_column),
+        count_column=names_of(count_column),
+        ignore=names_of(ignore),
+        keep=names_of(keep),
+        rank=rank,
+        group=names_of(group),
+        where=conditions,
+    )
     if isinstance(source, Table):
         table = source
     elif _source.is_source(source) or (
         isinstance(source, list | tuple) and source and all(map(_source.is_source, source))
     ):
         sources = source if isinstance(source, list | tuple) else [source]
-        tables = [_from_file(each, hints, decimal, encoding, sheet) for each in sources]
+        cells = (_open(each, delimiter, decimal, encoding, sheet) for each in sources)
+        tables = [_ranked(_from_cells(each, hints), hints) for each in cells]
         tables = [replace(t, incidence=t.incidence or layout == "incidence") for t in tables]
         table = tables[0] if len(tables) == 1 else _groups.join(tables)
     else:
-        table = from_object(source, hints)
+        table = _ranked(from_object(source, hints), hints)
+    _check_used(table, hints)
 
-    group = [group] if isinstance(group, str) else group
-    if (metadata is None) == bool(group or where):
-        raise InputError(
-            "Give --metadata together with --group or --where, which name its columns."
-        )
     if metadata is not None:
-        table = _groups.apply_metadata(table, *_metadata(metadata, encoding), group, where or {})
+        table = _metadata.attach(table, _metadata_sheet(metadata, encoding))
+    # Records have met the conditions on their own columns already, line by line.
+    if left := {k: x for k, x in conditions.items() if f"--where {k}" not in hints.used}:
+        table = _metadata.select(table, left)
+    if hints.group:
+        table = _metadata.grouped(table, hints.group)
     if replicates:
-        if group:
+        if hints.group:
             raise InputError("Give either --replicates or --group.")
         table = replace(table, groups=(table.name,) * len(table.samples))
     if units is not None:
@@ -89,6 +132,7 @@ def read(
 
 
 def _as_presences(table: Table) -> Table:
+    require_units(table)
     if not table.tallied and counts_of(table, "Incidence without --units").data.max(initial=0) > 1:
         if len(table.samples) == 1:
             raise InputError(
@@ -101,54 +145,62 @@ def _as_presences(table: Table) -> Table:
     return replace(table, incidence=True)
 
 
-def _from_file(
-    source: Any, hints: Hints, decimal: str | None, encoding: str | None, sheet: str | None
-) -> Table:
-    cells = _open(source, decimal, encoding, sheet)
-    if isinstance(cells, Table):
-        if hints.layout in ("frequencies", "records"):
-            raise InputError(f"{cells.name} is a BIOM table of counts, not of {hints.layout}.")
-        return cells
-    return interpret(*split_header(cells, hints.header), hints)
+def _from_cells(cells: Table | Sheet, hints: Hints) -> Table:
+    return biom.as_meant(cells, hints) if isinstance(cells, Table) else from_sheet(cells, hints)
+
+
+def _ranked(table: Table, hints: Hints) -> Table:
+    """A table whose species are lineages, at one rank."""
+    applied = "--rank" in hints.used
+    hints.used.discard("--rank")
+    if not applied and table.species and lineage.are_lineages(table.species):
+        return lineage.at_one_rank(table, hints.rank)
+    if hints.rank and not applied:
+        raise InputError(f"{table.name} has no lineages, and no column for --rank {hints.rank}.")
+    return table
+
+
+def _check_used(table: Table, hints: Hints) -> None:
+    """A mistyped name would otherwise leave a covariate counted."""
+    known = [*(part.name for part in table.parts), *table.samples, *(table.species or ())[:1000]]
+    for name in (part for text in (*hints.ignore, *hints.keep) for part in parts(text)):
+        if name not in hints.used and (name not in known or name in ",".join(hints.ignore)):
+            raise InputError(
+                f"{table.name} has no column or row {name!r} to ignore or keep; "
+                f"{suggest(name, known)}"
+            )
 
 
 def _open(
-    source: Any, decimal: str | None, encoding: str | None, sheet: str | None
-) -> Table | _sheet.Sheet:
+    source: Any, delimiter: str | None, decimal: str | None, encoding: str | None, sheet: str | None
+) -> Table | Sheet:
     """A BIOM file's table, or any other file's cells. The contents tell the format."""
     content, name = _source.load(source)
-    notes: list[str] = []
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_source.ZIP_MARK):
         with _source.damaged(name, "workbook or .qza"):
             archive = _source.open_zip(content, name)
             if "xl/workbook.xml" in archive.namelist():
-                return _sheet.from_workbook(content, name, sheet, notes)
-            tables = [
-                x for x in archive.namelist() if x.endswith(".biom") and "/provenance/" not in x
-            ]
-            if len(tables) != 1:
-                raise InputError(
-                    f"{name} is neither an .xlsx workbook nor a .qza of one feature table."
-                )
-            content = archive.read(tables[0])
-    if content.startswith(_biom.HDF5_MARK):
+                return workbook.from_xlsx(archive, content, name, sheet)
+            expected = "an .xlsx workbook, a Darwin Core archive or a .qza of one feature table"
+            content = darwin_core.member(archive) or qiime.payload(archive, ".biom", name, expected)
+    if content.startswith(workbook.XLS_MARK):
+        with _source.damaged(name, "workbook"):
+            return workbook.from_xls(content, name, sheet)
+    if content.startswith(biom.HDF5_MARK):
         with _source.damaged(name, "BIOM file"):
-            return _biom.from_hdf5(content, name)
+            return biom.from_hdf5(content, name)
+    notes: list[str] = []
     text = _source.decode(content, name, encoding, notes)
     if text[:1000].lstrip().startswith("{"):
         with _source.damaged(name, "BIOM file"):
-            return _biom.from_json(text, name)
-    return _sheet.from_text(text, name, decimal, notes)
+            return biom.from_json(text, name)
+    return from_text(text, name, delimiter, decimal, notes)
 
 
-def _metadata(source: Any, encoding: str | None) -> tuple[list[str], _sheet.Sheet]:
-    cells = (
-        frame_sheet(source)
-        if isinstance(source, pd.DataFrame)
-        else _open(source, None, encoding, None)
-    )
+def _metadata_sheet(source: Any, encoding: str | None) -> Sheet:
+    if isinstance(source, pd.DataFrame):
+        return frame_sheet(source)
+    cells = _open(source, None, None, encoding, None)
     if isinstance(cells, Table):
         raise InputError(f"{cells.name} is a BIOM table, not sample metadata.")
-    # Every cell is a name here, so the header is simply the first full row.
-    header, body = split_header(replace(cells, numeric=np.zeros_like(cells.numeric)), True)
-    return header or [], body
+    return cells

@@ -1,86 +1,165 @@
-"""Field records: one line for each observation."""
+"""Building a table from a plan in which each line is one observation."""
 
 import unicodedata
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._counts import presences
+from jaxrich.tables.readers._hints import locate
 from jaxrich.tables.readers._numbers import is_number
 from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.table import Table, listing, sparse
+from jaxrich.tables.readers.roles import Plan
+from jaxrich.tables.table import Part, Table, listing, plural, sparse
+
+#: Present, but not counted, as in eBird.
+_UNCOUNTED = {"", "x", "na", "present", "+", "?"}
 
 
-def _column(folded: list[str], names: set[str]) -> int | None:
-    return next((i for i, word in enumerate(folded) if word in names), None)
-
-
-def are_records(folded: list[str], body: Sheet) -> bool:
-    """Whether the folded header names both a species and a place."""
-    species, place = _column(folded, words.SPECIES), _column(folded, words.SAMPLES)
-    if species is None or place is None:
-        return False
-    numeric = body.numeric[body.codes].all(0)
-    if numeric[species] and _column(folded, words.CLASSES) is not None:
-        return False  # replicate, abundance, species
-    repeated = len(np.unique(body.codes[:, species])) < len(body.codes)
-    if species == 0 and numeric[1:].all() and not repeated:
-        raise InputError(
-            f"{body.name} could be field records or a count table; "
-            "give --layout records or --layout counts."
-        )
-    return True
-
-
-def read_records(header: list[str], body: Sheet) -> Table:
+def build_records(plan: Plan) -> Table:
     """One sample for each site, or one for each unit with its site as the group."""
-    folded = [words.fold(word) for word in header]
-    species, site, unit, count = (
-        _column(folded, names) for names in (words.SPECIES, words.SITES, words.UNITS, words.COUNTS)
-    )
-    if species is None:
-        raise InputError(
-            f"Field records need a header with a column named species, which {body.name} lacks; "
-            "site, unit and count are optional."
-        )
-    if site is None and unit is not None and folded[unit].startswith("sample"):
-        site, unit = unit, None
-    if others := [word for i, word in enumerate(header) if i not in (species, site, unit, count)]:
-        body.notes.append(f"Columns not used: {listing(others)}.")
-    totals = np.array([words.fold(word) in words.TOTALS for word in body.words])
-    if (is_total := totals[body.codes[:, [species, site or 0]]].any(1)).any():
-        body.notes.append(f"Line {body.lines[is_total][0]} is a total and was not counted.")
-        body = body.take(~is_total)
-    for column in (site, unit):
-        if column is not None and not body.codes[:, column].all():
-            line = body.lines[np.argmin(body.codes[:, column] > 0)]
-            raise InputError(f"Line {line} of {body.name} has no {header[column]}; fill it in.")
+    header, hints = plan.header, plan.hints
+    roles = np.full(len(plan.body.codes), "", object)
+    roles[list(plan.rows)] = [role for role, _ in plan.rows.values()]
+    chosen = (roles != "summary") & _selected(plan)
+    if not chosen.any():
+        raise InputError(f"No line of {plan.body.name} meets all the conditions.")
+    body, seen = plan.body.take(chosen), roles[chosen] == ""
+    species, sites, units = (plan.having(role) for role in ("species", "sample", "unit"))
+    for i in (*sites, *units):
+        if not body.codes[:, i].all():
+            line = body.lines[np.argmin(body.codes[:, i] > 0)]
+            raise InputError(f"Line {line} of {body.name} has no {header[i]}; fill it in.")
 
-    names = body.text(slice(None), species)
-    named = body.codes[:, species] > 0
-    values = named * 1.0 if count is None else body.counts([count], header, species)[:, 0]
-    if (wrong := (values > 0) & ~named).any():
+    # A sample is split by whatever it is to be grouped by, such as the year.
+    groupers = [i for name in hints.group for i in locate(name, header)]
+    places = sites + units
+    places += [i for i in groupers if body.distinct(*places, i) > body.distinct(*places)]
+    where = body.joined(places, " / ") if places else [body.name] * len(seen)
+    if units and not sites:
+        where = [f"{body.name} / {name}" for name in where]
+    names = body.joined(species, " ")
+    values, uncounted = _values(plan, body, seen)
+    if hints.rank:
+        seen &= body.codes[:, species[-1]] > 0
+    named = np.array([bool(name) for name in names]) & seen
+    if (wrong := (values > 0) & seen & ~named).any() and plan.having("count"):
         raise InputError(f"Line {body.lines[wrong][0]} of {body.name} has no species; fill it in.")
-    if count is not None and (wrong := named & (body.codes[:, count] == 0)).any():
-        raise InputError(f"Line {body.lines[wrong][0]} of {body.name} has no count; fill it in.")
-    sites = [body.name] * len(names) if site is None else body.text(slice(None), site)
-    places = list(zip(sites, sites if unit is None else body.text(slice(None), unit), strict=True))
-    rows = {place: row for row, place in enumerate(dict.fromkeys(places))}
-    columns = {name: column for column, name in enumerate(filter(None, dict.fromkeys(names)))}
-    index = np.array(
-        [(rows[p], columns.get(n, 0)) for p, n in zip(places, names, strict=True)], int
+    row, samples = _number(where)
+    column, kinds = _number([name for name, keep in zip(names, named, strict=True) if keep])
+    counts = sparse((values[named], (row[named], column)), shape=(len(samples), len(kinds)))
+
+    first = np.unique(row, return_index=True)[1]
+    groups = None
+    if units:
+        groups = tuple(body.take(first).joined(sites, " / ") if sites else [body.name] * len(first))
+    constant = [
+        i for i in range(len(header)) if np.all(body.codes[first[row], i] == body.codes[:, i])
+    ]
+    described = set(plan.having("covariate", "sample", "unit")) & set(constant)
+    table = Table(
+        body.name,
+        samples,
+        counts,
+        kinds,
+        groups=groups,
+        metadata={header[i]: tuple(body.text(first, i)) for i in sorted(described)},
+        parts=(*plan.parts(), *_left_out(plan)),
+        unsettled=plan.unsettled,
     )
-    counts = sparse((values[named], index.reshape(-1, 2)[named].T), shape=(len(rows), len(columns)))
-    body.notes.append("Each line was read as a field record.")
-    for column in (species, site, unit):
-        if column is not None and (alike := _lookalikes(body.text(slice(None), column))):
+    _explain(plan, body, table)
+    if (uncounted := uncounted[named]).any():
+        table = _bound(
+            plan, table, row[named][uncounted], column[uncounted], body.lines[named][uncounted]
+        )
+    listed = plan.having("count") and (values[named] == 0).any()
+    return presences(table, plan) if listed else table
+
+
+def _selected(plan: Plan) -> np.ndarray:
+    """The lines that meet the conditions on the file's own columns."""
+    chosen = np.ones(len(plan.body.codes), bool)
+    for name, allowed in plan.hints.where.items():
+        for column in locate(name, plan.header)[:1]:
+            plan.hints.used.add(f"--where {name}")
+            meets = plan.body.among(column, allowed.__contains__)
+            if absent := allowed - set(plan.body.text(meets, column)):
+                raise InputError(f"Column {name!r} of {plan.body.name} never has {min(absent)!r}.")
+            chosen &= meets
+    return chosen
+
+
+def _values(plan: Plan, body: Sheet, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each line's count, and the lines that are sightings with none, which count as 1."""
+    columns = plan.having("count")
+    if not columns:
+        return np.ones(len(seen)), np.zeros(len(seen), bool)
+    label = plan.having("species")[-1]
+    marks = np.all([body.among(i, lambda x: x.lower() in _UNCOUNTED) for i in columns], axis=0)
+    values = (marks & body.codes[:, plan.having("species")].any(1)) * 1.0
+    values[~marks & seen] = body.take(~marks & seen).counts(columns, plan.header, label).sum(1)
+    return values, marks
+
+
+def _bound(
+    plan: Plan, table: Table, rows: np.ndarray, columns: np.ndarray, lines: np.ndarray
+) -> Table:
+    """A sighting with no count makes its species' count a least value, as in an open class."""
+    if plan.hints.layout == "incidence" or plan.hints.has_units:
+        return table
+    assert table.counts is not None
+    group = _number(list(table.groups or table.samples))[0]
+    pooled = sparse((np.ones(len(group)), (group, np.arange(len(group))))) @ table.counts
+    marks = Counter(zip(group[rows].tolist(), columns.tolist(), strict=True))
+    known = np.array([pooled[key] - marks[key] for key in zip(group[rows], columns, strict=True)])
+    if known.min() < 3:
+        counts = plan.having("count")
+        raise InputError(
+            f"Line {lines[known.argmin()]} of {table.name} has no count in the column "
+            f"{plan.header[counts[0]]!r}, and its species may be rare; fill it in, or give "
+            f"{plan.flag('ignore', counts)} to count each line as 1, or --layout incidence."
+        )
+    plan.body.notes.append(
+        f"{plural(len(lines), 'sighting')} with no count, from line {lines[0]}, counted as 1; "
+        f"so counts of {known.min():.0f} or more are not exact."
+    )
+    return replace(table, open_class=int(known.min()))
+
+
+def _number(names: list[str]) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each name's place among the distinct ones, and those, in order of appearance."""
+    place = {name: i for i, name in enumerate(dict.fromkeys(names))}
+    return np.array([place[name] for name in names], int), tuple(place)
+
+
+def _left_out(plan: Plan) -> list[Part]:
+    lines: dict[tuple[str, str], list[int]] = {}
+    for row, said in plan.rows.items():
+        lines.setdefault(said, []).append(plan.body.lines[row])
+    return [
+        Part("line", f"{min(x)}" + f" and {len(x) - 1:,} more" * (len(x) > 1), *said)
+        for said, x in lines.items()
+    ]
+
+
+def _explain(plan: Plan, body: Sheet, table: Table) -> None:
+    if others := [x.name for x in plan.parts() if x.role in ("covariate", "identifier")]:
+        body.notes.append(f"Columns not counted: {listing(others)}.")
+    for part in (x for x in table.parts if x.side == "line"):
+        why = "it is a total" if part.role == "summary" else part.reason
+        body.notes.append(f"Line {part.name} not counted: {why}.")
+    counted = listing(plan.header[i] for i in plan.having("count"))
+    body.notes.append(
+        f"Each line was read as a record of {f'as many as {counted} says' if counted else 'one'}."
+    )
+    for column in plan.having("species", "sample", "unit"):
+        if alike := _lookalikes(body.text(slice(None), column)):
             body.notes.append(
                 f"Check these names, kept apart though they look alike: {listing(alike)}."
             )
-    if unit is None:
-        return Table(body.name, tuple(name for name, _ in rows), counts, tuple(columns))
-    samples, groups = tuple(f"{a} / {b}" for a, b in rows), tuple(a for a, _ in rows)
-    return Table(body.name, samples, counts, tuple(columns), groups=groups)
 
 
 def _lookalikes(names: list[str]) -> list[str]:

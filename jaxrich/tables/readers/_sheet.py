@@ -1,13 +1,10 @@
 """A rectangle of cells, from delimited text, a workbook or a DataFrame."""
 
-import csv
 import datetime
-import io
 import itertools
-import re
-import warnings
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,10 +13,14 @@ import numpy as np
 from jaxrich.core.counts import check_counts
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _numbers
+from jaxrich.tables.readers._hints import flag, headings
 from jaxrich.tables.table import listing
 
 MAX_CELLS = 250_000_000
 _INVISIBLE = str.maketrans("\u00a0", " ", "\u200b\ufeff")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
+#: Stands for a workbook's formula that was never computed: a number, but no one knows which.
+UNCOMPUTED = "=(no stored value)"
 Row = tuple[int, Sequence[str]]  # a line number and its cells
 
 
@@ -31,6 +32,7 @@ class Sheet:
     codes: np.ndarray
     words: list[str]
     numeric: np.ndarray  # by word
+    values: np.ndarray  # by word, to judge columns by: blank is 0 and text NaN
     lines: np.ndarray
     lengths: np.ndarray  # how many cells each row came with
     delimiter: str
@@ -47,11 +49,45 @@ class Sheet:
             self, codes=self.codes[rows], lines=self.lines[rows], lengths=self.lengths[rows]
         )
 
+    def with_column(self, cells: Sequence[str]) -> "Sheet":
+        """With one more column, of names."""
+        index: dict[str, int] = defaultdict(itertools.count(len(self.words)).__next__, {"": 0})
+        column = np.array([index[cell] for cell in cells], np.int32)
+        added = list(index)[1:]
+        return replace(
+            self,
+            codes=np.column_stack([self.codes, column]),
+            words=self.words + added,
+            numeric=np.append(self.numeric, np.zeros(len(added), bool)),
+            values=np.append(self.values, np.full(len(added), np.nan)),
+        )
+
+    def joined(self, columns: Sequence[int], between: str) -> list[str]:
+        """Each row's name, from its filled cells in those columns."""
+        cells = [self.text(slice(None), i) for i in columns]
+        if len(cells) == 1:
+            return cells[0]
+        return [between.join(filter(None, row)) for row in zip(*cells, strict=True)]
+
+    def distinct(self, *columns: int) -> int:
+        """How many different rows those columns have."""
+        if len(columns) == 1:
+            return int(np.count_nonzero(np.bincount(self.codes[:, columns[0]])))
+        key = np.zeros(len(self.codes), np.int64)
+        for i in columns:
+            key = np.unique(key * len(self.words) + self.codes[:, i], return_inverse=True)[1]
+        return int(key.max(initial=-1)) + 1
+
+    def among(self, column: int, test: Callable[[str], object]) -> np.ndarray:
+        """Which rows pass a test of their cell in that column."""
+        codes, inverse = np.unique(self.codes[:, column], return_inverse=True)
+        return np.array([bool(test(self.words[code])) for code in codes], bool)[inverse]
+
     def counts(
         self, columns: Sequence[int], header: Sequence[str], label: int | None
     ) -> np.ndarray:
         """Those columns as checked counts; an error names the line, the row and the column."""
-        codes = self.codes[:, list(columns)]
+        codes = self.codes.take(list(columns), axis=1)
 
         def where(index: int) -> str:
             row, column = divmod(index, len(columns))
@@ -71,8 +107,18 @@ class Sheet:
         values[used] = parsed
         if np.isnan(parsed).any():
             index = int(np.argmax(np.isnan(values)[codes]))
+            if self.words[codes.flat[index]] == UNCOMPUTED:
+                raise InputError(
+                    f"The formula at {where(index)} has no stored value; open the workbook in a "
+                    "spreadsheet program and save it again."
+                )
             word = listing([self.words[codes.flat[index]]])
-            raise InputError(f"The text {word} at {where(index)} is not a count; write a number.")
+            column = columns[index % len(columns)]
+            other = f", or give {flag('ignore', headings(header, [column]))} to leave it out"
+            raise InputError(
+                f"The text {word} at {where(index)} is not a count; write a number"
+                f"{other * (len(columns) > 1)}."
+            )
         if torn >= 0:
             index = int(np.argmax(codes == np.flatnonzero(used)[torn]))
             raise InputError(
@@ -100,7 +146,7 @@ def build(
                     f"{name} has over {MAX_CELLS:,} cells, the limit; store it as BIOM."
                 )
     words: dict[str, int] = defaultdict(itertools.count().__next__)
-    stripped = np.array([words[word.translate(_INVISIBLE).strip()] for word in index], np.int32)
+    stripped = np.array([words[clean(word)] for word in index], np.int32)
     codes = np.zeros((len(kept), width), np.int32)
     for row, part in zip(codes, kept, strict=True):
         row[: len(part)] = stripped[part]
@@ -108,12 +154,17 @@ def build(
     if not filled.any():
         raise InputError(f"{name} holds no data.")
     lengths = np.cumsum(used)[np.array([len(part) for part in kept]) - 1]
-    numeric = np.array([_numbers.is_number(word) for word in words])
+    values = np.array([_numbers.roughly(word) for word in words])
+    numeric = ~np.isnan(values)
+    values[0] = 0
+    if UNCOMPUTED in words:
+        numeric[words[UNCOMPUTED]] = True
     sheet = Sheet(
         name,
         codes[:, used],
         list(words),
         numeric,
+        values,
         np.array(lines),
         lengths,
         delimiter,
@@ -121,47 +172,6 @@ def build(
         notes,
     )
     return sheet.take(filled)
-
-
-def from_text(text: str, name: str, decimal: str | None, notes: list[str]) -> Sheet:
-    """Split on the delimiter that the text declares or plainly uses."""
-    lines = text.split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        lines[0] = ""
-    delimiter = declared[1] if declared else _delimiter(lines)
-    return build(name, _split(lines, delimiter, name), delimiter, decimal, notes)
-
-
-def from_workbook(content: bytes, name: str, sheet: str | None, notes: list[str]) -> Sheet:
-    """The named worksheet, or the only one with anything on it."""
-    import openpyxl
-
-    with warnings.catch_warnings(action="ignore"):
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        for page in book.worksheets:
-            page.reset_dimensions()  # the stated size is often wrong
-        pages = [
-            page
-            for page in book.worksheets
-            if any(x is not None for row in page.values for x in row)
-        ]
-        titles = [page.title for page in pages]
-        if not pages:
-            raise InputError(f"{name} holds no data.")
-        numeric = [
-            p.title
-            for p in pages
-            if any(isinstance(x, int | float) for row in p.values for x in row)
-        ]
-        if sheet is None and len(pages) > 1 and len(numeric) == 1:
-            sheet = numeric[0]
-            notes.append(f"Read the sheet {sheet!r}, the only one with numbers; see --sheet.")
-        if sheet not in titles and (sheet is not None or len(pages) > 1):
-            raise InputError(f"{name} has the sheets {listing(titles)}; choose one with --sheet.")
-        rows = pages[titles.index(sheet) if sheet else 0].values
-        cells = ((line, [as_text(x) for x in row]) for line, row in enumerate(rows, 1))
-        result = build(name, cells, "", ".", notes)
-    return replace(result, lengths=np.full_like(result.lengths, result.codes.shape[1]))
 
 
 def as_text(value: Any) -> str:
@@ -175,40 +185,10 @@ def as_text(value: Any) -> str:
     return " ".join(map(as_text, value)) if isinstance(value, tuple) else str(value)
 
 
-def _split(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
-    # A comment may hold a lone quote, which would swallow the lines after it.
-    lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").replace("#OTU ID", "#OTU_ID").strip() for line in lines)
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if len(cells) == 1 and cells[0].count("\n") > 1:
-                raise csv.Error("a quote is never closed")
-            yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"Line {reader.line_num} of {name} cannot be read: {error}.") from None
-
-
-def _delimiter(lines: list[str]) -> str:
-    """The mark that splits most lines alike and leaves the most numbers."""
-    filled = (line for line in lines if line.strip() and not line.startswith("# "))
-    sample = [line[:100_000] for line in itertools.islice(filled, 60)]
-
-    def score(mark: str) -> float:
-        try:
-            rows = [cells for line in sample for _, cells in _split([line], mark, "")]
-        except InputError:
-            return 0
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        width, alike = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
-        if alike < max(len(rows) / 2 - 2, 1):
-            return 0
-        body = [[cell.strip() for cell in row[:40]] for row in rows if len(row) == width][-10:]
-        words = [[cell for cell in row if not _numbers.is_number(cell)] for row in body]
-        if mark == " " and np.mean([bool(re.search("[,;|]", "".join(x))) for x in words]) > 0.5:
-            return 0  # spaces inside the cells of another delimiter
-        share = 1 - sum(map(len, words)) / sum(map(len, body))
-        return alike / len(rows) * (0.2 + share) * {"\t": 3, " ": 0.8}.get(mark, 1)
-
-    return max("\t;,| ", key=score)
+def clean(word: str) -> str:
+    """A cell without stray space, in one Unicode form, and with full-width numbers made plain."""
+    if word.isascii():
+        return word.strip()
+    word = unicodedata.normalize("NFC", word.translate(_INVISIBLE).strip())
+    narrow = word.translate(_FULL_WIDTH)
+    return narrow if _numbers.is_number(narrow) else word

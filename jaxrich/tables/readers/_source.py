@@ -14,6 +14,7 @@ from typing import IO, Any
 from jaxrich.core.status import InputError
 
 MAX_BYTES = 2**30
+ZIP_MARK = b"PK\x03\x04"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -100,7 +101,7 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
         text = "\0"
     if "\0" in text:
         raise InputError(
-            f"{name} is not text in a known encoding, BIOM, .qza or .xlsx; "
+            f"{name} is not text in a known encoding, BIOM, .qza or a workbook; "
             "save it as CSV in UTF-8, or give --encoding."
         )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

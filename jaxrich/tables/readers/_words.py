@@ -1,119 +1,136 @@
-"""What headings say about a table. Shape never decides; only words and flags do."""
+"""What headings say. No list is whole: what these miss, the values may still cast doubt on."""
 
 import re
-from collections.abc import Sequence
 
-from jaxrich.core.status import InputError
 
-SPECIES = {
-    *("species", "speciesname", "speciesid", "scientificname", "sp", "spp", "taxon", "taxa"),
-    *("taxonid", "taxonname", "otu", "otus", "otuid", "asv", "asvs", "asvid", "feature"),
-    *("featureid", "gene", "genes", "geneid", "word", "words", "sequence"),
-}
-SITES = {"site", "sites", "siteid", "sitename", "location", "assemblage", "station"}
-UNITS = {
-    *("unit", "units", "unitid", "samplingunit", "plot", "plots", "plotid", "quadrat", "trap"),
-    *("visit", "replicate", "sample", "samples", "sampleid", "samplename"),
-}
+def _set(text: str) -> set[str]:
+    return set(text.split())
+
+
+#: Headings of words in a text, where "total", "year" and "none" are species like any other.
+TEXT = _set("word words token tokens lemma lemmas term terms ngram wort mot palabra")
+FEATURES = _set("otu otus otuid asv asvs asvid zotu feature featureid gene genes geneid sequence")
+SPECIES_IDS = _set("taxonid speciesid speciescode taxoncode")
+COMMON_NAMES = _set("commonname vernacularname englishname")
+SPECIES = (
+    TEXT
+    | FEATURES
+    | SPECIES_IDS
+    | COMMON_NAMES
+    | _set("""
+    species speciesname scientificname latinname binomial sp spp taxon taxa taxonname
+    morphospecies cladename art artname arten espèce espece espèces especie especies espécie specie
+    soort gatunek laji 种 物种 種名 вид
+""")
+)
+GENUS = _set("genus gattung genre género genero gênero genere")
+EPITHET = _set("epithet specificepithet")
+SITES = _set("""
+    site sites siteid sitename sitecode location assemblage station standort fundort sitio
+    localidad estación estacion stazione locatie
+""")
+SAMPLE_WORDS = _set("sample samples sampleid samplename probe échantillon muestra amostra campione")
+UNITS = SAMPLE_WORDS | _set("""
+    unit units unitid samplingunit plot plots plotid subplot quadrat quadratid trap trapid visit
+    replicate parcela parcelle placette falle
+""")
 SAMPLES = SITES | UNITS
 NAMES = {"id", "name", "names"}
-COUNTS = {
-    "count",
-    "counts",
-    "abundance",
-    "individuals",
-    "reads",
-    "n",
-    "number",
-    "quantity",
-    "individualcount",
-}
-# The two columns of a frequency table.
-CLASSES = {
-    "k",
-    "j",
-    "i",
-    "x",
-    "index",
-    "times",
-    "timesseen",
-    "abundance",
-    "count",
-    "frequency",
-    "freq",
-    "v1",
-    "var1",
-}
-TALLIES = {
-    *("species", "nspecies", "numberofspecies", "f", "fk", "fj", "fi", "fx", "nk", "nj", "n"),
-    *("qk", "frequency", "frequencies", "freq", "count", "counts", "number", "v2"),
-}
-TOTALS = {
-    "total",
-    "totals",
-    "sum",
-    "sums",
-    "grandtotal",
-    "rowtotal",
-    "columntotal",
-    "rowsum",
-    "rowsums",
-    "colsums",
-    "gesamt",
-    "summe",
-    "totalcount",
-    "totalreads",
-}
-TAXONOMY = {
-    "taxonomy",
-    "taxa",
-    "taxon",
-    "lineage",
-    "consensuslineage",
-    "kingdom",
-    "phylum",
-    "confidence",
-}
-MOTHUR = ["label", "group", "numotus"]
 
-_SPECIES_NAME = re.compile(r"[ACGTN]{20,}|(z?otu|asv|sp|species|taxon)[ _.-]?\d+", re.IGNORECASE)
-_SAMPLE_NAME = re.compile(r"(sample|site|unit|plot|quadrat|trap)[ _.-]?\d+", re.IGNORECASE)
-_UNIT_NAME = re.compile(r"(unit|quadrat|trap)[ _.-]?\d+", re.IGNORECASE)
+COUNTS = _set("""
+    count counts abundance individuals reads quantity individualcount howmany anzahl individuen
+    abundancia abundância abondance effectif cantidad individuos aantal antal
+""")
+#: Counts, unless a better heading or the values say otherwise: N may be a northing.
+WEAK_COUNTS = _set("n number no num nr value freq frequency total qty tally")
+PRESENCE = _set("presence present presenceabsence pa detected occurrence occurrencestatus seen")
+ABSENT = _set("absent absence notdetected notseen notfound notpresent abwesend ausente assente")
+NO = ABSENT | _set("no n false f 0 a nein non")
+YES = _set("""
+    present presence detected seen found yes y true t 1 p x ja oui si sí anwesend presente présent
+""")
+#: What stands in a species' place when a visit found nothing.
+NOTHING = re.compile(
+    r"|na|nan|null|nil|none\w*|nothing\w*|empty\w*|0|keine?|nichts|aucune?|rien|ningun[ao]|nada"
+    r"|no(species|birds?|catch|captures?|detections?|records?|observations?|animals?|fish)\w*"
+)
+
+# The two columns of a frequency table.
+CLASSES = _set("k j i x index times timesseen abundance count frequency freq v1 var1")
+TALLIES = _set("""
+    species nspecies numberofspecies f fk fj fi fx nk nj n qk frequency frequencies freq count
+    counts number v2
+""")
+
+TOTALS = _set("""
+    total totals sum sums grandtotal rowtotal columntotal rowsum rowsums colsums gesamt summe
+    totalcount totalreads subtotal
+""")
+SUMMARIES = _set("""
+    richness speciesrichness mean average avg median max maximum min minimum sd singletons
+    doubletons shannon simpson chao1 evenness diversity nspecies numberofspecies noofspecies
+    species observed sobs abundance individuals prevalence occupancy frequency artenzahl mittelwert
+    riqueza richesse moyenne promedio
+""")
+RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+TAXONOMY = _set("taxonomy taxa taxon lineage consensuslineage kingdom phylum confidence")
+
+IDENTIFIERS = _set(
+    "id index row rowid rownames unnamed0 rank taxid ncbitaxid key code number no nr"
+)
+#: What is measured of a species. These alone apply where columns are samples, which may well be
+#: called "treatment" or "day".
+TRAITS = _set("length genelength mass bodymass weight bodysize confidence dbh gc")
+#: Amounts that are not counts, and that a line cannot stand in for.
+AMOUNTS = _set("cover biomass density proportion percent percentage relative relabund fraction")
+COVARIATES = TRAITS | _set("""
+    year month day date time hour week season elevation elev altitude alt depth ph temperature temp
+    salinity moisture humidity rainfall precipitation slope aspect area distance latitude lat
+    longitude lon long lng easting northing treatment block group habitat age sex observer recorder
+    effort duration conductivity oxygen nitrogen phosphorus canopy height width diameter batch
+    run dose bmi subject notes note remarks comments comment stage method weather
+""")
 
 
 def fold(word: str) -> str:
     """A heading without its case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", word.casefold())
+    return _PUNCTUATION.sub("", word.casefold())
 
 
-def samples_in_rows(
-    name: str,
-    corner: str,
-    rows: Sequence[str],
-    columns: Sequence[str],
-    flag: str | None,
-    taxonomy: bool,
-) -> bool:
-    """Whether the samples are the rows; an error if nothing says."""
-    if flag:
-        return flag == "rows"
-    if fold(corner) in SPECIES | SAMPLES:
-        return fold(corner) in SAMPLES
-    across = _all(_SPECIES_NAME, columns) or _all(_SAMPLE_NAME, rows)
-    down = _all(_SPECIES_NAME, rows) or _all(_SAMPLE_NAME, columns) or taxonomy
-    down |= len(columns) == 1 and fold(columns[0]) in COUNTS
-    if across == down:
-        raise InputError(
-            f"The headings of {name} do not say whether its samples are rows or columns; "
-            "give --samples rows or --samples columns."
-        )
-    return across
+def fold_all(names: list[str]) -> list[str]:
+    """:func:`fold` for a long list, in one pass. No cell holds a NUL."""
+    return re.sub(r"[^\w\0]|_", "", "\0".join(names).casefold()).split("\0")[: len(names)]
 
 
-def are_units(names: Sequence[str]) -> bool:
-    """Whether the names are those of sampling units, such as unit1."""
-    return _all(_UNIT_NAME, names)
+def tokens(word: str) -> list[str]:
+    """The words of a heading such as "soilDepth_cm"."""
+    return _TOKEN.findall((word if word.islower() else _HUMP.sub(" ", word)).casefold())
 
 
-def _all(pattern: re.Pattern[str], names: Sequence[str]) -> bool:
-    return bool(names) and all(map(pattern.fullmatch, names))
+def is_identifier(word: str) -> bool:
+    """Whether a heading is that of ids, such as "taxonID" or "record no"."""
+    last = tokens(word)[-1:]
+    return fold(word) in IDENTIFIERS or last in (["id"], ["key"], ["code"], ["taxid"])
+
+
+def is_count(word: str) -> bool:
+    """Whether a heading such as "No. of individuals" plainly means counts."""
+    parts = set(tokens(word))
+    other = parts & (AMOUNTS | COVARIATES | {"per", "mean", "rel", "species", "id", "total"})
+    return fold(word) in COUNTS or bool(parts & COUNTS and not other and "%" not in word)
+
+
+def is_covariate(word: str) -> bool:
+    """Whether a heading is a covariate's, perhaps with its unit: "depth (m)", "soil_pH"."""
+    parts = tokens(word)
+    return fold(word) in COVARIATES or (
+        bool(COVARIATES.intersection(parts)) and set(parts) - COVARIATES <= _QUALIFIERS
+    )
+
+
+_PUNCTUATION = re.compile(r"[\W_]")
+_TOKEN, _HUMP = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_QUALIFIERS = _set("""
+    m km cm mm m2 ha c deg g kg mg l min h s asl ppt psu dd utm decimal soil water air mean max
+    event start end sampling collection of body tree cover percent type since days
+""")

@@ -2,15 +2,18 @@
 
 import io
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxrich.core.counts import check_counts
 from jaxrich.core.status import InputError
-from jaxrich.tables.readers._counts import from_matrix
+from jaxrich.tables.readers._counts import from_matrix, merge
+from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._sheet import clean
 from jaxrich.tables.readers._source import check_size
-from jaxrich.tables.table import Table, sparse
+from jaxrich.tables.table import Table, counts_of, noting, sparse
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 
@@ -60,4 +63,23 @@ def checked(name: str, counts: Any, samples: list[str] | None, species: list[str
         )
 
     check_counts(counts.data, where)
-    return from_matrix(name, counts, samples, species)
+    if species and not all(map(str.isascii, species)):
+        counts, species = merge(counts, [clean(each) for each in species])
+    return from_matrix(name, counts, samples and [clean(each) for each in samples], species)
+
+
+def as_meant(table: Table, hints: Hints) -> Table:
+    """A BIOM table without the ignored species and samples; of presences if it holds only ones."""
+    if hints.layout in ("frequencies", "records") or hints.names_columns:
+        raise InputError(f"{table.name} is a BIOM table of counts, and has no columns to name.")
+    if hints.ignore:
+        species, dropped = table.species or (), hints.match(hints.ignore, table.samples)
+        kept = np.setdiff1d(np.arange(len(species)), hints.match(hints.ignore, species))
+        table = replace(
+            table, counts=counts_of(table, "")[:, kept], species=tuple(species[i] for i in kept)
+        ).select([row for row in range(len(table.samples)) if row not in dropped])
+    values = counts_of(table, "").data
+    if hints.layout is None and len(values) > 1 and values.max() == 1:
+        note = "It holds only presences, so it is incidence data; see --layout."
+        return noting(replace(table, incidence=True), note)
+    return table

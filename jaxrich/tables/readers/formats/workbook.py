@@ -1,0 +1,99 @@
+"""Excel workbooks: .xlsx through openpyxl and .xls through xlrd.
+
+calamine reads both, but gives a blank for an error such as #REF! and for a formula that was never
+computed, and a blank is a count of 0.
+"""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxrich.core.status import InputError
+from jaxrich.tables.readers._sheet import UNCOMPUTED, Sheet, as_text, build
+from jaxrich.tables.table import listing
+
+XLS_MARK = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+Pages = dict[str, Callable[[], Iterable[Sequence[Any]]]]
+
+
+def from_xlsx(archive: zipfile.ZipFile, content: bytes, name: str, sheet: str | None) -> Sheet:
+    """The named worksheet, or the only one with numbers on it."""
+    import openpyxl
+
+    def load(**options: bool) -> Any:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, **options)
+        for page in book.worksheets:
+            page.reset_dimensions()  # the stated size is often wrong
+        return book
+
+    parts = (archive.read(x) for x in archive.namelist() if x.startswith("xl/worksheets/"))
+    has_formulas = any(re.search(rb"<(\w+:)?f[ >/]", part) for part in parts)
+    # Libraries that cannot compute store a 0, and ask Excel to compute on opening.
+    stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+    with warnings.catch_warnings(action="ignore"):
+        book, written = load(data_only=True), load() if has_formulas else None
+        pages: Pages = {
+            page.title: partial(_xlsx_rows, page, written and written[page.title], stale)
+            for page in book.worksheets
+        }
+        return _choose(pages, name, sheet)
+
+
+def from_xls(content: bytes, name: str, sheet: str | None) -> Sheet:
+    """:func:`from_xlsx` for Excel 97 to 2003."""
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.value == "":
+            return UNCOMPUTED if cell.ctype == xlrd.XL_CELL_TEXT else None
+        return cell.value
+
+    def rows(page: Any) -> Iterator[list[Any]]:
+        return ([value(cell) for cell in row] for row in page.get_rows())
+
+    return _choose({page.name: partial(rows, page) for page in book.sheets()}, name, sheet)
+
+
+def _xlsx_rows(page: Any, written: Any, stale: bool) -> Iterable[Sequence[Any]]:
+    if written is None:
+        return page.values
+
+    def value(stored: Any, source: Any) -> Any:
+        # A formula whose result is empty text has the type "str".
+        absent = stored.value is None and stored.data_type != "str"
+        missing = source.data_type == "f" and (absent or (stale and stored.value == 0))
+        return UNCOMPUTED if missing else stored.value
+
+    return (list(map(value, *pair)) for pair in zip(page.rows, written.rows, strict=True))
+
+
+def _choose(pages: Pages, name: str, sheet: str | None) -> Sheet:
+    def holding(test: Callable[[Any], bool]) -> list[str]:
+        return [title for title, rows in pages.items() if any(any(map(test, x)) for x in rows())]
+
+    notes, titles = [], holding(lambda x: x is not None)
+    if not titles:
+        raise InputError(f"{name} holds no data.")
+    if sheet is None and len(titles) > 1:
+        numeric = holding(lambda x: isinstance(x, int | float) or x is UNCOMPUTED)
+        if len(numeric) == 1:
+            sheet = numeric[0]
+            notes.append(f"Read the sheet {sheet!r}, the only one with numbers; see --sheet.")
+    if sheet not in titles and (sheet is not None or len(titles) > 1):
+        raise InputError(f"{name} has the sheets {listing(titles)}; choose one with --sheet.")
+    rows = enumerate(pages[sheet or titles[0]](), 1)
+    result = build(name, ((line, [as_text(x) for x in row]) for line, row in rows), "", ".", notes)
+    return replace(result, lengths=np.full_like(result.lengths, result.codes.shape[1]))
