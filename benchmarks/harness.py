@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from scipy import stats
 
 import jaxrich as jr
 
@@ -96,3 +97,15 @@ def frequencies(name):
 
 def _time(seconds):
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+def communities(richness):
+    """Species' shares in communities of four kinds, the same on every run."""
+    rank = np.arange(1, richness + 1)
+    shares = {
+        "even": np.ones(richness),
+        "lognormal": np.exp(1.5 * stats.norm.ppf((rank - 0.5) / richness)),
+        "Zipf": 1 / rank,
+        "two-class": np.where(rank <= richness // 5, 20.0, 1),
+    }
+    return {name: x / x.sum() for name, x in shares.items()}

@@ -9,7 +9,7 @@ import jax
 import tables
 from harness import Absent
 
-from jaxrich.core.batching import cores
+from jaxrich.core.platform import cores
 
 BENCHMARKS = {function.__name__: function for function in (*estimators.ALL, *tables.ALL)}
 

@@ -6,6 +6,8 @@ Names load on first use, so importing the package costs nothing and changes no J
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxrich.core import __version__ as __version__
+
 if TYPE_CHECKING:
     from jaxrich import plot
     from jaxrich.core.batching import batch
@@ -16,24 +18,32 @@ if TYPE_CHECKING:
     from jaxrich.estimators import (
         abundance,
         bpm,
+        compare,
         convex,
         curves,
+        diversity,
+        doubtful,
+        forecast,
         incidence,
         mixture,
+        parametric,
         penalized,
         phylo,
         shared,
+        similarity,
     )
     from jaxrich.simulation import simulate, study
+    from jaxrich.tables.comparisons import estimate_comparison
     from jaxrich.tables.curves import estimate_curves
+    from jaxrich.tables.diversity import estimate_diversity
     from jaxrich.tables.estimates import estimate
     from jaxrich.tables.examples import example
+    from jaxrich.tables.forecasts import estimate_forecast
     from jaxrich.tables.readers import read, read_tree
     from jaxrich.tables.shared import estimate_shared
+    from jaxrich.tables.similarity import distance_matrix, estimate_similarity
     from jaxrich.tables.summary import summary
     from jaxrich.tables.table import Table
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Estimate",
@@ -45,20 +55,31 @@ __all__ = [
     "batch",
     "bootstrap",
     "bpm",
+    "compare",
     "convex",
     "curves",
+    "distance_matrix",
+    "diversity",
+    "doubtful",
     "estimate",
+    "estimate_comparison",
     "estimate_curves",
+    "estimate_diversity",
+    "estimate_forecast",
     "estimate_shared",
+    "estimate_similarity",
     "example",
+    "forecast",
     "incidence",
     "mixture",
+    "parametric",
     "penalized",
     "phylo",
     "plot",
     "read",
     "read_tree",
     "shared",
+    "similarity",
     "simulate",
     "study",
     "summary",
@@ -79,6 +100,11 @@ _HOMES = {
     "read": "tables.readers",
     "read_tree": "tables.readers",
     "summary": "tables.summary",
+    "estimate_forecast": "tables.forecasts",
+    "estimate_diversity": "tables.diversity",
+    "estimate_similarity": "tables.similarity",
+    "distance_matrix": "tables.similarity",
+    "estimate_comparison": "tables.comparisons",
 }
 _PARENTS = {"plot": "", "simulate": ".simulation", "study": ".simulation"}
 

@@ -16,6 +16,27 @@ if jax.__version__.startswith("0.10."):
     )
 
 
+# One test of each layer, and of each library that we lean on.
+QUICK = (
+    "test_the_default_panel_is_float64",
+    "test_tables_of_many_widths",
+    "test_formats",
+    "test_biom_qza_and_workbooks",
+    "test_python_objects",
+    "test_curves_are_solid",
+    "test_the_summary_counts_failures",
+    "test_penalty_path_and_posterior",
+    "test_standard_input_and_the_cache",
+    "test_the_table_of_forecasts",
+    "test_all_pairs",
+)
+
+
+def pytest_itemcollected(item):
+    if item.name.startswith(QUICK):
+        item.add_marker("quick")
+
+
 @pytest.fixture(autouse=True)
 def compile_in_haste(request):
     optimised = request.node.get_closest_marker("optimised")

@@ -11,6 +11,7 @@ from support import approx, row
 
 import jaxrich as jr
 from jaxrich.estimators import registry
+from jaxrich.estimators.convex._fit import by_dykstra
 
 ABUNDANCE = np.array([1, 2, 3, 4, 5, 6, 8, 11, 12.0])
 SPECIES = np.array(
@@ -110,6 +111,17 @@ CASES |= {
     "mixture.bootstrap": Case(
         jr.mixture.bootstrap, options={"cutoff": 6, "draws": 5}, gradient=None
     ),
+    "convex.dykstra": Case(by_dykstra, float32=1e-3),
+    "chiu_chao": Case(jr.doubtful.chiu_chao, float32=1e-4),
+    "rational_ratio": Case(jr.doubtful.rational_ratio),
+    "rational_ratio_no_f1": Case(jr.doubtful.rational_ratio_no_f1, jr.Frequencies.from_dense),
+    "poisson": Case(jr.parametric.poisson),
+    "zelterman": Case(jr.parametric.zelterman, float32=1e-4),
+    "geometric": Case(jr.parametric.geometric, options={"components": 2}),
+    "poisson_lognormal": Case(jr.parametric.poisson_lognormal),
+    "forecast": Case(jr.forecast.abundance, options={"times": np.array([0.5, 10])}),
+    "diversity": Case(jr.diversity.abundance, options={"order": np.array([0.5, 1, 2.5])}),
+    "horn": Case(jr.similarity.horn, joint),
     "shared.abundance": Case(jr.shared.abundance, joint, float32=1e-4),
     "shared.incidence": Case(
         jr.shared.incidence, joint, {"units": np.array([12, 9])}, float32=1e-4

@@ -1,6 +1,7 @@
 """The flags of each command, and those that all share."""
 
 import argparse
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -12,6 +13,7 @@ _STUDIES = (
     "convex-comparison, convex-robustness, convex-full, penalized-lambda, penalized-tuning, "
     "penalized-wide, penalized-misspecified, bpm, or a TOML file"
 )
+_MEASURES = "hill, phylo_hill, completeness, evenness, repeated, fisher_alpha"
 _TREE = ("tree", "depth", "drop_missing")
 
 
@@ -25,14 +27,20 @@ def estimate(parser: Any) -> None:
 
 def curve(parser: Any) -> None:
     add = parser.add_argument
-    add("--order", dest="orders", type=_list(int), metavar="0,1,2", help="Hill orders (default: 0)")
+    add(
+        "--order",
+        dest="orders",
+        type=_list(number),
+        metavar="0,1,2",
+        help="Hill orders (default: 0)",
+    )
     add("--size", dest="sizes", type=_list(float), metavar="A,B", help="compare at these sizes")
     add(
         "--coverage",
         dest="coverages",
-        type=_list(float),
+        type=lambda text: text if text == "common" else _list(float)(text),
         metavar="A,B",
-        help="or at these coverages",
+        help="or at these coverages; common is the least that all reach at twice their size",
     )
     add(
         "--endpoint",
@@ -55,18 +63,125 @@ def shared(parser: Any) -> None:
     _level(parser)
 
 
+def forecast(parser: Any) -> None:
+    add = parser.add_argument
+    add(
+        "--times",
+        type=_list(float),
+        metavar="A,B",
+        help="multiples of the effort (default: 2,10,100)",
+    )
+    add(
+        "--size",
+        dest="sizes",
+        type=_list(float),
+        metavar="A,B",
+        help="or numbers of individuals or units",
+    )
+    add(
+        "--new-species",
+        type=_list(float),
+        metavar="A,B",
+        help="or find the effort for so many more",
+    )
+    add("--at-least", type=int, metavar="R", help="count the species seen at least R times")
+    add(
+        "--method",
+        dest="methods",
+        type=_list(str),
+        action="extend",
+        metavar="A,B",
+        help="smooth (the default), good_toulmin, chao",
+    )
+    add("--check", action="store_true", help="thin the sample and forecast back, by each method")
+    _random(parser)
+
+
+def diversity(parser: Any) -> None:
+    add = parser.add_argument
+    add("--measure", dest="measures", metavar="A,B", help=f"{_MEASURES} (default: hill)")
+    add("--order", dest="orders", type=_list(number), metavar="A,B", help="default: 0,1,2")
+    add("--coverage", type=float, metavar="C", help="for evenness (default: the common one)")
+    add("--index", choices=("E1", "E2", "E3", "E4", "E5"), help="of evenness (default: E3)")
+    add("--size", type=float, metavar="N", help="reads for repeated (default: the least depth)")
+    add("--depth-column", metavar="COLUMN", help="for repeated: the reads before denoising")
+    _random(parser)
+    _options(parser, _TREE)
+
+
+def similarity(parser: Any) -> None:
+    add = parser.add_argument
+    add(
+        "--index",
+        dest="indices",
+        metavar="A,B",
+        help="of pairs: chao_jaccard (the default), chao_sorensen, jaccard, sorensen, horn, "
+        "bray_curtis, morisita_horn; of all together: gamma, alpha, beta, one_minus_c, _u, _v, _s",
+    )
+    add("--among", type=_list(str), metavar="A,B", help="these samples or groups (default: all)")
+    add(
+        "--order",
+        dest="orders",
+        type=_list(number),
+        metavar="A,B",
+        help="of beta and its kin (default: 0,1,2)",
+    )
+    add(
+        "--coverage",
+        type=float,
+        metavar="C",
+        help="for them (default: that of twice the joint sample)",
+    )
+    add("--matrix", metavar="FILE", help="also write 1 − similarity as a square, with tabs")
+    _random(parser)
+
+
+def compare(parser: Any) -> None:
+    add = parser.add_argument
+    add(
+        "--by",
+        required=True,
+        type=_list(str),
+        action="extend",
+        metavar="A,B",
+        help="the covariates",
+    )
+    add("--random", metavar="COLUMN", help="marks clusters, such as sites, for a random intercept")
+    add("--factor", dest="factors", type=_list(str), metavar="A,B", help="numbers that name groups")
+    add("--permutations", type=int, metavar="N", help="take the p-values from so many shuffles")
+    add(
+        "--measure",
+        metavar="NAME",
+        help=f"richness at a common size (the default); {_MEASURES}; or a method of estimate",
+    )
+    add("--order", type=number, metavar="Q", help="the Hill order")
+    add("--size", type=float, metavar="N", help="the common size (default: the smallest)")
+    add(
+        "--coverage",
+        type=lambda x: x if x == "common" else float(x),
+        metavar="C",
+        help="or a coverage, or common",
+    )
+    add("--depth-column", metavar="COLUMN", help="for repeated: the reads before denoising")
+    _random(parser)
+    _options(parser, _TREE[:1])
+
+
 def study(parser: Any) -> None:
     add = parser.add_argument
     add("name", metavar="NAME", help=_STUDIES)
-    add("--out", required=True, metavar="DIR", help="the study's folder; run again to resume")
+    add(
+        "--out",
+        required=True,
+        metavar="DIR",
+        help="the study's folder; run again to resume or extend",
+    )
     add("--replicates", type=int, metavar="N", help="data sets for each cell")
     add("--seed", type=int, metavar="N", help="default: 0")
     _add_methods(parser, "add methods")
     _options(parser, (name for name in registry.options() if name not in _TREE))
-    add(
-        "--batch", type=int, metavar="N", help="data sets at once on each device; raise it on a GPU"
-    )
-    add("--memory", type=float, metavar="GB", help="working memory for each device (default: 1)")
+    add("--batch", type=int, metavar="N", help="data sets at once on a CPU; a GPU takes several")
+    add("--memory", type=float, metavar="GB", help="for each device (default: 1, or 60%% of a GPU)")
     add(
         "--chunk-size", type=int, metavar="N", help="replicates per stored chunk (default: by time)"
     )
@@ -75,6 +190,11 @@ def study(parser: Any) -> None:
     add("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
     add("--processes", type=int, metavar="N", help="how many take part")
     add("--process-id", type=int, metavar="I", help="this one's number, from 0")
+
+
+def check(parser: Any) -> None:
+    parser.add_argument("--sets", type=int, metavar="N", help="data sets in a batch (default: 256)")
+    parser.add_argument("--only", type=_list(str), metavar="A,B", help="these calls alone")
 
 
 def _random(parser: Any) -> None:
@@ -110,7 +230,7 @@ def _options(parser: Any, names: Iterable[str]) -> None:
             add(option.flag, type=option.kind, metavar=shown, help=text)
 
 
-def reading(parser: Any) -> None:
+def reading(parser: Any, layouts: tuple[str, ...]) -> None:
     add = parser.add_argument_group("input").add_argument
     add(
         "files",
@@ -122,7 +242,7 @@ def reading(parser: Any) -> None:
     add("--example", metavar="NAME", help=", ".join(EXAMPLES))
     add(
         "--layout",
-        choices=("frequencies", "counts", "incidence", "records"),
+        choices=("frequencies", "counts", "incidence", "records", *layouts),
         help="if the header does not say",
     )
     add("--samples", choices=("rows", "columns"), help="if the header does not say")
@@ -168,20 +288,37 @@ def reading(parser: Any) -> None:
         add(f"--{name}", action="append", metavar="A,B", help=text)
 
 
-def output(parser: Any, *, plots: bool) -> None:
+def output(parser: Any, *, plots: bool, coloured: bool) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv", "json"), help="default: as --out's suffix, else table")
     add("--out", metavar="FILE", help="write here, whole or not at all")
     if plots:
         add("--plot", metavar="FILE", help="draw a .png, .pdf or .svg")
+        add("--plot-size", type=_inches, metavar="WxH", help="in inches, such as 7x4.5")
+        add("--dpi", type=float, metavar="N", help="of a .png (default: 150)")
+        if coloured:
+            add("--color-by", metavar="COLUMN", help="colour the samples by a covariate")
 
 
-def _list(kind: type) -> Callable[[str], list[Any]]:
+def _list(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     def values(text: str) -> list[Any]:
         return [kind(part.strip()) for part in text.split(",")]
 
     values.__name__ = f"list of {kind.__name__}"
     return values
+
+
+def number(text: str) -> float:
+    """Whole if it is written so."""
+    return int(text) if text.isdecimal() else float(text)
+
+
+def _inches(text: str) -> tuple[float, float]:
+    try:
+        width, height = map(float, re.split("[x×,]", text.lower()))
+    except ValueError:
+        raise argparse.ArgumentTypeError("write a width and a height, such as 7x4.5") from None
+    return width, height
 
 
 def _methods(text: str) -> list[str]:

@@ -1,5 +1,6 @@
 """The entry point: exit codes, and the settings that a program may choose but a library may not."""
 
+import gc
 import os
 import sys
 import warnings
@@ -7,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from jaxrich.cli import parser
-from jaxrich.core.status import InputError
+from jaxrich.core.status import OUT_OF_MEMORY, InputError, is_out_of_memory
 from jaxrich.core.text import literal
 
 
@@ -17,6 +18,10 @@ def main(arguments: Sequence[str] | None = None, *, cache: bool = False) -> int:
         options = vars(parser.build().parse_args(arguments))
         if cache:
             _use_cache()
+        if options["command"] == "check-gpu":
+            from jaxrich.cli.check import run_check
+
+            return run_check(options)
         if options["command"] == "study":
             from jaxrich.cli.study import run_study
 
@@ -33,8 +38,10 @@ def main(arguments: Sequence[str] | None = None, *, cache: bool = False) -> int:
         return 141
     except OSError as error:
         return _fail(f"{error.strerror or error}{f': {error.filename}' * bool(error.filename)}.", 1)
-    except MemoryError:
-        return _fail("There is not enough memory; use fewer samples or draws.", 1)
+    except (MemoryError, RuntimeError) as error:
+        if not is_out_of_memory(error):
+            raise
+        return _fail(OUT_OF_MEMORY, 2)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130)
     return 0
@@ -43,9 +50,11 @@ def main(arguments: Sequence[str] | None = None, *, cache: bool = False) -> int:
 def run() -> NoReturn:
     """The ``jaxrich`` program."""
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
     code = main(cache=True)
     if code == 130:
         os._exit(code)  # a normal exit would wait for the computation in hand
+    gc.freeze()  # spares the exit a collection of everything that JAX and pandas made
     sys.exit(code)
 
 
@@ -59,12 +68,15 @@ def _use_cache() -> None:
     import jax
     import platformdirs
 
+    from jaxrich.core import cache as programs
+
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = platformdirs.user_cache_path("jaxrich")
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError:
             return
+        programs.folder = folder
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", 2**29)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)

@@ -20,6 +20,8 @@ class Command(NamedTuple):
         flags: Adds its own flags, whose destinations are its function's keywords.
         function: Its function in ``jr``, which takes a table.
         plot: The function in ``jr.plot`` that draws the result.
+        coloured: Whether that takes ``color_by``.
+        layouts: Those that it reads besides the usual.
     """
 
     summary: str
@@ -27,6 +29,8 @@ class Command(NamedTuple):
     flags: Callable[[Any], None]
     function: str = ""
     plot: str = ""
+    coloured: bool = False
+    layouts: tuple[str, ...] = ()
 
 
 COMMANDS = {
@@ -42,6 +46,38 @@ COMMANDS = {
         flags.estimate,
         "estimate",
         "estimates",
+        coloured=True,
+    ),
+    "forecast": Command(
+        "Forecast how many species more effort would find.",
+        ("forecast --example traffic --check", "forecast reads.csv --times 5 --at-least 10"),
+        flags.forecast,
+        "estimate_forecast",
+        "forecast",
+        coloured=True,
+    ),
+    "diversity": Command(
+        "Estimate Hill numbers of any order, completeness or evenness.",
+        ("diversity --example barrington --order 0,0.5,1,1.5,2 --plot profile.png",),
+        flags.diversity,
+        "estimate_diversity",
+        "diversity",
+        coloured=True,
+    ),
+    "similarity": Command(
+        "Estimate how alike samples are, allowing for unseen species.",
+        ("similarity counts.csv --index horn --matrix distances.tsv",),
+        flags.similarity,
+        "estimate_similarity",
+        "similarity",
+    ),
+    "compare": Command(
+        "Test whether diversity differs between groups, or along a covariate.",
+        ("compare counts.csv --metadata samples.csv --by habitat,ph --random site",),
+        flags.compare,
+        "estimate_comparison",
+        "comparison",
+        layouts=("estimates",),
     ),
     "curve": Command(
         "Rarefy and extrapolate, or compare samples at one size or coverage.",
@@ -52,6 +88,7 @@ COMMANDS = {
         flags.curve,
         "estimate_curves",
         "curves",
+        coloured=True,
     ),
     "shared": Command(
         "Estimate the species that samples share.",
@@ -62,6 +99,9 @@ COMMANDS = {
     ),
     "study": Command(
         "Run or resume a simulation study.", ("study convex-comparison --out results",), flags.study
+    ),
+    "check-gpu": Command(
+        "Check a GPU's results against the CPU's, and print timings.", ("check-gpu",), flags.check
     ),
 }
 _KINDS = {
@@ -103,8 +143,8 @@ def build() -> argparse.ArgumentParser:
         )
         command.flags(own)
         if command.function:
-            flags.reading(own)
-            flags.output(own, plots=bool(command.plot))
+            flags.reading(own, command.layouts)
+            flags.output(own, plots=bool(command.plot), coloured=command.coloured)
     return parser
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import jax
 
 from jaxrich.cli.tables import save
-from jaxrich.core.batching import cores
+from jaxrich.core.platform import cores
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import require_at_least
 from jaxrich.estimators import registry
@@ -33,8 +34,10 @@ def run_study(options: dict[str, Any]) -> None:
     given = {name: options[name] for name in registry.options() if name in options}
     changes["options"] = {**design.options, **given}
     design = replace(design, **changes).with_methods(options.get("methods", ()))
-    memory = 1e9 * options.get("memory", 1)
-    results = study.run(design, options["out"], memory=memory, chunk_size=options.get("chunk_size"))
+    limits = {"memory": 1e9 * options["memory"]} if "memory" in options else {}
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
+        results = study.run(design, options["out"], chunk_size=options.get("chunk_size"), **limits)
     if results is None:
         return
 

@@ -18,8 +18,9 @@ from jaxrich.estimators import registry
 from jaxrich.tables.examples import example
 from jaxrich.tables.output import explanations, render
 from jaxrich.tables.readers import read
-from jaxrich.tables.table import Table
+from jaxrich.tables.table import Table, labels
 
+_LOOK = ("color_by", "plot_size", "dpi")
 _WHOLE_RESULTS = {"path": "penalty_path", "posterior": "posterior"}
 
 
@@ -27,12 +28,17 @@ def run_table(options: dict[str, Any]) -> None:
     """Read, compute, and write the table and any plot."""
     command, files = COMMANDS[options.pop("command")], options.pop("files")
     inputs = [*files, *(options[name] for name in ("metadata", "tree") if name in options)]
-    out, picture = (_destination(options.pop(name, None), inputs) for name in ("out", "plot"))
+    out, picture, matrix = (
+        _destination(options.pop(x, None), inputs) for x in ("out", "plot", "matrix")
+    )
+    if matrix and matrix in (out, picture):
+        raise InputError("--matrix needs a file of its own.")
     form = options.pop("format", None) or {".csv": "csv", ".json": "json"}.get(
         out.suffix.lower() if out else "", "table"
     )
     kind = options.pop("plot_kind", None)
-    _check_plot(picture, out, kind, options.get("methods", ()))
+    look = {name: options.pop(name) for name in _LOOK if name in options}
+    _check_plot(picture, out, kind, options.get("methods", ()), look)
 
     if bool(files) == ("example" in options):
         raise InputError("Give a file to read, or an --example such as traffic, and not both.")
@@ -43,25 +49,45 @@ def run_table(options: dict[str, Any]) -> None:
     }
     table = read(files or example(options.pop("example")), **reading)
 
+    colours = {"color_by": labels(table, look["color_by"])} if "color_by" in look else {}
     if kind in _WHOLE_RESULTS:
         options["details"] = {}
     frame = getattr(jr, command.function)(table, **options)
+    # On a terminal, statuses and warnings stand beneath the table.
+    beneath = frame.attrs.get("warnings", []) if form == "table" and not out else []
     for note in frame.attrs["notes"] + (explanations(frame) if form != "table" else []):
-        print(literal(note), file=sys.stderr)
+        if note not in beneath:
+            print(literal(note), file=sys.stderr)
     if out:
         with atomic(out) as stream:
             stream.write(render(frame, form).encode(errors="backslashreplace"))
     else:
         sys.stdout.write(render(frame, form))
+    if matrix:
+        distances = jr.distance_matrix(frame)
+        if distances.isna().any(axis=None):
+            raise InputError(
+                "Some pairs have no estimate, and a distance matrix can have no gap; see --among."
+            )
+        with atomic(matrix) as stream:
+            distances.to_csv(stream, sep="\t", lineterminator="\n")
     if picture:
-        save(_draw(kind or command.plot, frame, table, options), picture)
+        figure = _draw(kind or command.plot, frame, table, options, colours)
+        if "plot_size" in look:
+            figure.set_size_inches(look["plot_size"])
+        save(figure, picture, look.get("dpi", 150))
 
 
-def save(figure: Any, path: Path) -> None:
+def save(figure: Any, path: Path, dpi: float = 110) -> None:
     """Write a figure whole."""
-    with atomic(path) as stream, warnings.catch_warnings():
+    import matplotlib
+
+    # Journals ask for text that stays text, in fonts that can be embedded.
+    fonts = matplotlib.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"})
+    dpi = min(dpi, 20_000 / max(figure.get_size_inches()))
+    with atomic(path) as stream, warnings.catch_warnings(), fonts:
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=dpi)
 
 
 def _destination(name: str | None, inputs: list[str]) -> Path | None:
@@ -78,11 +104,21 @@ def _destination(name: str | None, inputs: list[str]) -> Path | None:
     return path
 
 
-def _check_plot(picture: Path | None, out: Path | None, kind: str | None, methods: Any) -> None:
+def _check_plot(
+    picture: Path | None, out: Path | None, kind: str | None, methods: Any, look: dict[str, Any]
+) -> None:
     if picture and (picture.suffix.lower() not in (".png", ".pdf", ".svg") or picture == out):
         raise InputError("--plot needs a file of its own, ending in .png, .pdf or .svg.")
-    if kind and not picture:
-        raise InputError("--plot-kind needs a file to draw in: give --plot.")
+    for name in [*["plot_kind"] * bool(kind), *look] if not picture else ():
+        raise InputError(f"--{name.replace('_', '-')} needs a file to draw in: give --plot.")
+    if not (
+        10 <= look.get("dpi", 100) <= 2400 and all(1 <= x <= 200 for x in look.get("plot_size", ()))
+    ):
+        raise InputError("--dpi must be from 10 to 2400, and --plot-size from 1 to 200 inches.")
+    if "color_by" in look and kind not in (None, "estimates"):
+        raise InputError(
+            f"--plot-kind {kind} has a panel for each sample, and takes no --color-by."
+        )
     if (drawn := _drawn_by(kind)) and not set(drawn) & set(methods):
         raise InputError(f"--plot-kind {kind} needs --method {' or '.join(drawn)}.")
 
@@ -91,7 +127,9 @@ def _drawn_by(kind: str | None) -> list[str]:
     return [method.name for method in registry.METHODS if method.plot == kind]
 
 
-def _draw(kind: str, frame: pd.DataFrame, table: Table, options: dict[str, Any]) -> Any:
+def _draw(
+    kind: str, frame: pd.DataFrame, table: Table, options: dict[str, Any], colours: dict[str, Any]
+) -> Any:
     from jaxrich import plot
     from jaxrich.tables.fitted import models
 
@@ -103,4 +141,4 @@ def _draw(kind: str, frame: pd.DataFrame, table: Table, options: dict[str, Any])
         details = options["details"].items()
         results = {sample: x for (sample, name), x in details if name in _drawn_by(kind)}
         return getattr(plot, _WHOLE_RESULTS[kind])(results)
-    return getattr(plot, kind)(frame)
+    return getattr(plot, kind)(frame, **colours)

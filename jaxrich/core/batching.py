@@ -1,6 +1,6 @@
 """Mapping over more data sets than fit in memory at once."""
 
-import os
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -10,8 +10,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxrich.core.status import InputError
-from jaxrich.core.tracing import build, require_at_least
+from jaxrich.core import cache
+from jaxrich.core.platform import only_here, whole_memory, workers
+from jaxrich.core.status import OUT_OF_MEMORY, InputError
+from jaxrich.core.tracing import build, bytes_needed, require_at_least
 
 
 def batch(
@@ -54,17 +56,30 @@ def map_chunks(
     progress: Callable[[int], object] | None,
     *,
     hasty: bool = False,
+    memory: float = math.inf,
+    name: str = "",
 ) -> Any:
-    """:func:`batch` in chunks of exactly ``size``, where row i is data set ``numbers[i]``."""
-    x64, starts = jax.config.values["jax_enable_x64"], range(0, len(numbers), size)
+    """:func:`batch` in chunks of ``size``, where row i is data set ``numbers[i]``.
+
+    The chunks shrink until they fit ``memory``. A program with a ``name`` may be kept on disk.
+    """
+    x64 = jax.config.values["jax_enable_x64"]
 
     def arguments(start: int) -> tuple[Any, ...]:
         # The last chunk repeats its final row, so that one compilation serves all.
         rows = np.minimum(np.arange(start, start + size), len(numbers) - 1)
         return key, numbers[rows], jax.tree.map(lambda leaf: leaf[rows], data)
 
-    leaves, structure = jax.tree.flatten(arguments(0))
-    program = _program(function, structure, tuple(map(jax.typeof, leaves)), x64, hasty)
+    while True:
+        leaves, structure = jax.tree.flatten(arguments(0))
+        types = tuple((np.shape(x), x.dtype) for x in leaves)
+        program = _program(function, structure, types, x64, hasty, name)
+        if memory == math.inf or size == 1 or (needed := bytes_needed(program)) <= memory:
+            break
+        size = 1 << max(int(size * memory / needed).bit_length() - 1, 0)
+    if memory < math.inf and bytes_needed(program) > whole_memory():
+        raise InputError(OUT_OF_MEMORY)
+    starts = range(0, len(numbers), size)
 
     def compute(start: int) -> Any:
         with jax.enable_x64(x64):  # the setting is local to a thread
@@ -81,22 +96,14 @@ def map_chunks(
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(numbers)], *parts)
 
 
-def workers() -> int:
-    """How many chunks to run at once: XLA keeps a loop of small steps on one CPU core."""
-    return cores() if jax.default_backend() == "cpu" else 1
-
-
-def cores() -> int:
-    """The CPU cores that this process may use, up to 16."""
-    usable = (
-        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-    )
-    return min(len(usable), 16)
-
-
 @lru_cache(maxsize=128)
 def _program(
-    function: Callable[..., Any], structure: Any, types: tuple[Any, ...], x64: bool, hasty: bool
+    function: Callable[..., Any],
+    structure: Any,
+    types: tuple[Any, ...],
+    x64: bool,
+    hasty: bool,
+    name: str,
 ) -> Any:
     def one(key: Array | None, number: Array, data: Any) -> Any:
         return function(data) if key is None else function(jax.random.fold_in(key, number), data)
@@ -108,5 +115,9 @@ def _program(
         result = one(key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
         return jax.tree.map(lambda leaf: leaf[None], result)
 
-    shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in types]
-    return build(jax.jit(chunk).lower(*jax.tree.unflatten(structure, shapes)), hasty=hasty)
+    def make() -> Any:
+        shapes = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*each) for each in types])
+        with only_here():
+            return build(jax.jit(chunk).lower(*shapes), hasty=hasty)
+
+    return cache.kept(name and repr((name, str(structure), types, x64, hasty)), make)

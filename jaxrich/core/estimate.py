@@ -13,7 +13,7 @@ from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.status import InputError, Status
 
 # With these statuses there is no number to report.
-_VOID = (
+VOID = (
     Status.EMPTY,
     Status.INVALID,
     Status.UNDEFINED,
@@ -44,7 +44,7 @@ def flag(status: ArrayLike, *checks: tuple[ArrayLike, ArrayLike]) -> Array:
 
 def is_void(status: Array) -> Array:
     """Whether a status means that no number exists."""
-    return (sum(1 << code for code in _VOID) >> status) & 1 == 1
+    return (sum(1 << code for code in VOID) >> status) & 1 == 1
 
 
 def blank(status: Array, value: ArrayLike) -> Array:
@@ -53,13 +53,47 @@ def blank(status: Array, value: ArrayLike) -> Array:
 
 
 def report(
-    observed: Array, estimate: Array, se: Array, limits: tuple[Array, Array], status: Array
+    observed: Array,
+    estimate: Array,
+    se: Array,
+    limits: tuple[Array, Array],
+    status: Array,
+    *,
+    floor: Array | None = None,
+    least_gain: ArrayLike = 1,
 ) -> Estimate:
-    """Assemble a result. One below the observed count keeps its value, and says so."""
-    below = _below(observed, estimate)
+    """Assemble a result; every method's passes through here, and ``ok`` is a promise.
+
+    The interval is cut at the floor and stretched to hold the estimate. It is then ``ok`` only if
+    it is finite, has width and leaves room for ``least_gain`` unseen. An estimate below the floor
+    keeps its value, and says so.
+
+    Args:
+        observed, estimate, se, limits, status: As the method found them.
+        floor: What is known to be there; the observed by default.
+        least_gain: One species; 0 for a length.
+    """
+    floor = observed if floor is None else floor
+    below = _below(floor, estimate)
     status = jnp.where(below & ~is_void(status), Status.BELOW_OBSERVED.value, status)
-    lower, upper = (blank(status, limit) for limit in limits)
-    return Estimate(observed, blank(status, estimate), blank(status, se), lower, upper, status)
+    estimate = jnp.where(below | (estimate >= floor) | jnp.isnan(estimate), estimate, floor)
+    lower, upper = (jnp.maximum(limit, floor) for limit in limits)
+    lower = jnp.where(lower > estimate, estimate, lower)
+    lower = jnp.where(below | jnp.isinf(lower), jnp.nan, lower)
+    upper = jnp.where(below, jnp.nan, jnp.where(upper < estimate, estimate, upper))
+    status = flag(
+        status,
+        (runs_away(observed, estimate) | ~(upper + lower < jnp.inf), Status.UNINFORMATIVE),
+        ((upper <= lower) | (upper < floor + least_gain), Status.NARROW_INTERVAL),
+    )
+    return Estimate._make(
+        [observed, *(blank(status, x) for x in (estimate, se, lower, upper)), status]
+    )
+
+
+def runs_away(observed: Array, estimate: Array) -> Array:
+    """Whether an estimate says that under 1% was seen, which no sample can show."""
+    return ~(estimate <= 100 * observed)
 
 
 def tails(level: float) -> tuple[float, float]:

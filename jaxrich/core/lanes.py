@@ -14,6 +14,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jaxrich.core.platform import by_platform
+
 
 def lanewise(solver: Callable[..., Any]) -> Callable[..., Any]:
     """Make a function of one problem, which ``vmap`` widens into lanes. Not differentiable."""
@@ -44,10 +46,8 @@ def widening(solver: Callable[..., Any]) -> Callable[..., Any]:
 def in_groups(solver: Callable[..., Any], *, cpu_lanes: int) -> Callable[..., Any]:
     """The solver, such that a CPU gives it at most ``cpu_lanes`` lanes at a time."""
 
-    def grouped(*arrays: Array) -> Any:
+    def in_turn(*arrays: Array) -> Any:
         total = arrays[0].shape[-1]
-        if total <= cpu_lanes or jax.default_backend() != "cpu":
-            return solver(*arrays)
         groups = -(-total // cpu_lanes)
 
         def cut(array: Array) -> Array:
@@ -56,6 +56,11 @@ def in_groups(solver: Callable[..., Any], *, cpu_lanes: int) -> Callable[..., An
 
         result = lax.map(lambda group: solver(*group), tuple(map(cut, arrays)))
         return jax.tree.map(lambda array: _join(array)[..., :total], result)
+
+    def grouped(*arrays: Array) -> Any:
+        if arrays[0].shape[-1] <= cpu_lanes:
+            return solver(*arrays)
+        return by_platform(*arrays, cpu=in_turn, accelerator=solver)
 
     return grouped
 
@@ -68,17 +73,29 @@ def iterate(
     ``step`` must leave a finished state as it is. A CPU works on ``cpu_lanes`` problems at a time
     and hands a finished lane the next one, so that it stays in cache and waits for no straggler.
     """
+    if jax.tree.leaves(start)[0].shape[-1] <= cpu_lanes:
+        return together(step, start, problems)
+    in_turn = partial(_in_turn, step, cpu_lanes)
+    return by_platform(start, problems, cpu=in_turn, accelerator=partial(together, step))
+
+
+def together(step: Callable[[Any, Any], tuple[Any, Array]], start: Any, problems: Any) -> Any:
+    """:func:`iterate` with every lane at once."""
+    first = start, jnp.zeros(jax.tree.leaves(start)[0].shape[-1], bool)
+    return lax.while_loop(lambda s: ~s[1].all(), lambda s: step(s[0], problems), first)[0]
+
+
+def _in_turn(
+    step: Callable[[Any, Any], tuple[Any, Array]], cpu_lanes: int, start: Any, problems: Any
+) -> Any:
     total = jax.tree.leaves(start)[0].shape[-1]
-    if total <= cpu_lanes or jax.default_backend() != "cpu":
-        first = start, jnp.zeros(total, bool)
-        return lax.while_loop(lambda s: ~s[1].all(), lambda s: step(s[0], problems), first)[0]
 
     def take(tree: Any, index: Array) -> Any:
         return jax.tree.map(lambda x: jnp.take(x, index, axis=-1, mode="clip"), tree)
 
     def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         index, issued, state, results = carry
-        state, done = step(state, take(problems, index))
+        state, done = once(issued, step(state, take(problems, index)))
         target = jnp.where(done, index, total)
         results = jax.tree.map(lambda x, y: x.at[target].set(y.T, mode="drop"), results, state)
         index = jnp.where(done, issued + jnp.cumsum(done) - 1, index)
@@ -89,6 +106,15 @@ def iterate(
     carry = index, cpu_lanes, take(start, index), jax.tree.map(jnp.transpose, start)
     results = lax.while_loop(lambda carry: carry[0].min() < total, advance, carry)[3]
     return jax.tree.map(jnp.transpose, results)
+
+
+def once(count: Array, values: Any) -> Any:
+    """The same values, computed here rather than again in each kernel that uses them.
+
+    XLA's CPU compiler fuses across ``optimization_barrier``, but not across a branch. ``count`` is
+    any traced number that is not negative.
+    """
+    return lax.cond(count >= 0, lambda x: x, partial(jax.tree.map, jnp.zeros_like), values)
 
 
 def sweep(

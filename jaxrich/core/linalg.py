@@ -6,10 +6,11 @@ are cut to a size that jaxlib runs in place.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
 from jaxrich.core.lanes import in_groups, lanewise
@@ -27,6 +28,26 @@ def solve_positive(matrix: Array, right: Array) -> Array:
     return _guarded(lambda a, b: cho_solve((jnp.linalg.cholesky(a), True), b), matrix, right)
 
 
+def solve_tridiagonal(lower: Array, diagonal: Array, upper: Array, right: Array) -> Array:
+    """Solve diagonally dominant systems, one in each column, by parallel cyclic reduction.
+
+    Each round makes a row independent of its nearest neighbours, so there is no loop over the rows.
+    """
+
+    def shifted(array: Array, by: int) -> Array:
+        return lax.pad(array, jnp.zeros((), array.dtype), [(by, -by, 0), (0, 0, 0)])
+
+    system = tuple(x / diagonal for x in (lower, upper, right))
+    for level in range((len(diagonal) - 1).bit_length()):
+        # Without the barrier XLA would work each round out again for every use of it.
+        lower, upper, right = system = lax.optimization_barrier(system)
+        before, after = ([shifted(x, sign << level) for x in system] for sign in (1, -1))
+        scale = 1 / (1 - lower * before[1] - upper * after[0])
+        right = right - lower * before[2] - upper * after[2]
+        system = -lower * before[0] * scale, -upper * after[1] * scale, right * scale
+    return lax.optimization_barrier(system[2])
+
+
 @jax.custom_jvp
 def inverse(matrix: Array) -> Array:
     """The inverse of one matrix."""
@@ -39,6 +60,25 @@ def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
     return result, -result @ tangents[0] @ result
 
 
-def _guarded(function: Callable[..., Array], matrix: Array, *others: Array) -> Array:
+@jax.custom_jvp
+def invert_positive(matrix: Array) -> tuple[Array, Array]:
+    """The inverse of one positive definite matrix and the log of its determinant; else NaN."""
+
+    def both(matrix: Array) -> tuple[Array, Array]:
+        root = jnp.linalg.cholesky(matrix)
+        identity = jnp.eye(len(root), dtype=root.dtype)
+        return cho_solve((root, True), identity), 2 * jnp.log(jnp.diag(root)).sum()
+
+    return _guarded(both, matrix)
+
+
+@invert_positive.defjvp
+def _invert_positive_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    result, log_determinant = invert_positive(*primals)
+    change = -result @ tangents[0] @ result, jnp.sum(result * tangents[0])
+    return (result, log_determinant), change
+
+
+def _guarded(function: Callable[..., Any], matrix: Array, *others: Array) -> Any:
     solver = in_groups(jax.vmap(function, -1, -1), cpu_lanes=safe_batch(len(matrix)))
     return lanewise(solver)(matrix, *others)

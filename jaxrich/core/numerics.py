@@ -29,6 +29,18 @@ def log(value: Array) -> Array:
     return jnp.log(jnp.where(value > 0, value, 1))
 
 
+def expm1_over(value: Array, scale: ArrayLike) -> Array:
+    """(exp(scale · value) − 1)/scale, which tends to the value as the scale goes to 0."""
+    tiny = jnp.abs(scale) < 1e-10
+    return jnp.where(tiny, value * (1 + scale * value / 2), divide(jnp.expm1(scale * value), scale))
+
+
+def log1p_over(value: Array, scale: ArrayLike) -> Array:
+    """log(1 + scale · value)/scale, the inverse of :func:`expm1_over`."""
+    tiny = jnp.abs(scale) < 1e-10
+    return jnp.where(tiny, value * (1 - scale * value / 2), divide(jnp.log1p(scale * value), scale))
+
+
 def vector_log(x: Array) -> Array:
     """The log of positive normal float64 values, to a few roundings. Not differentiable.
 

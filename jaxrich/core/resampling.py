@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxrich.core.estimate import Estimate, flag, report, tails
 from jaxrich.core.frequencies import Frequencies, canonical, screen
+from jaxrich.core.platform import DRAWS_MEMORY, by_platform
 from jaxrich.core.random import multinomial
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
@@ -58,15 +59,34 @@ def resample(key: Array, data: Frequencies, richness: Array, draws: int) -> Freq
     return Frequencies(data.abundance, counts[1:].T)
 
 
-def map_draws(estimator: Callable[[Any], Any], inputs: Any, batch_size: int) -> Array:
-    """The estimate for each input: NaN if it failed, inf if it is unbounded."""
+def map_draws(
+    estimator: Callable[[Any], Any], inputs: Any, batch_size: int, each: float | None = None
+) -> Array:
+    """The estimate for each input: NaN if it failed, inf if it is unbounded.
+
+    Given the bytes that ``each`` needs, only a CPU keeps to the batch size.
+    """
 
     def value(item: Any) -> Array:
         estimate, status = _outcome(estimator(item))
         failed = (status == Status.BELOW_OBSERVED) | (status == Status.NOT_CONVERGED)
         return jnp.where(status == Status.UNBOUNDED, jnp.inf, jnp.where(failed, jnp.nan, estimate))
 
-    return map_batches(value, inputs, batch_size)
+    if each is None:
+        return map_batches(value, inputs, batch_size)
+    return map_widely(value, inputs, cpu=batch_size, each=each)
+
+
+def map_widely(function: Callable[[Any], Any], inputs: Any, *, cpu: int, each: float = 1) -> Any:
+    """Map in batches of ``cpu`` on a CPU, and elsewhere of as many as fit, at ``each`` bytes."""
+    length = len(jax.tree.leaves(inputs)[0])
+    wide = min(max(int(DRAWS_MEMORY // each), 1), length)
+    narrow, broad = (partial(map_batches, function, batch_size=size) for size in (cpu, wide))
+    return (
+        narrow(inputs)
+        if min(cpu, length) == wide
+        else by_platform(inputs, cpu=narrow, accelerator=broad)
+    )
 
 
 def map_batches(function: Callable[[Any], Any], inputs: Any, batch_size: int) -> Any:
@@ -92,7 +112,7 @@ def summarise(
         (~jnp.isfinite(estimate), Status.UNDEFINED),
         (jnp.isnan(values).mean() > 0.05, Status.FAILED_DRAWS),
     )
-    return report(observed, estimate, se, (jnp.maximum(lower, observed), upper), status)
+    return report(observed, estimate, se, (lower, upper), status)
 
 
 def quantiles(values: Array, probabilities: tuple[float, ...]) -> list[Array]:

@@ -7,6 +7,15 @@ class InputError(ValueError):
     """Input that cannot be used. The message is one sentence on what to fix."""
 
 
+OUT_OF_MEMORY = "There is not enough memory; lower --draws, or use fewer samples or points."
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """Whether Python or XLA failed to allocate."""
+    marks = ("RESOURCE_EXHAUSTED", "Out of memory", "bad_alloc")
+    return isinstance(error, MemoryError) or any(mark in str(error) for mark in marks)
+
+
 class Status(IntEnum):
     """Why a number is doubtful or missing. The values are stored in study folders: only append."""
 
@@ -30,6 +39,15 @@ class Status(IntEnum):
     LONG_EXTRAPOLATION = 17
     CUTOFF_LOWERED = 18
     OPEN_CLASS = 19
+    POOR_FIT = 20
+    UNINFORMATIVE = 21
+    NARROW_INTERVAL = 22
+    SMALL_SAMPLE = 23
+    BEYOND_VALIDATION = 24
+    RAREFIED = 25
+    CAPPED = 26
+    OUT_OF_RANGE = 27
+    UNEQUAL_DEPTH = 28
 
     @property
     def word(self) -> str:
@@ -48,13 +66,14 @@ _EXPLANATIONS = {
     Status.INVALID: "A count or an argument is negative, fractional, not finite or out of range.",
     Status.NO_SINGLETONS: (
         "No species was seen exactly once, as in denoised reads, so the data say little about "
-        "unseen species and a small error is not certainty."
+        "unseen species and a small error is not certainty; for such reads see "
+        "jaxrich diversity --measure repeated."
     ),
     Status.FALLBACK: "A frequency that the formula divides by is zero, so its fall-back was used.",
     Status.UNDEFINED: "The method has no value for these frequencies.",
     Status.ZERO_COVERAGE: "Every rare species is a singleton, so the estimated coverage is zero.",
     Status.BELOW_OBSERVED: "The formula gives fewer species than were seen; do not use it.",
-    Status.UNBOUNDED: "The likelihood keeps rising with richness; only a lower limit can be given.",
+    Status.UNBOUNDED: "The likelihood keeps rising with richness; there is at most a lower limit.",
     Status.NOT_CONVERGED: "The solver stopped without proving its answer optimal.",
     Status.GRID_EDGE: "The best value is at the edge of the range searched; widen the range.",
     Status.PENALTY_TOO_LARGE: "The penalty outweighs the data, leaving the observed richness.",
@@ -66,7 +85,24 @@ _EXPLANATIONS = {
     ),
     Status.POOR_MIXING: "R-hat is 1.01 or more, or effective draws are under 400; draw more.",
     Status.DIVERGENT: "Over 0.1% of the transitions diverged; raise the target acceptance.",
-    Status.LONG_EXTRAPOLATION: "Richness is extrapolated past twice the sample and may be biased.",
+    Status.LONG_EXTRAPOLATION: (
+        "Richness is extrapolated past twice the sample and may be far too low; jaxrich forecast "
+        "is made for this."
+    ),
     Status.CUTOFF_LOWERED: "The estimate was invalid at the cutoff asked for, which was lowered.",
     Status.OPEN_CLASS: "The method needs exact counts but the last class is open, like 17+.",
+    Status.SMALL_SAMPLE: "There are fewer data than the method was tested on.",
+    Status.BEYOND_VALIDATION: "Forecasts were tested up to 100 times the effort, and this is more.",
+    Status.RAREFIED: "This is no more than the sample's own effort: rarefaction, not a forecast.",
+    Status.CAPPED: "The estimate passed the most that is possible, and was held there.",
+    Status.OUT_OF_RANGE: "Beta lies outside 1 to the number of samples, by sampling error.",
+    Status.UNEQUAL_DEPTH: "The samples differ in depth, and so may this measure for that alone.",
+    Status.POOR_FIT: "The counts contradict the method's model; prefer another method.",
+    Status.UNINFORMATIVE: (
+        "The interval has no upper limit, or the estimate is over 100 times the observed; "
+        "the sample says little about the total."
+    ),
+    Status.NARROW_INTERVAL: (
+        "The interval has no width, or leaves no room for even one unseen species; it is too sure."
+    ),
 }

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrich.core import platform
 from jaxrich.core.status import InputError
 
+_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -28,15 +31,27 @@ def build(lowered: Any, *, hasty: bool = False) -> Any:
     Our programs are hundreds of small kernels. On a CPU these options halve the time to compile
     them at no cost in speed; haste halves it again, and runs about four times slower.
     """
-    if jax.default_backend() == "cpu":
-        options = {
-            "xla_cpu_use_fusion_emitters": False,
-            "xla_llvm_disable_expensive_passes": True,
-            "xla_backend_optimization_level": 0 if hasty else 2,
-        }
-        with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know them
-            return lowered.compile(options)
-    return lowered.compile()
+    if platform.here() != "cpu":
+        return lowered.compile()
+    level = {"xla_backend_optimization_level": 0 if hasty else 2}
+    return lowered.compile(_known_options() | level)
+
+
+@cache
+def _known_options() -> dict[str, bool]:
+    """Those of our options that this XLA has. One that it lacks would void them all."""
+    known = {}
+    for name, value in _CPU_OPTIONS.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: 0).lower().compile({name: value})
+            known[name] = value
+    return known
+
+
+def bytes_needed(program: Any) -> int:
+    """A compiled program's working memory and results."""
+    usage = program.memory_analysis()
+    return usage.temp_size_in_bytes + usage.output_size_in_bytes
 
 
 def require_float64(array: Array, name: str) -> None:

@@ -20,9 +20,11 @@ def closed_form(
     fallback: ArrayLike = False,
     *,
     poisson: bool = False,
+    misfit: ArrayLike = False,
 ) -> Estimate:
     """The result for screened data, from a formula for the number of unseen species."""
     status = flag(status, (data.count(1) == 0, Status.NO_SINGLETONS), (fallback, Status.FALLBACK))
+    status = flag(status, (misfit, Status.POOR_FIT))
     return from_unseen(
         lambda f: unseen(Frequencies(data.abundance, f)),
         data.species,
@@ -95,6 +97,12 @@ def jackknife_unseen(data: Frequencies, order: int, size: Array | None) -> Array
 
 def miss_chance(size: Array, singletons: Array, doubletons: Array) -> Array:
     """The chance that one more individual or unit misses a singleton (Eqs. 7d and 7e)."""
-    lone = doubletons == 0
-    top = (size - 1) * jnp.where(lone, jnp.maximum(singletons - 1, 0), singletons)
-    return divide(top, top + 2 * jnp.where(lone, 1, doubletons))
+    odds = miss_odds(size, singletons, doubletons)
+    return odds / (1 + odds)
+
+
+def miss_odds(size: Array, singletons: Array, doubletons: Array) -> Array:
+    """ρ = (T − 1) f1/(2 f2), or (T − 1)(f1 − 1)/2 where f2 = 0."""
+    lone = doubletons <= 0
+    top = (size - 1) * jnp.maximum(jnp.where(lone, singletons - 1, singletons), 0)
+    return top / (2 * jnp.where(lone, 1, doubletons))

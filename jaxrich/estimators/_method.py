@@ -75,7 +75,8 @@ class Method:
         kind: What it takes: "abundance", "incidence", "replicates" or "tree".
         options: Its settings. It gets these, ``level`` and any ``units``, and nothing else.
         lower_bound: Whether it aims at a lower bound rather than at richness.
-        cutoff: The default of its first option, if that is the largest count which it looks at.
+        cutoff: The default of its first option, if that is the largest count which it looks at;
+            0 if by default it looks at all.
         exact: Otherwise the largest count that it must know exactly; None for all of them.
         adapted: Runs in the target's place, to suit it to each sample. It gives the result, and
             a dict of what it chose.

@@ -18,6 +18,7 @@ from jaxrich.core.numerics import divide, log, sqrt
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators import _formulas as formulas
+from jaxrich.estimators._checks import not_gamma_poisson
 from jaxrich.estimators._formulas import closed_form
 
 __all__ = [
@@ -146,7 +147,7 @@ def chao_bunge(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95
         return divide(seen - f.count(1), repeated_share(f)) - seen
 
     status = flag(status, (repeated_share(data) == 0, Status.UNDEFINED))
-    return closed_form(unseen, data, status, level)
+    return closed_form(unseen, data, status, level, misfit=not_gamma_poisson(data, cutoff))
 
 
 def chao_bunge_lowered(
@@ -174,7 +175,7 @@ def chao_bunge_lowered(
         chosen, failed = lax.while_loop(lambda s: s[1] & (s[0] > 2), step, start)
         chosen = jnp.where(failed, asked, chosen)
     result = chao_bunge(data, cutoff=chosen, level=level)
-    lowered = (chosen < asked) & ~is_void(result.status)
+    lowered = (chosen < asked) & ~is_void(result.status) & (result.status != Status.POOR_FIT)
     status = jnp.where(lowered, Status.CUTOFF_LOWERED.value, result.status)
     return result._replace(status=status), {"cutoff": chosen}
 
@@ -193,6 +194,7 @@ def lanumteang_bohning(data: Frequencies, *, level: float = 0.95) -> Estimate:
     variance += (3 / 4) ** 2 * ratio**6 * f3 * (1 - divide(f3, observed))
     se = sqrt(variance + divide(observed * unseen, observed + unseen))
     status = flag(status, (f1 == 0, Status.NO_SINGLETONS), (f2 * f3 == 0, Status.UNDEFINED))
+    status = flag(status, (not_gamma_poisson(data, 5), Status.POOR_FIT))
     estimate = observed + unseen
     return report(observed, estimate, se, normal_interval(estimate, se, level), status)
 
@@ -220,7 +222,7 @@ def ratio_regression(data: Frequencies, *, cutoff: int = 10, level: float = 0.95
         return f[0] * jnp.exp(jnp.where(usable.sum() < 2, 0, slope * centre - weight @ ratio))
 
     status = flag(status, (present[0] & (usable.sum() < 2), Status.UNDEFINED))
-    return closed_form(unseen, data, status, level)
+    return closed_form(unseen, data, status, level, misfit=not_gamma_poisson(data, cutoff))
 
 
 def _factor(data: Frequencies, size_correction: bool) -> Array | int:

@@ -26,6 +26,7 @@ _COVERAGE = "takes the rare species' unevenness as measurable from their counts"
 _JACKKNIFE = "corrects bias with no model"
 _GAMMA = "assumes gamma-distributed Poisson rates"
 _CONVEX = "assumes that the distribution of counts, zero included, is convex"
+_RATIOS = "extends a smooth curve through the ratios of successive frequencies"
 _MIXTURE = "assumes Poisson counts with freely mixed rates"
 
 _CUTOFF = Option("cutoff", int, "the largest count of a rare species", above=1)
@@ -81,6 +82,11 @@ def _convex(name: str) -> Method:
     return Method(f"convex_{name}", f"convex.{name}", _CONVEX, options=(_DRAWS,), **more)
 
 
+def _parametric(name: str, assumes: str, module: str, *options: Option) -> Method:
+    more: dict[str, Any] = dict(cutoff=0, expected=f"parametric.{module}.expected", cpu_batch=8)
+    return Method(name, f"parametric.{name}", assumes, options=(_CUTOFF, *options), **more)
+
+
 def _mixture(name: str, assumes: str, cutoff: int, *options: Option, **more: Any) -> Method:
     more |= dict(cutoff=cutoff, cpu_batch=1, fixed={"method": name})
     more |= dict(options=(_CUTOFF, _DRAWS, *options), expected="mixture._estimators.expected")
@@ -103,11 +109,18 @@ METHODS = [
         cutoff=10,
         adapted="abundance.chao_bunge_lowered",
     ),
-    _formula("abundance.lanumteang_bohning", _GAMMA, exact=3),
+    _formula("abundance.lanumteang_bohning", _GAMMA, exact=5),
     _formula("abundance.ratio_regression", _GAMMA, cutoff=10),
-    Method("convex_empirical", "convex.empirical", _CONVEX, exact=2, light=True),
+    Method("convex_empirical", "convex.empirical", _CONVEX, exact=5, light=True),
     _convex("plugin"),
     _convex("bootstrap"),
+    Method(
+        "convex_dykstra",
+        "convex._fit.by_dykstra",
+        _CONVEX,
+        options=(Option("sweeps", int, "of Dykstra's method", 500, above=0),),
+        exact=5,
+    ),
     Method(
         "gamma_poisson",
         "penalized.profile_interval",
@@ -149,6 +162,29 @@ METHODS = [
         plot="posterior",
         cpu_batch=10,
     ),
+    _formula("doubtful.chiu_chao", "takes f2 to f4 as sound and the singletons as not", exact=4),
+    Method("rational_ratio", "doubtful.rational_ratio", _RATIOS),
+    Method(
+        "rational_ratio_no_f1",
+        "doubtful.rational_ratio_no_f1",
+        _RATIOS + ", without the singletons",
+    ),
+    _parametric("poisson", "assumes that all species are equally common", "_poisson"),
+    Method(
+        "zelterman",
+        "parametric.zelterman",
+        "takes all species to be as rare as the rarest",
+        exact=3,
+        expected="parametric._poisson.expected_by_zelterman",
+        light=True,
+    ),
+    _parametric(
+        "geometric",
+        "assumes a mixture of up to three exponential rates",
+        "_geometric",
+        Option("components", int, "how many (default: by AICc)", above=0),
+    ),
+    _parametric("poisson_lognormal", "assumes lognormal Poisson rates", "_lognormal"),
     _formula("incidence.chao2", _BOUND, exact=2),
     _formula("incidence.chao2_bc", _BOUND, exact=2),
     _formula("incidence.ichao2", _BOUND, exact=4),

@@ -50,7 +50,7 @@ def incidence(
     If a term would divide by zero, all take the bias-corrected form (Eq. 10e), as in SpadeR, and
     the status is ``FALLBACK``.
     """
-    data, status = _screen(data)
+    data, status = screen_joint(data)
     sizes = jnp.asarray(units, data.species.dtype)
     if sizes.shape != data.abundance.shape[1:]:
         raise InputError("units must hold one number for each assemblage.")
@@ -64,11 +64,12 @@ def abundance(
     data: JointFrequencies, *, bias_corrected: bool = False, level: float = 0.95
 ) -> Estimate:
     """Chao1-shared: :func:`incidence` with the numbers of individuals in place of units."""
-    data, status = _screen(data)
+    data, status = screen_joint(data)
     return _estimate(data, data.species @ data.abundance, status, bias_corrected, level)
 
 
-def _screen(data: JointFrequencies) -> tuple[JointFrequencies, Array]:
+def screen_joint(data: JointFrequencies) -> tuple[JointFrequencies, Array]:
+    """Data that are safe to compute with, and their status."""
     if not isinstance(data, JointFrequencies):
         raise TypeError("Expected JointFrequencies: use jr.shared.JointFrequencies.from_counts.")
     if data.abundance.ndim != 2 or data.abundance.shape[:1] != data.species.shape:

@@ -1,61 +1,79 @@
 """The three sampling curves of Chao and Colwell (2017, Figures 3 to 5)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxrich.core.tracing import require_choice
-from jaxrich.plot._style import COLOURS, legend, panels, style
+from jaxrich.plot._forest import forest
+from jaxrich.plot._style import MAX_KEY, panels, sample_looks, share
 
 _KINDS = ("size", "completeness", "coverage")
+_TITLES = ("By size", "Completeness", "By coverage")
 
 
-def curves(frame: pd.DataFrame, *, kinds: str | Sequence[str] = _KINDS) -> Figure:
+def curves(
+    frame: pd.DataFrame,
+    *,
+    kinds: str | Sequence[str] = _KINDS,
+    color_by: Mapping[str, Any] | None = None,
+) -> Figure:
     """Plot ``jr.estimate_curves``: solid up to each sample's mark, then dashed, with bands.
 
     The kinds are diversity by "size", coverage by size ("completeness"), and diversity by
-    "coverage". Each order has a row. More than seven samples share one colour.
+    "coverage". Each order has a row. Up to 20 samples are named; ``color_by`` maps each sample to
+    a value that colours it. Results at up to four sizes or coverages are drawn as named intervals.
     """
     kinds = [kinds] if isinstance(kinds, str) else kinds
     for kind in kinds:
         require_choice("kind", kind, _KINDS)
     orders, names = frame["order"].unique(), frame["sample"].unique()
+    size, measure = frame.attrs.get("size", "Size"), frame.attrs.get("measure", "Species")
+    if (at := frame.attrs.get("at")) and len(frame) <= 4 * len(orders) * len(names):
+        return _points(frame, at, measure, color_by)
     figure, axes = panels(len(orders) * len(kinds), len(kinds))
-    size, crowded = frame.attrs.get("size", "Size"), len(names) > len(COLOURS)
-    for each, (order, kind) in zip(axes, ((o, k) for o in orders for k in kinds), strict=True):
-        for index, (_, rows) in enumerate(
-            frame[frame["order"] == order].groupby("sample", sort=False)
-        ):
-            _draw(each, rows.sort_values("size"), kind, style(0 if crowded else index), crowded)
-        measure = (
-            f"Hill number of order {order}" if order else frame.attrs.get("measure", "Species")
-        )
-        each.set_xlabel("Sample coverage" if kind == "coverage" else size)
-        each.set_ylabel("Sample coverage" if kind == "completeness" else measure)
-        each.locator_params(axis="x", nbins=5)
-    if crowded:
-        figure.suptitle(f"{len(names)} samples")
-    else:
-        legend(figure, names)
+    looks = sample_looks(figure, names, color_by)
+    for row, order in enumerate(orders):
+        own = dict(zip(kinds, axes[row * len(kinds) :], strict=False))
+        for kind, each in own.items():
+            samples = frame[frame["order"] == order].groupby("sample", sort=False)
+            for look, (_, rows) in zip(looks, samples, strict=True):
+                _draw(each, rows.sort_values("size"), kind, look, len(names), at)
+            title = _TITLES[_KINDS.index(kind)]
+            each.set_title(title + f", order {order:g}" * (kind != "completeness"), fontsize=10)
+            each.set_xlabel("Sample coverage" if kind == "coverage" else size)
+            effective = f"Effective {measure.lower()}" if order else measure
+            each.set_ylabel("Sample coverage" if kind == "completeness" else effective)
+            each.locator_params(axis="x", nbins=5)
+        share([each for kind, each in own.items() if kind != "completeness"], "y", bottom=0)
     return figure
 
 
-def _draw(axes: Any, rows: pd.DataFrame, kind: str, look: dict[str, Any], crowded: bool) -> None:
+def _points(frame: pd.DataFrame, at: str, measure: str, color_by: Any) -> Figure:
+    # A sample may be past a low coverage with its first unit, so the others name the panel.
+    place = frame.groupby(["sample", "order"], sort=False).cumcount()
+    values = frame[at].groupby(place).transform("min")
+    titles = [f"order {q:g}, {at} {x:.6g}" for q, x in zip(frame["order"], values, strict=True)]
+    return forest(frame.rename(columns={"diversity": "estimate"}), titles, measure, color_by)
+
+
+def _draw(
+    axes: Any, rows: pd.DataFrame, kind: str, look: dict[str, Any], count: int, at: str | None
+) -> None:
     x = rows["coverage" if kind == "coverage" else "size"]
-    names = (
-        ("coverage", "coverage_lower", "coverage_upper")
-        if kind == "completeness"
-        else ("diversity", "lower", "upper")
-    )
-    y, lower, upper = (rows[name] for name in names)
-    line = dict(color=look["color"], linewidth=0.6 if crowded else 1.8, alpha=0.5 if crowded else 1)
-    axes.fill_between(
-        x, lower, upper, color=look["color"], alpha=0.05 if crowded else 0.18, linewidth=0
-    )
+    y = rows["coverage" if kind == "completeness" else "diversity"]
+    # A band holds on the scale for which it was drawn, and on no other.
+    band = {"completeness": ["coverage_lower", "coverage_upper"], at or "size": ["lower", "upper"]}
+    limits = band.get(kind, ["lower_at_coverage", "upper_at_coverage"])
+    crowded = count > MAX_KEY
+    line = dict(color=look["color"], linewidth=0.6 if crowded else 1.6, alpha=0.6 if crowded else 1)
+    if set(limits) <= set(rows.columns):
+        shade = 0.04 if crowded else 0.08 if count > 7 else 0.18
+        axes.fill_between(x, *rows[limits].T.values, color=look["color"], alpha=shade, linewidth=0)
     for skipped, dashes in (("extrapolated", "-"), ("rarefied", "--")):
         part = rows["part"] != skipped
         axes.plot(x[part], y[part], dashes, **line)
     marked = (rows["part"] == "observed") | (len(rows) < 4)
-    axes.plot(x[marked], y[marked], linestyle="", markersize=2.5 if crowded else 7, **look)
+    axes.plot(x[marked], y[marked], linestyle="", markersize=2.5 if crowded else 6, **look)

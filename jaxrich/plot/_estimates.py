@@ -9,51 +9,33 @@ from matplotlib.figure import Figure
 
 from jaxrich.core.status import Status
 from jaxrich.estimators import registry
-from jaxrich.plot._style import COLOURS, canvas, label, legend, log_scale, panels, style, tidy
+from jaxrich.plot._forest import forest
+from jaxrich.plot._style import (
+    COLOURS,
+    label,
+    legend,
+    log_scale,
+    panels,
+    share,
+    style,
+)
 from jaxrich.tables.estimates import take_options
 from jaxrich.tables.fitted import fitted_frequencies
 from jaxrich.tables.readers import read
 
-_MAX_NAMED = 300
 
-
-def estimates(frame: pd.DataFrame) -> Figure:
+def estimates(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) -> Figure:
     """Plot ``jr.estimate``: each estimate and interval, with a grey tick at the observed value.
 
     A hollow mark has a status other than ok, and an arrow an interval with no upper limit.
+    ``color_by`` maps each sample to the value that colours it.
     """
-    (sample, samples), (method, methods) = (pd.factorize(frame[x]) for x in ("sample", "method"))
-    # Many samples get one panel for each method; a few share one, a line for each estimate.
-    apart = len(samples) > 8
-    height = (
-        0.13 * min(len(samples), _MAX_NAMED) if apart else 0.24 * len(samples) * (len(methods) + 1)
-    )
-    figure = canvas(2 + 2.6 * max(len(methods), 2) if apart else 7.5, 1.6 + height)
-    axes = figure.subplots(1, len(methods) if apart else 1, sharey=True, squeeze=False)[0]
-    y = sample + (0 if apart else (method - (len(methods) - 1) / 2) / (len(methods) + 1))
-    for index in range(len(methods)):
-        _intervals(
-            axes[index * apart],
-            frame[method == index],
-            y[method == index],
-            style(index),
-            3 if apart else 6,
-        )
-    named = np.arange(0, len(samples), -(-len(samples) // _MAX_NAMED))
-    axes[0].set_yticks(named, [label(name) for name in samples[named]])
-    axes[0].set_ylim(len(samples) - 0.5, -0.5)
-    for each in axes:
-        tidy(each)
-        each.tick_params(axis="y", labelsize=7 if apart else 10)
-        each.tick_params(axis="x", labeltop=apart)
-        each.grid(axis="x", color="0.92")
-        if each.dataLim.x1 > 30 * each.dataLim.x0 > 0:
-            log_scale(each, "x")
-    figure.supxlabel(
-        "Estimate and interval (grey tick: observed; hollow: see its status)", fontsize=10
-    )
-    legend(figure, methods)
-    return figure
+    bound = frame.get("bound", pd.Series("", frame.index)) == "lower"
+    series = frame["method"].where(~bound, frame["method"] + " (lower bound)")
+    # A length of branches cannot share an axis with numbers of species.
+    lengths = [method.name for method in registry.METHODS if method.kind == "tree"]
+    scales = np.where(frame["method"].isin(lengths), "Branch length", "Species")
+    return forest(frame, series, scales, color_by)
 
 
 def frequencies(
@@ -81,8 +63,8 @@ def frequencies(
         for index, fit in enumerate(fits.values()):
             each.plot(k[: fit.shape[1]], fit[row], linewidth=1, markersize=3, **style(index))
         each.set_title(label(names[row]), fontsize=10)
-        each.set_ylim(bottom=0)
         each.locator_params(axis="x", integer=True, nbins=5)
+    share(axes, "y", bottom=0)
     figure.supxlabel("Times seen", fontsize=11)
     figure.supylabel("Species (bars: observed)", fontsize=11)
     legend(figure, list(fits))
@@ -147,25 +129,6 @@ def posterior(posteriors: Any) -> Figure:
         "Left: richness, its estimate and interval.  Right: richness by draw.", fontsize=10
     )
     return figure
-
-
-def _intervals(
-    axes: Any, rows: pd.DataFrame, y: np.ndarray, look: dict[str, Any], size: float
-) -> None:
-    ok, endless = (rows["status"] == "ok").to_numpy(), np.isinf(rows["upper"]).to_numpy()
-    reach = 1.5 * np.fmax(rows["lower"], rows["estimate"])
-    axes.hlines(y, rows["lower"], np.where(endless, reach, rows["upper"]), color=look["color"])
-    axes.plot(reach[endless], y[endless], linestyle="", marker=5, color=look["color"])
-    axes.plot(rows["observed"], y, "|", color="0.45", markersize=1.5 * size)
-    for part, face in ((ok, look["color"]), (~ok, "white")):
-        axes.plot(
-            rows["estimate"][part],
-            y[part],
-            linestyle="",
-            markersize=size,
-            markerfacecolor=face,
-            **look,
-        )
 
 
 def _named(results: Any) -> Mapping[Any, Any]:

@@ -2,8 +2,14 @@
 
 import io
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -14,7 +20,7 @@ from jaxrich.core.text import literal
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>P"
-MAX_PANELS = 200
+MAX_PANELS, MAX_KEY = 200, 20
 
 
 class _Figure(Figure):
@@ -53,6 +59,15 @@ def tidy(axes: Any) -> None:
     axes.tick_params(labelsize=9)
 
 
+def share(axes: Sequence[Any], side: str, bottom: float | None = None) -> None:
+    """One scale for the panels. Call it once the data are drawn; it is far faster than sharing."""
+    limits = np.array(
+        [getattr(each, f"get_{side}lim")() for each in axes if each.has_data()] or [(0, 1)]
+    )
+    for each in axes:
+        getattr(each, f"set_{side}lim")(limits.min() if bottom is None else bottom, limits.max())
+
+
 def log_scale(axes: Any, side: str) -> None:
     """A log axis with plain numbers. Call it once the data are drawn."""
     getattr(axes, f"set_{side}scale")("log")
@@ -73,9 +88,39 @@ def label(name: object) -> str:
     return (text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")
 
 
-def legend(figure: Figure, names: Any) -> None:
-    """A key above the figure, in the order of :func:`style`."""
-    handles = [Line2D([], [], **style(i)) for i in range(len(names))]
+def palette(count: int) -> list[dict[str, Any]]:
+    """Looks for so many series. Past Okabe and Ito's colours come Tableau's twenty."""
+    if count <= len(COLOURS):
+        return [style(index) for index in range(count)]
+    colours = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
+    return [style(index) | {"color": tuple(colours[index % 20])} for index in range(count)]
+
+
+def sample_looks(
+    figure: Figure, names: Sequence[str], color_by: Mapping[str, Any] | None
+) -> list[dict[str, Any]]:
+    """A look for each sample, and the key to them: its own, or that of its covariate's value."""
+    values = [str(color_by.get(name, "")) for name in names] if color_by else list(names)
+    levels = list(dict.fromkeys(values))
+    numbers = pd.to_numeric(pd.Series(values).replace({"": None, "NA": None}), errors="coerce")
+    if color_by and numbers.nunique() > 10:
+        scale = ScalarMappable(Normalize(numbers.min(), numbers.max()), "viridis")
+        figure.colorbar(scale, ax=figure.axes, shrink=0.6)
+        colours = [scale.to_rgba(x) if x == x else "0.7" for x in numbers]
+        return [{"color": colour, "marker": "o"} for colour in colours]
+    if len(levels) > MAX_KEY:
+        figure.suptitle(f"{len(names)} samples, too many to name; see --color-by", fontsize=10)
+        return [style(0)] * len(names)
+    if color_by:
+        levels.sort(key=lambda x: (numbers.fillna(np.inf)[values.index(x)], x))
+    looks = palette(len(levels))
+    legend(figure, levels, looks)
+    return [looks[levels.index(value)] for value in values]
+
+
+def legend(figure: Figure, names: Any, looks: Sequence[dict[str, Any]] | None = None) -> None:
+    """A key above the figure; by default in the order of :func:`style`."""
+    handles = [Line2D([], [], **look) for look in looks or map(style, range(len(names)))]
     # A leading underscore would hide an entry.
     texts = [" " + label(name) for name in names]
     columns = max(

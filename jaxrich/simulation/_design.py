@@ -44,7 +44,7 @@ class Study:
         truth: The column that holds the true value.
         options: Further arguments for all cells, such as ``draws``.
         traced: Columns passed as arrays, so that cells which differ only there compile once.
-        batch: Data sets computed at once on each device, if the memory budget allows.
+        batch: Data sets computed at once on a CPU. An accelerator takes several such batches.
     """
 
     generate: Callable[..., Any]

@@ -44,7 +44,8 @@ def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
     if manifest["format_version"] == 1:
         stored, design = (x | {"options": _IMPLIED_IN_1 | x["options"]} for x in (stored, design))
     for part, value in design.items():
-        if stored.get(part) != value:
+        extended = part == "replicates" and value > stored.get(part, value)
+        if stored.get(part) != value and not extended:
             raise InputError(
                 f"{folder} holds another design, which differs in its {part}; "
                 "choose another folder."
@@ -52,10 +53,10 @@ def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
     return manifest
 
 
-def write_manifest(folder: Path, design: dict[str, Any], batch: int, device: str) -> None:
-    """Begin a study."""
+def new_manifest(design: dict[str, Any], batch: int, device: str) -> dict[str, Any]:
+    """That of a study begun now."""
     packages = ("jaxrich", "jax", "jaxlib", "numpy", "numpyro", "optax")
-    manifest = {
+    return {
         "format_version": FORMAT_VERSION,
         "design": design,
         "seed": design["seed"],
@@ -63,6 +64,10 @@ def write_manifest(folder: Path, design: dict[str, Any], batch: int, device: str
         "device": device,
         "versions": {package: version(package) for package in packages},
     }
+
+
+def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    """Begin a study, or extend it."""
     with atomic(folder / "manifest.json") as stream:
         stream.write(json.dumps(manifest, indent=1).encode())
 

@@ -1,78 +1,83 @@
 """Running a study on every device and host, in a way that can stop and resume.
 
-Replicate i always has the same key and the same lane of a batch of the same width, and each device
-runs the same program on whole batches. So the results are the same, bit for bit, however the
-batches are shared out or stored.
+The unit of work is a block: consecutive replicates of one cell. Replicate i always has the same
+key and the same lane of its block. A device takes as many blocks at once as its memory allows,
+from whichever cells share a program; a CPU gains nothing by that, and takes one batch's worth.
 """
 
-import inspect
 import json
 import time
+import warnings
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.experimental import multihost_utils
 from tqdm import tqdm
 
+from jaxrich.core import platform
 from jaxrich.core.files import atomic
-from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.resampling import map_batches
-from jaxrich.core.status import InputError, Status
+from jaxrich.core.status import InputError
 from jaxrich.core.tracing import require_at_least
-from jaxrich.estimators import registry
 from jaxrich.simulation import _folder
-from jaxrich.simulation._design import Estimator, Study, describe, labelled
+from jaxrich.simulation._chunk import chunk, separate
+from jaxrich.simulation._design import Study, describe
 from jaxrich.simulation._results import Results, load
 from jaxrich.simulation._sharding import Sharded
 
 _SAVE_SECONDS = 10
 _SAVE_REPLICATES = 100_000
+_BY_DEVICE = float("1e9")  # told from a budget of 1e9 that the caller gave by its identity
 
 
 def run(
     study: Study,
     folder: str | PathLike[str],
     *,
-    memory: float = 1e9,
+    memory: float = _BY_DEVICE,
     chunk_size: int | None = None,
     progress: bool = True,
 ) -> Results | None:
-    """Run a study in float64, or resume it, and write its summary.
+    """Run a study in float64, resume it or extend it to more replicates, and write its summary.
 
     Args:
         study: The design. A folder that holds another is refused untouched.
         folder: Where the results go. With several hosts only the first needs it, and the others
             return None.
-        memory: Bytes of working memory for each device. The batch is halved until it fits.
+        memory: Bytes of working memory for each device: by default 1 GB of a CPU's, and 60% of
+            an accelerator's. A CPU's batch shrinks to fit it, and an accelerator's grows to fill
+            it.
         chunk_size: Replicates per stored chunk, rounded up to whole batches on every device.
             By default a chunk is stored every ten seconds.
         progress: Show a bar with the time left, if standard error is a terminal.
     """
     require_at_least(1, chunk_size=1 if chunk_size is None else chunk_size)
     folder, leader = Path(folder), jax.process_index() == 0
+    budget = platform.memory() if memory is _BY_DEVICE else memory
     with jax.enable_x64(), ExitStack() as stack:
+        _require_one_design(study)
         programs = _Programs(study)
-        plan = partial(_open, programs, folder, memory, stack)
-        batch, version, *done = _agree(plan, 2 + len(study.cells))
+        plan = partial(_open, programs, folder, budget, stack)
+        batch, blocks, version, *done = _agree(plan, 3 + len(study.cells))
         programs.raw = version == 1
         total = study.replicates * len(study.cells)
         shown = None if progress and leader else True
         bar = stack.enter_context(
             tqdm(total=total, initial=sum(done), unit=" data sets", disable=shown)
         )
-        for index, start in enumerate(done):
-            save = partial(_folder.write_chunk, folder, index) if leader else lambda *_: None
-            _run_cell(programs, study.cells[index], batch, start, chunk_size, save, bar.update)
+        store = _Store(folder if leader else None, done, chunk_size)
+        stack.callback(store.flush)
+        for computed in _compute(programs, batch, blocks, list(done)):
+            bar.update(store.add(computed, study.replicates))
+        store.flush()
         if not leader:
             return None
         results = load(folder)
@@ -83,99 +88,63 @@ def run(
         return results
 
 
-def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], dict[str, Array]]:
-    """The pure function from a cell's replicate numbers to its results, one column per method."""
-    return partial(_chunk, study, False, *_separate(study, cell))
+class _Block(NamedTuple):
+    cell: int
+    start: int
 
 
-def _separate(study: Study, cell: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The cell's static values, and its traced ones with the number of its random stream."""
-    used = registry.accepted(study.generate, cell)
-    traced = {name: np.asarray(cell[name], float) for name in study.traced if name in cell}
-    stream = np.uint32(zlib.crc32(json.dumps(used, sort_keys=True).encode()))
-    static = {name: value for name, value in cell.items() if name not in traced}
-    return static, traced | {"": stream}
-
-
-def _chunk(
-    study: Study, raw: bool, static: dict[str, Any], traced: dict[str, Any], numbers: Array
-) -> dict[str, Array]:
-    values = {**study.options, **static, **traced}
-    key = jax.random.fold_in(jax.random.key(study.seed), traced[""])
-    keys = jax.vmap(lambda i: jax.random.split(jax.random.fold_in(key, i)))(numbers)
-    generate = partial(study.generate, **_arguments(study.generate, values, "generator", 1))
-    data = jax.vmap(generate)(keys[:, 0])
-    results = [_apply(method, values, keys[:, 1], data, raw) for method in labelled(study).values()]
-    return {name: jnp.stack([r[name] for r in results], axis=1) for name in _folder.FIELDS}
-
-
-def _arguments(
-    function: Callable[..., Any], values: Mapping[str, Any], role: str, given: int
-) -> dict[str, Any]:
-    arguments = registry.accepted(function, values)
-    try:
-        inspect.signature(function).bind(*[None] * given, **arguments)
-    except TypeError as error:
-        raise InputError(f"The design does not suit its {role}: {error}.") from None
-    return arguments
-
-
-def _apply(
-    method: Estimator, values: Mapping[str, Any], keys: Array, data: Any, raw: bool
-) -> dict[str, Array]:
-    width, entry = len(keys), None
-    if isinstance(method, str):
-        entry = registry.find(method, incidence="units" in values)
-        method = entry.function
-        if entry.cpu_batch and jax.default_backend() == "cpu":
-            width = entry.cpu_batch
-        if entry.kind != "replicates" and isinstance(data, Frequencies) and data.species.ndim == 3:
-            data = jax.tree.map(lambda x: x[:, 0], data)
-    options = _arguments(method, values, "method", 1 + registry.takes_key(method))
-
-    def one(item: tuple[Array, Any]) -> dict[str, Array]:
-        if entry and not raw:
-            result = entry.run(*item, **values)[0]
-        else:
-            result = registry.call(method, *item, options)
-        fields = {name: getattr(result, name, jnp.nan) for name in _folder.FIELDS}
-        estimate = fields["estimate"] = getattr(result, "estimate", result)
-        status = jnp.asarray(getattr(result, "status", 0), jnp.int32)
-        status = jnp.where((status == 0) & ~jnp.isfinite(estimate), Status.UNDEFINED.value, status)
-        return {name: jnp.asarray(x, float) for name, x in fields.items()} | {"status": status}
-
-    return map_batches(one, (keys, data), width)
+_Computed = list[tuple[_Block, _folder.Chunk]]
 
 
 class _Programs:
-    """The compiled chunk functions of a study."""
+    """The compiled programs of a study, and the cells that share each."""
 
     def __init__(self, study: Study) -> None:
         self.study = study
         #: In format 1 a method's name meant its bare function, with no adaptation to the sample.
         self.raw = False
-        self.compiled: dict[str, Sharded] = {}
+        self.parts = [separate(study, cell) for cell in study.cells]
+        self.compiled: dict[tuple[Any, ...], Sharded] = {}
+        alike: dict[str, list[int]] = {}
+        for index, (static, traced) in enumerate(self.parts):
+            alike.setdefault(json.dumps([static, sorted(traced)], sort_keys=True), []).append(index)
+        self.families = list(alike.values())
 
-    def get(self, cell: Mapping[str, Any], batch: int) -> Sharded:
-        static, traced = _separate(self.study, cell)
-        name = json.dumps([static, sorted(traced), batch], sort_keys=True)
+    def inputs(self, block: _Block, batch: int) -> Any:
+        return self.parts[block.cell][1], np.arange(block.start, block.start + batch)
+
+    def get(self, cells: list[int], batch: int, blocks: int) -> Sharded:
+        name = cells[0], batch, blocks, self.raw
         if name not in self.compiled:
-            self.compiled[name] = Sharded(
-                partial(_chunk, self.study, self.raw, static), traced, batch
-            )
+            function = partial(chunk, self.study, self.raw, self.parts[cells[0]][0])
+            example = self.inputs(_Block(cells[0], 0), batch)
+            self.compiled[name] = Sharded(lambda inputs: function(*inputs), example, blocks)
         return self.compiled[name]
 
-    def memory(self, batch: int) -> int:
+    def memory(self, batch: int, blocks: int) -> int:
         """The most bytes that any cell needs on one device."""
-        return max(self.get(cell, batch).memory for cell in self.study.cells)
+        return max(self.get(cells, batch, blocks).memory for cells in self.families)
+
+    def blocks_within(self, batch: int, budget: float) -> int:
+        """How many blocks a device takes at once."""
+        study = self.study
+        waiting = max(map(len, self.families)) * -(-study.replicates // batch)
+        most = -(-waiting // jax.device_count())
+        if platform.here() == "cpu":
+            blocks = min(most, study.batch // batch if batch >= study.replicates else 1)
+        else:
+            blocks = min(most, int(budget // self.memory(batch, 1)))
+        while blocks > 1 and (needed := self.memory(batch, blocks)) > budget:
+            blocks = min(blocks - 1, int(0.9 * blocks * budget / needed))
+        return max(blocks, 1)
 
 
 def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) -> list[int]:
-    """Claim the folder; give the batch width, the format, then each cell's finished replicates."""
+    """Claim the folder; give the batch, the blocks, the format, and each cell's finished count."""
     study, design = programs.study, describe(programs.study)
-    batch = study.batch
+    batch = asked = min(study.batch, study.replicates)
     if _folder.existing(folder, design) is None:
-        while (needed := programs.memory(batch)) > memory:
+        while (needed := programs.memory(batch, 1)) > memory:
             if batch == 1:
                 raise InputError(f"One data set needs {needed / 1e6:.3g} MB; allow more memory.")
             batch = max(min(batch // 2, int(batch * memory / needed)), 1)
@@ -186,12 +155,33 @@ def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) ->
         raise InputError(f"Another process is running the study in {folder}.") from None
     for leftover in folder.rglob(".*.partial"):
         leftover.unlink()
-    if (manifest := _folder.existing(folder, design)) is None:
-        _folder.write_manifest(folder, design, batch, jax.devices()[0].device_kind)
-    else:
-        batch = manifest["batch"]
-    version = manifest["format_version"] if manifest else _folder.FORMAT_VERSION
-    return [batch, version, *(_folder.finished(folder, index) for index in range(len(study.cells)))]
+    manifest = _folder.existing(folder, design)
+    if manifest is None:
+        manifest = _folder.new_manifest(design, batch, jax.devices()[0].device_kind)
+        _folder.write_manifest(folder, manifest)
+    elif manifest["design"]["replicates"] < study.replicates:
+        manifest["design"]["replicates"] = study.replicates
+        _folder.write_manifest(folder, manifest)
+    if manifest["batch"] != batch and min(manifest["batch"], study.replicates) != asked:
+        warnings.warn(
+            f"The study in {folder} was begun with a batch of {manifest['batch']}, and keeps it "
+            f"so that its results stay the same; the batch of {study.batch} is ignored.",
+            stacklevel=3,
+        )
+    batch, version = manifest["batch"], manifest["format_version"]
+    programs.raw = version == 1
+    done = [_folder.finished(folder, index) for index in range(len(study.cells))]
+    blocks = programs.blocks_within(batch, memory) if min(done) < study.replicates else 1
+    return [batch, blocks, version, *done]
+
+
+def _require_one_design(study: Study) -> None:
+    if jax.process_count() > 1:
+        mark = zlib.crc32(
+            json.dumps([describe(study), list(study.traced)], sort_keys=True).encode()
+        )
+        if len(set(np.ravel(multihost_utils.process_allgather(np.array(mark))).tolist())) > 1:
+            raise InputError("The processes were given different designs; give each the same one.")
 
 
 def _agree(plan: Callable[[], list[int]], length: int) -> list[int]:
@@ -208,36 +198,54 @@ def _agree(plan: Callable[[], list[int]], length: int) -> list[int]:
     return values
 
 
-def _run_cell(
-    programs: _Programs,
-    cell: Mapping[str, Any],
-    batch: int,
-    start: int,
-    chunk_size: int | None,
-    save: Callable[[int, _folder.Chunk], None],
-    advance: Callable[[int], object],
-) -> None:
-    study, traced = programs.study, _separate(programs.study, cell)[1]
-    parts: list[_folder.Chunk] = []
-    saved, since = start, time.monotonic()
+def _compute(programs: _Programs, batch: int, blocks: int, done: list[int]) -> Iterator[_Computed]:
+    """Each call's results, fetched only once the next call has been started."""
+    replicates = programs.study.replicates
 
-    def flush() -> None:
-        nonlocal saved, since
-        chunk = {name: np.concatenate([part[name] for part in parts]) for name in _folder.FIELDS}
-        parts.clear()
-        save(saved, chunk)
-        saved, since = saved + len(chunk["status"]), time.monotonic()
+    def started() -> Iterator[tuple[Sharded, list[_Block], Any]]:
+        for cells in programs.families:
+            waiting = (
+                _Block(cell, start)
+                for cell in cells
+                if done[cell] < replicates
+                for start in range(done[cell] // batch * batch, replicates, batch)
+            )
+            while some := list(islice(waiting, blocks * jax.device_count())):
+                program = programs.get(cells, batch, blocks)
+                yield program, some, program.start([programs.inputs(x, batch) for x in some])
 
-    try:
-        while start < study.replicates:
-            result = programs.get(cell, batch)(traced, start)
-            count = min(len(result["status"]), study.replicates - start)
-            parts.append({name: values[:count] for name, values in result.items()})
-            start += count
-            advance(count)
-            late = chunk_size is None and time.monotonic() - since > _SAVE_SECONDS
-            if late or start - saved >= (chunk_size or _SAVE_REPLICATES):
-                flush()
-    finally:
-        if parts:
-            flush()
+    calls = started()
+    following = next(calls, None)
+    while following:
+        (program, some, shards), following = following, next(calls, None)
+        result = program.fetch(shards)
+        yield [(block, {k: x[i] for k, x in result.items()}) for i, block in enumerate(some)]
+
+
+class _Store:
+    """Finished replicates, held until there are enough to write."""
+
+    def __init__(self, folder: Path | None, done: list[int], chunk_size: int | None) -> None:
+        self.folder, self.chunk_size = folder, chunk_size
+        self.saved, self.reached, self.since = list(done), list(done), time.monotonic()
+        self.held: dict[int, list[_folder.Chunk]] = {}
+
+    def add(self, results: _Computed, replicates: int) -> int:
+        """Take what is new of some blocks, and say how much that was."""
+        before = sum(self.reached)
+        for (cell, start), values in results:
+            new = slice(self.reached[cell] - start, replicates - start)
+            self.held.setdefault(cell, []).append({k: x[new] for k, x in values.items()})
+            self.reached[cell] += len(values["status"][new])
+        late = self.chunk_size is None and time.monotonic() - self.since > _SAVE_SECONDS
+        if late or sum(self.reached) - sum(self.saved) >= (self.chunk_size or _SAVE_REPLICATES):
+            self.flush()
+        return sum(self.reached) - before
+
+    def flush(self) -> None:
+        held, self.held, self.since = self.held, {}, time.monotonic()
+        for cell, parts in held.items():
+            joined = {name: np.concatenate([x[name] for x in parts]) for name in _folder.FIELDS}
+            if self.folder:
+                _folder.write_chunk(self.folder, cell, self.saved[cell], joined)
+            self.saved[cell] += len(joined["status"])

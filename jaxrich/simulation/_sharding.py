@@ -1,4 +1,4 @@
-"""A function of replicate numbers, with one batch on each device of each host."""
+"""A function of blocks of replicates, with some blocks on each device of each host."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,39 +8,47 @@ import jax
 import numpy as np
 from jax import Array
 from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxrich.core.batching import cores
-from jaxrich.core.tracing import build
+from jaxrich.core.platform import cores, only_here
+from jaxrich.core.tracing import build, bytes_needed
 
 
 class Sharded:
-    """``function(values, numbers)`` in float64, compiled for values like ``example``.
+    """``function(block)`` in float64, compiled for ``blocks`` like ``example`` on each device.
 
     Each shard runs a one-device program. XLA optimises a partitioned program differently, so
     ``shard_map`` would round one way on one device and another way on several.
     """
 
-    def __init__(self, function: Callable[[Any, Array], Any], example: Any, batch: int) -> None:
-        self.width = batch * jax.device_count()
-        mesh = Mesh(np.array(jax.devices()), ("replicates",))
-        self.sharding = NamedSharding(mesh, PartitionSpec("replicates"))
-        jitted, devices = jax.jit(function), jax.local_devices()
-        lowered = [
-            jitted.lower(
-                example,
-                jax.ShapeDtypeStruct((batch,), np.int64, sharding=SingleDeviceSharding(device)),
-            )
-            for device in devices
-        ]
+    def __init__(self, function: Callable[[Any], Any], example: Any, blocks: int) -> None:
+        def program(inputs: Any) -> Any:
+            if blocks > 1:
+                return jax.vmap(function)(inputs)
+            return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], inputs)))
+
+        self.width = blocks * jax.device_count()
+        mesh = Mesh(np.array(jax.devices()), ("blocks",))
+        self.sharding = NamedSharding(mesh, PartitionSpec("blocks"))
+        jitted, devices = jax.jit(program), jax.local_devices()
+        stacked = jax.tree.map(lambda x: np.stack([x] * blocks), example)
+        with only_here():
+            lowered = [jitted.lower(jax.device_put(stacked, device)) for device in devices]
         with ThreadPoolExecutor(cores()) as pool:
             self.programs = dict(zip(devices, pool.map(_build, lowered), strict=True))
 
-    def __call__(self, values: Any, start: int) -> Any:
-        """The results for the ``width`` replicates from ``start``, in NumPy on every host."""
-        every = np.arange(start, start + self.width)
-        numbers = jax.make_array_from_callback(every.shape, self.sharding, lambda part: every[part])
-        shards = [self.programs[x.device](values, x.data) for x in numbers.addressable_shards]
+    def start(self, blocks: list[Any]) -> Any:
+        """Set up to ``width`` blocks going, without waiting for them."""
+        blocks = blocks + blocks[-1:] * (self.width - len(blocks))
+        every = jax.tree.map(lambda *x: np.stack(x), *blocks)
+        shards = []
+        for device, part in self.sharding.addressable_devices_indices_map((self.width,)).items():
+            own = jax.tree.map(lambda x, part=part: x[part], every)
+            shards.append(self.programs[device](jax.device_put(own, device)))
+        return shards
+
+    def fetch(self, shards: Any) -> Any:
+        """The results of :meth:`start`, in NumPy on every host."""
 
         def join(*parts: Array) -> Array:
             shape = (self.width, *parts[0].shape[1:])
@@ -54,8 +62,7 @@ class Sharded:
     @property
     def memory(self) -> int:
         """The bytes that one device needs."""
-        usage = next(iter(self.programs.values())).memory_analysis()
-        return usage.temp_size_in_bytes + usage.output_size_in_bytes
+        return bytes_needed(next(iter(self.programs.values())))
 
 
 def _build(lowered: Any) -> Any:

@@ -1,9 +1,10 @@
 """Simulation studies: a design in, bias, error and coverage out."""
 
+from jaxrich.simulation._chunk import chunk_function
 from jaxrich.simulation._design import Study, grid
 from jaxrich.simulation._papers import PAPERS, paper
 from jaxrich.simulation._results import Results, load
-from jaxrich.simulation._runner import chunk_function, run
+from jaxrich.simulation._runner import run
 from jaxrich.simulation._toml import from_toml
 
 __all__ = [

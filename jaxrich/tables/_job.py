@@ -28,7 +28,7 @@ def below_open_class(method: Method, options: dict[str, Any], opened: int) -> di
         return options
     name = method.options[0].name
     cutoff = method.settings(options).get(name, method.cutoff)
-    return options | {name: opened - 1} if cutoff >= opened else options
+    return options | {name: opened - 1} if not 0 < cutoff < opened else options
 
 
 @dataclass
@@ -75,7 +75,7 @@ class Job:
         if options is not self.options:
             self.notes.append(f"Cutoffs were kept below the open class {opened}+.")
         settings = method.settings(options)
-        cutoff = method.cutoff and settings.get(method.options[0].name, method.cutoff)
+        cutoff = method.cutoff is not None and settings.get(method.options[0].name, method.cutoff)
         if cutoff and "cutoff" not in frame:
             frame.insert(len(frame.columns), "cutoff", cutoff)
         if opened and not cutoff:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from jaxrich.core import platform
 from jaxrich.core.batching import map_chunks
 from jaxrich.core.status import InputError, Status
 from jaxrich.estimators import registry
@@ -24,7 +25,9 @@ def seed_key(seed: int) -> jax.Array:
     """The key of a run."""
     if not 0 <= seed < 2**63:
         raise InputError(f"The seed must be a whole number from 0 to 2**63 - 1, not {seed}.")
-    return jax.random.key(seed)
+    # The same as jax.random.key(seed), which would compile a program.
+    halves = jax.device_put(np.array(divmod(seed, 2**32), np.uint32))
+    return jax.random.wrap_key_data(halves, impl="threefry2x32")
 
 
 def map_samples(
@@ -37,11 +40,13 @@ def map_samples(
     key: jax.Array,
     cpu_batch: int = 0,
     light: bool = False,
+    first: int = 0,
     advance: Callable[[int], object] | None = None,
 ) -> Any:
     """Run a method or a function on some rows, with options fixed or ``varying`` by row.
 
-    What is ``light`` takes longer to compile than to run on a few samples.
+    What is ``light`` takes longer to compile than to run on a few samples. Row i draws its
+    random numbers as data set ``first + i``.
     """
     rows, fixed = np.asarray(rows), {name: x for name, x in options.items() if x is not None}
     if not isinstance(target, Method):
@@ -52,11 +57,16 @@ def map_samples(
     size = min(
         1 if len(rows) == 1 else 32 if len(rows) <= 256 else 512, max(_CHUNK_CELLS // cells, 1)
     )
-    if cpu_batch and jax.default_backend() == "cpu":
+    if cpu_batch and platform.here() == "cpu":
         size = min(size, cpu_batch) if len(rows) >= cpu_batch else 1
     hasty = light and len(rows) * fixed.get("draws", 1000) <= 10_000
     function = _bound(target, tuple(fixed.items()))
-    return map_chunks(function, inputs, rows, key, size, advance, hasty=hasty)
+    # Only what is named by a path is known to be the same in the next process.
+    name = "" if callable(getattr(target, "target", target)) else repr((target, fixed))
+    memory = platform.memory() / platform.workers()
+    return map_chunks(
+        function, inputs, first + rows, key, size, advance, hasty=hasty, memory=memory, name=name
+    )
 
 
 @lru_cache(maxsize=128)
@@ -87,6 +97,14 @@ def progress_bar(total: int, shown: bool) -> Iterator[Any]:
             yield bar
         finally:
             stop.set()
+
+
+def long_frame(names: Sequence[str], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each cell of arrays with a row for each sample; ``row`` numbers the samples."""
+    shape = columns["status"].shape
+    row = np.indices(shape)[0].ravel()
+    flat = {name: np.broadcast_to(x, shape).ravel() for name, x in columns.items()}
+    return pd.DataFrame({"sample": np.array(names, object)[row]} | flat | {"row": row})
 
 
 def mark_open_class(frame: pd.DataFrame, table: Table) -> pd.DataFrame:

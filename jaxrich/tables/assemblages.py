@@ -1,11 +1,13 @@
 """A table as each kind of estimator sees it: pooled, as incidences, or as replicates."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
 from jaxrich.tables.table import Table, counts_of, host_frequencies, require_units, sparse, tally
 
 if TYPE_CHECKING:
@@ -25,6 +27,11 @@ class Assemblages(NamedTuple):
         """The numbers of individuals, or of units."""
         total = np.sum(self.frequencies.abundance * self.frequencies.species, axis=1)
         return total if self.units is None else self.units
+
+    @property
+    def singletons(self) -> np.ndarray:
+        """How many species each has once."""
+        return np.sum(self.frequencies.species * (self.frequencies.abundance == 1), axis=1)
 
     @property
     def varying(self) -> dict[str, np.ndarray]:
@@ -56,10 +63,29 @@ def assemblages(table: Table, *, incidence: bool) -> Assemblages:
     return Assemblages(list(members), counts, padded(tally(counts)), sizes if incidence else None)
 
 
+def choose(view: Assemblages, among: Sequence[str] | None, purpose: str) -> Assemblages:
+    """Two or more of the assemblages, by name; by default all."""
+    for name in among or ():
+        if name not in view.names:
+            raise InputError(f"There is no sample or group {name!r}; {suggest(name, view.names)}")
+    rows = (
+        [view.names.index(name) for name in dict.fromkeys(among)]
+        if among
+        else range(len(view.names))
+    )
+    if len(rows) < 2 or view.counts is None:
+        raise InputError(f"{purpose} needs two or more samples, groups or files.")
+    if not among:
+        return view
+    data = wrap(Frequencies, view.frequencies.abundance[rows, :], view.frequencies.species[rows, :])
+    units = None if view.units is None else view.units[rows]
+    return Assemblages([view.names[row] for row in rows], view.counts[rows], data, units)
+
+
 def unit_rows(table: Table, name: str, rows: list[int]) -> np.ndarray:
     """A group's dense unit-by-species presences, with a row for each empty unit too."""
     if table.tallied:
-        raise InputError("PD needs each unit's own records, not their totals by species.")
+        raise InputError("This needs each unit's own records, not their totals by species.")
     present = (counts_of(table, "PD")[rows] > 0).toarray()
     return np.pad(present, ((0, table.units.get(name, len(rows)) - len(rows)), (0, 0)))
 

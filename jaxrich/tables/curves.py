@@ -1,6 +1,7 @@
 """``jr.estimate_curves``: rarefaction and extrapolation for a table."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.status import InputError
+from jaxrich.core.tracing import require_choice
 from jaxrich.estimators import phylo
 from jaxrich.tables._phylogeny import match_tree
 from jaxrich.tables._running import finish, map_samples, mark_open_class, progress_bar, seed_key
-from jaxrich.tables.assemblages import assemblages
+from jaxrich.tables.assemblages import Assemblages, assemblages
 from jaxrich.tables.readers import read
 
 
 def estimate_curves(
     data: Any,
     *,
-    orders: int | Sequence[int] = 0,
+    orders: float | Sequence[float] = 0,
     sizes: Sequence[float] | None = None,
-    coverages: Sequence[float] | None = None,
+    coverages: Sequence[float] | str | None = None,
     endpoint: float | None = None,
     points: int = 40,
     tree: Any = None,
@@ -34,13 +36,15 @@ def estimate_curves(
 ) -> pd.DataFrame:
     """Diversity and coverage with bands: one row for each sample, or group, order and size.
 
-    The column ``part`` is rarefied, observed or extrapolated.
+    The column ``part`` is rarefied, observed or extrapolated. A whole curve has a second band,
+    ``lower_at_coverage`` and ``upper_at_coverage``: that of the diversity at the row's coverage.
 
     Args:
         data: A ``Table``, or anything that ``jr.read`` takes.
-        orders: Hill orders among 0, 1 and 2.
+        orders: Hill orders; with a tree, among 0, 1 and 2.
         sizes: Numbers of individuals or units at which to compare the samples.
-        coverages: Coverages at which to compare them, in place of sizes.
+        coverages: Coverages at which to compare them, in place of sizes. "common" is the least
+            that any sample reaches at twice its size, as in iNEXT.
         endpoint: The last size of a whole curve; by default twice each sample's size.
         points: How many sizes make a whole curve.
         tree: A Newick file or text, for curves of PD.
@@ -55,18 +59,20 @@ def estimate_curves(
     table = read(data, **reading)
     notes: list[str] = []
     view = assemblages(table, incidence=table.incidence)
-    orders = tuple(np.ravel(orders).tolist())
-    own = view.sizes
-    varying = _targets(own, sizes, coverages, endpoint, points)
-    if tree is not None and orders != (0,):
-        raise InputError("Curves of PD have order 0 only.")
+    orders, own = tuple(np.ravel(orders).tolist()), view.sizes
+    if isinstance(coverages, str):
+        require_choice("coverage", coverages, ("common",))
+        coverages = [common_coverage(view, notes)]
+    varying = _targets(view, sizes, coverages, endpoint, points)
+    is_whole = sizes is None and coverages is None
 
     with jax.enable_x64(), progress_bar(len(own), progress) as bar:
-        key, options = seed_key(seed), {"draws": draws, "level": level}
+        key = seed_key(seed)
+        options: dict[str, Any] = {"draws": draws, "level": level, "order": orders}
         if tree is None:
-            curve = map_samples(
-                "curves.bootstrap",
-                options | {"order": orders},
+            result = map_samples(
+                "curves._curves.whole" if is_whole else "curves.bootstrap",
+                options,
                 view.frequencies,
                 varying | view.varying,
                 rows=range(len(own)),
@@ -76,41 +82,56 @@ def estimate_curves(
             )
         else:
             branches, samples = match_tree(table, tree, depth, drop_missing, notes)
-            curves = []
+            results = []
             for row, tips in enumerate(samples):
-                own_key, targets = (
-                    jax.random.fold_in(key, row),
-                    {k: x[row] for k, x in varying.items()},
-                )
-                curves.append(
-                    phylo.curve_bootstrap(
-                        own_key, tips, branches, draws=draws, level=level, **targets
-                    )
-                )
+                own_key = jax.random.fold_in(key, row)
+                band = partial(phylo.curve_bootstrap, own_key, tips, branches, **options)
+                first = band(**{name: x[row] for name, x in varying.items()})
+                results.append((first, band(coverages=first.coverage[0])) if is_whole else first)
                 bar.update(1)
-            curve = jax.tree.map(lambda *x: np.stack(x)[:, None], *curves)
+            result = jax.tree.map(lambda *x: np.stack(x), *results)
 
+    curve, by_coverage = result if is_whole else (result, None)
     row, order, _ = (index.ravel() for index in np.indices(curve.size.shape))
     frame = pd.DataFrame({name: values.ravel() for name, values in curve._asdict().items()})
+    if by_coverage:
+        frame["lower_at_coverage"] = by_coverage.lower.ravel()
+        frame["upper_at_coverage"] = by_coverage.upper.ravel()
     side = np.sign(frame["size"].to_numpy() - own[row]).astype(int)
     frame.insert(0, "sample", np.array(view.names, object)[row])
     frame.insert(1, "order", np.array(orders)[order])
     frame.insert(3, "part", np.array(["observed", "extrapolated", "rarefied"])[side])
-    frame = mark_open_class(frame, table)
-    frame = finish(
-        frame if coverages is not None else frame.drop_duplicates(["sample", "order", "size"]),
-        table,
-        notes,
-    )
+    if coverages is None:
+        frame = frame.drop_duplicates(["sample", "order", "size"])
+    frame = finish(mark_open_class(frame, table), table, notes)
     frame.attrs["size"] = "Sampling units" if table.incidence else "Individuals"
     frame.attrs["measure"] = "Species" if tree is None else "Phylogenetic diversity"
+    frame.attrs["at"] = None if is_whole else "size" if coverages is None else "coverage"
     return frame
 
 
+def common_coverage(view: Assemblages, notes: list[str]) -> float:
+    """The least coverage that any sample reaches at twice its size."""
+    with jax.enable_x64():
+        curve = map_samples(
+            "curves.abundance" if view.units is None else "curves.incidence",
+            {},
+            view.frequencies,
+            view.varying | {"sizes": 2 * view.sizes},
+            rows=range(len(view.names)),
+            key=seed_key(0),
+            light=True,
+        )
+    least = float(np.nanmin(np.append(curve.coverage, 1)))
+    notes.append(f"The common coverage is {least:.6g}.")
+    return least
+
+
 def _targets(
-    own: np.ndarray, sizes: Any, coverages: Any, endpoint: float | None, points: int
+    view: Assemblages, sizes: Any, coverages: Any, endpoint: float | None, points: int
 ) -> dict[str, np.ndarray]:
     """Each sample's sizes or coverages, as the array layer's arguments."""
+    own = view.sizes
     if sum(x is not None for x in (sizes, coverages, endpoint)) > 1:
         raise InputError("Give only one of sizes, coverages and an endpoint.")
     if coverages is not None or sizes is not None:
@@ -126,7 +147,23 @@ def _targets(
         raise InputError("A curve needs at least 4 points, and an endpoint of 1 or more.")
     end = np.maximum(2 * own, 1) if endpoint is None else np.full(len(own), endpoint)
     middle = np.clip(own, 1, end)
-    # Closer together at first, where the curve bends most.
-    inside = 1 + (middle[:, None] - 1) * np.linspace(0, 1, points // 2) ** 1.5
+    inside = np.array([_steps(*x, points // 2) for x in zip(_rows(view), own, middle, strict=True)])
     beyond = np.linspace(middle, end, points - points // 2 + 1, axis=1)[:, 1:]
     return {"sizes": np.round(np.concatenate([inside, beyond], axis=1))}
+
+
+def _rows(view: Assemblages) -> np.ndarray:
+    return np.stack([view.frequencies.abundance, view.frequencies.species], axis=1)
+
+
+def _steps(pairs: np.ndarray, size: float, end: float, count: int) -> np.ndarray:
+    """Sizes up to ``end``, spread over both size and coverage, so that no panel has a chord."""
+    if end <= count:
+        return np.minimum(np.arange(1.0, count + 1), end)
+    (abundance, species), trial = pairs, np.geomspace(1, end, 200)
+    missed = (1 - trial[:, None] / (size + 1)) ** np.maximum(abundance - 1, 0) @ (
+        abundance * species
+    )
+    way = np.sqrt(trial / end) - missed / max(abundance @ species, 1)
+    steps = np.interp(np.linspace(way[0], way[-1], count), way, trial)
+    return np.maximum(steps, np.arange(1, count + 1))

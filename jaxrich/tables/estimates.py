@@ -14,9 +14,11 @@ from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
 from jaxrich.tables._job import Job
 from jaxrich.tables._running import finish, progress_bar, seed_key
+from jaxrich.tables.assemblages import Assemblages
 from jaxrich.tables.readers import read
-from jaxrich.tables.table import Table
+from jaxrich.tables.table import Table, listing
 
+_LOW = 0.1  # the share of individuals in unseen species at which coverage is low
 _ABUNDANCE_PANEL = ("chao1", "ace", "jackknife1", "convex_bootstrap")
 _INCIDENCE_PANEL = ("chao2", "ichao2", "ice", "jackknife1")
 
@@ -33,7 +35,8 @@ def estimate(
 ) -> pd.DataFrame:
     """Estimate richness in float64: one row for each sample, or group, and method.
 
-    The first columns are sample, method, observed, estimate, se, lower, upper and status.
+    The first columns are sample, method, observed, estimate, se, lower, upper and status; then
+    bound is "lower" where the method aims only at a lower bound.
     ``attrs["notes"]`` says what was read and what the methods assume.
 
     Args:
@@ -64,9 +67,39 @@ def estimate(
     frame = frame.iloc[np.argsort(pd.factorize(frame["sample"])[0], kind="stable")]
     whole = {name for part in frames for name in part.select_dtypes("integer")} - {"status"}
     frame = frame.astype(dict.fromkeys(whole, "Int64"))
-    return finish(
-        frame.rename(columns={"lam": "lambda"}), table, [*job.notes, _assumptions(chosen)]
+    bounds = [method.name for method in chosen if method.lower_bound]
+    frame.insert(8, "bound", np.where(frame["method"].isin(bounds), "lower", ""))
+    warning = _unsettled(frame, job.view(chosen[0]), [m.name for m in chosen if m.kind != "tree"])
+    notes = [*job.notes, *warning, _assumptions(chosen)]
+    frame = finish(frame.rename(columns={"lam": "lambda"}), table, notes)
+    frame.attrs["warnings"] = warning
+    return frame
+
+
+def _unsettled(frame: pd.DataFrame, view: Assemblages, methods: list[str]) -> list[str]:
+    """One sentence, if a sample's intervals exclude each other or its coverage is low."""
+    rows = frame[(frame["status"] == 0) & frame["method"].isin(methods)]
+    # A lower bound's interval may lie beneath the others without contradicting them.
+    tops = rows["upper"].where(rows["bound"] == "").groupby(rows["sample"]).min()
+    apart = set(tops.index[rows["lower"].groupby(rows["sample"]).max() > tops])
+    abundance, species = map(np.asarray, (view.frequencies.abundance, view.frequencies.species))
+    missed = view.singletons / np.maximum(np.sum(species * abundance, 1), 1)
+    thin = {name for name, share in zip(view.names, missed, strict=True) if share > _LOW}
+    if not (names := [name for name in dict.fromkeys(frame["sample"]) if name in apart | thin]):
+        return []
+    reasons = ["the intervals exclude each other"] * bool(apart)
+    reasons += [f"coverage is under {1 - _LOW:.0%}"] * bool(thin)
+    subject = (
+        "This sample does"
+        if len(view.names) == 1
+        else f"{listing(names, 3)} do{'es' * (len(names) == 1)}"
     )
+    why = (" and " if apart == thin else " or ").join(reasons)
+    return [
+        f"{subject} not settle the total, as {why}; "
+        "ask instead what more effort would find (jaxrich forecast), or compare samples at one "
+        "coverage (jaxrich curve --coverage common)."
+    ]
 
 
 def take_options(given: Mapping[str, Any]) -> dict[str, Any]:

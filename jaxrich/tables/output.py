@@ -10,11 +10,22 @@ import pandas as pd
 from jaxrich.core.status import Status
 from jaxrich.core.text import literal
 
-_SHARES = ("coverage", "r_hat", "lower_above", "upper_below")
+_AMOUNTS = (
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "diversity",
+    "lower_at_coverage",
+    "upper_at_coverage",
+)
+_SHARES = ("check_", "coverage", "r_hat", "lower_above", "upper_below")
 
 
 def render(frame: pd.DataFrame, form: str) -> str:
     """The whole text, in the form "table", "csv" or "json"."""
+    frame, notes = frame.copy(deep=False), frame.attrs
+    frame.attrs = {}  # pandas would copy them at every step
     if form == "csv":
         text = {name: frame[name].map(_defused) for name in frame.select_dtypes(exclude="number")}
         return frame.assign(**text).to_csv(index=False, lineterminator="\n")
@@ -38,7 +49,7 @@ def render(frame: pd.DataFrame, form: str) -> str:
             [gap + cell if right else cell + gap for gap, cell in zip(gaps, cells, strict=True)]
         )
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    explained = explanations(frame)
+    explained = [literal(x) for x in notes.get("warnings", ())] + explanations(frame)
     return "\n".join(lines + [""] * bool(explained) + explained) + "\n"
 
 
@@ -54,13 +65,15 @@ def _missing(value: Any) -> bool:
 
 def _cell(column: str, value: Any) -> str:
     if _missing(value):
-        return "-" if column in ("estimate", "se", "lower", "upper", "diversity") else ""
+        return "-" if column in _AMOUNTS else ""
     if not isinstance(value, float):
         return literal(str(value))
+    if column.endswith("p_value"):
+        return f"{value:.3g}"
     if column.startswith(_SHARES):
         return f"{value:.3f}"
-    if column in ("estimate", "se", "lower", "upper", "diversity") and abs(value) < 1e15:
-        return f"{value:.3g}" if 0 < abs(value) < 1 else f"{value:.1f}"
+    if column in _AMOUNTS and abs(value) < 1e15:
+        return f"{value:.3g}" if 0 < abs(value) < 10 and value % 1 else f"{value:.1f}"
     return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
 
 

@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.frequencies import wrap
-from jaxrich.core.status import InputError
-from jaxrich.core.text import suggest
 from jaxrich.estimators.shared import JointFrequencies
 from jaxrich.tables._running import finish, map_samples, seed_key
-from jaxrich.tables.assemblages import assemblages
+from jaxrich.tables.assemblages import assemblages, choose
 from jaxrich.tables.readers import read
 from jaxrich.tables.table import counts_of
 
@@ -39,13 +37,9 @@ def estimate_shared(
     """
     table = read(data, **reading)
     counts_of(table, "Shared richness")
-    view = assemblages(table, incidence=table.incidence)
-    for name in among or ():
-        if name not in view.names:
-            raise InputError(f"There is no sample or group {name!r}; {suggest(name, view.names)}")
-    chosen = [view.names.index(name) for name in dict.fromkeys(among or view.names)]
-    if len(chosen) < 2 or view.counts is None:
-        raise InputError("Shared richness needs two or more samples, groups or files.")
+    view = choose(assemblages(table, incidence=table.incidence), among, "Shared richness")
+    assert view.counts is not None
+    chosen = list(range(len(view.names)))
     sets = np.array(list(combinations(chosen, 2)) if pairwise else [chosen])
     target, name = (
         ("shared.abundance", "chao1_shared")
@@ -72,6 +66,7 @@ def estimate_shared(
                     cpu_batch=0,
                 )
             columns = {"sample": labels, "method": name + "_bc" * corrected} | result._asdict()
+            columns["bound"] = "lower"
             frames.append(pd.DataFrame(columns, start + np.arange(len(part))))
     note = "These are lower bounds on the number of shared species."
     return finish(pd.concat(frames).sort_index(kind="stable"), table, [note])

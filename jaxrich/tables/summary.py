@@ -34,7 +34,7 @@ def summary(data: Any, **reading: Any) -> pd.DataFrame:
     columns = {
         "size": view.sizes,
         "observed": species.sum(1),
-        "singletons": np.sum(species * (abundance == 1), axis=1),
+        "singletons": view.singletons,
         "doubletons": np.sum(species * (abundance == 2), axis=1),
     }
     frame = pd.DataFrame({"sample": view.names} | {k: x.astype(int) for k, x in columns.items()})

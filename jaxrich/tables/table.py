@@ -16,7 +16,7 @@ from jaxrich.core.text import suggest
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-LAYOUTS = ("frequencies", "counts", "incidence", "records")
+LAYOUTS = ("frequencies", "counts", "incidence", "records", "estimates")
 
 
 class Part(NamedTuple):
@@ -85,7 +85,7 @@ class Table:
         if self.groups:
             text += f" in {plural(len(set(self.groups)), 'group')}"
         if self.counts is None:
-            return f"{text} as a frequency table"
+            return f"{text} as a {'frequency table' if self.pairs else 'table of estimates'}"
         return f"{text}, {self.counts.shape[1]:,} species"
 
     def frequencies(self) -> Frequencies:
@@ -153,7 +153,7 @@ def counts_of(table: Table, purpose: str) -> "csr_array":
     """The counts, or an error saying that ``purpose`` needs them."""
     if table.counts is None:
         raise InputError(
-            f"{purpose} needs counts by species, but {table.name} has only frequencies."
+            f"{purpose} needs counts by species, but {table.name} has none, or only frequencies."
         )
     return table.counts
 
@@ -166,6 +166,14 @@ def metadata_column(table: Table, name: str) -> tuple[str, ...]:
         hint = suggest(name, table.metadata) if table.metadata else "give --metadata."
         raise InputError(f"The samples of {table.name} have no column {name!r}; {hint}")
     return table.metadata[found]
+
+
+def labels(table: Table, name: str) -> dict[str, str]:
+    """A covariate's value for each sample, and for each group that has only one."""
+    values = metadata_column(table, name)
+    found = {group: {values[row] for row in rows} for group, rows in table.members().items()}
+    grouped = {group: own.pop() if len(own) == 1 else "mixed" for group, own in found.items()}
+    return dict(zip(table.samples, values, strict=True)) | grouped
 
 
 def require_units(table: Table) -> None:

@@ -7,6 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
+from matplotlib import image
 from support import python, shared
 
 from jaxrich.cli.main import main
@@ -44,7 +45,11 @@ def test_results_and_notes_go_their_own_ways(run):
         ("estimate t.csv --method pd", "--tree"),
         ("estimate t.csv --method bpm --cutoff 2", "improper"),
         ("estimate t.csv --method penalized --tuning subset_variance", "at least two"),
-        ("curve t.csv --order 3", "order must be"),
+        ("curve t.csv --order 30", "order must be"),
+        ("estimate t.csv --draws 2000000000", "--draws"),
+        ("forecast t.csv --times 2 --size 9", "one of times"),
+        ("compare t.csv --by habitat", "--metadata"),
+        ("estimate t.csv --dpi 300", "--plot"),
         ("curve t.csv --coverage 90", "at most 1"),
         ("shared --example traffic", "needs counts by species"),
         ("study convex --out s", "did you mean"),
@@ -82,7 +87,7 @@ def test_champlain_years_in_one_command(run):
         and "20 samples in 3 groups" in err
         and list(result["sample"]) == [2009, 2010, 2011]
     )
-    assert set(result.status) == {"unbounded"} and all(result.lower > result.observed)
+    assert set(result.status) == {"poor_fit"} and result.lower.isna().all()
 
 
 def test_standard_input_and_the_cache(tmp_path):
@@ -100,10 +105,36 @@ def test_standard_input_and_the_cache(tmp_path):
         cached.stdout,
         cached.stderr,
     )
-    assert sys.platform != "linux" or any((tmp_path / "jaxrich").iterdir())
+    if sys.platform == "linux":
+        (program,) = (tmp_path / "jaxrich").glob("*.program")
+        written = program.stat().st_mtime_ns
+        assert run(tmp_path).stdout == cached.stdout and program.stat().st_mtime_ns == written
+        program.write_bytes(program.read_bytes()[:-20] + bytes(20))
+        assert run(tmp_path).stdout == cached.stdout
 
 
 def test_help_lists_the_methods_without_loading_jax():
     result = python("-X", "importtime", "-m", "jaxrich", "estimate", "--help")
     assert "convex_bootstrap" in result.stdout and "--example traffic" in result.stdout
     assert " jax\n" not in result.stderr and " numpy\n" not in result.stderr
+
+
+def test_the_first_screen_says_what_it_does_not_settle(run):
+    _, out, _ = run("estimate --example traffic")
+    assert "lower" in out.splitlines()[1].split() and "does not settle the total" in out
+    assert "settle" not in "".join(run("estimate --example barrington --method chao2")[1:])
+
+
+def test_check_gpu_runs_both_branches(run):
+    code, out, _ = run("check-gpu --sets 4 --only chao1")
+    assert code == 0 and "The results agree." in out and "chao1" in out
+
+
+def test_a_plot_has_the_size_and_colours_asked_for(run, tmp_path):
+    (tmp_path / "m.csv").write_text("sample,habitat\nx,wood\ny,heath\n")
+    line = (
+        "estimate t.csv --method chao1 --metadata m.csv --color-by habitat --plot-size 4x3 --plot"
+    )
+    assert run(line, "p.png", "--dpi", 50)[0] == run(line, "p.svg")[0] == 0
+    assert image.imread(tmp_path / "p.png").shape[:2] == (150, 200)
+    assert "heath</text>" in (tmp_path / "p.svg").read_text()

@@ -8,7 +8,7 @@ from jaxrich.core.linalg import inverse, solve_positive
 CROWD = """
 from concurrent.futures import ThreadPoolExecutor
 import faulthandler, jax, numpy as np
-from jaxrich.core.batching import cores
+from jaxrich.core.platform import cores
 from jaxrich.core.linalg import solve_positive
 
 faulthandler.dump_traceback_later(120, exit=True)

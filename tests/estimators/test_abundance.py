@@ -52,10 +52,10 @@ def test_ichao1_error_matches_simulation():
 
 @pytest.mark.parametrize(
     ("name", "published"),
-    [("microbial", (3987, 915, 7060)), ("butterfly", (754, 629, 878)), ("bird", (78, 63, 93))],
+    [("microbial", (3987, 915, 7060)), ("butterfly", (754, 629, 878)), ("bird", (78, 72, 93))],
 )
 def test_lanumteang_bohning_in_durot_table_3(name, published):
-    """The interval is symmetric, so the paper's 78 [65, 93] for bird is a misprint."""
+    """The paper's lower limit for bird, 65, is below the 72 species observed."""
     result = abundance.lanumteang_bohning(dataset(name))
     assert (result.estimate, result.lower, result.upper) == approx(published, abs=1.01)
 

@@ -6,7 +6,9 @@ from scipy.optimize import lsq_linear, nnls
 from support import approx, convex_counts, counts, dataset, reference, row
 
 import jaxrich as jr
-from jaxrich.estimators.convex import _active_set, _grid
+from jaxrich.core import platform
+from jaxrich.core.random import multinomial
+from jaxrich.estimators.convex import _dykstra, _gaps, _grid, _projection, _tuning
 
 
 def least_squares(values):
@@ -54,14 +56,14 @@ def test_padding_order_and_repeats_change_nothing():
 def test_cautious_steps_alone_reach_the_same_fit(monkeypatch):
     data = counts(convex_counts(np.random.default_rng(3), 300, 1.01, 40), 77)
     expected = jax.vmap(jr.convex.fit)(data)
-    monkeypatch.setattr(_active_set, "BOLD_STEPS", 0)
+    monkeypatch.setattr(_tuning, "BOLD_STEPS", 0)
     fits = jax.vmap(jr.convex.fit)(data.pad(78))
     np.testing.assert_allclose(fits.estimate, expected.estimate, 1e-12)
-    assert not fits.status.any()
+    assert not np.any(fits.status == jr.Status.NOT_CONVERGED)
 
 
 def test_running_out_of_steps_is_a_status(monkeypatch):
-    monkeypatch.setattr(_active_set, "MAX_STEPS", 2)
+    monkeypatch.setattr(_tuning, "MAX_STEPS", 2)
     assert jr.convex.fit(counts([1, 1, 4, 9, 70], 13)).status == jr.Status.NOT_CONVERGED
 
 
@@ -69,7 +71,7 @@ def test_dykstra_alone_converges_to_the_projection():
     values = np.array([1] * 9 + [2] * 2 + [3] * 5 + [4])
     k, expected = least_squares(values)
     shares = np.bincount(values, minlength=len(k) + 1)[1:] / len(values)
-    correction = _active_set.dykstra(jnp.array(shares)[:, None], 20_000)[:, 0]
+    correction = _dykstra.corrections(jnp.array(shares)[:, None], 20_000)[:, 0]
     np.testing.assert_allclose(
         shares + np.convolve(correction, [1, -2, 1], "same"), expected, 0, 1e-7
     )
@@ -87,7 +89,7 @@ def test_huge_counts_are_certified_and_keep_mass_and_mean(key):
     rng = np.random.default_rng(4)
     table = np.ceil(np.exp(rng.uniform(-3, 23, (150, 60)) * rng.uniform(size=(150, 60)) ** 3))
     fits = jax.vmap(jr.convex.fit)(counts(table))
-    assert not fits.status.any()
+    assert not np.any(fits.status == jr.Status.NOT_CONVERGED)
     np.testing.assert_allclose(fits.weights.sum(1), 1, atol=1e-6)
     np.testing.assert_allclose(np.sum(fits.weights * (fits.knots + 1) / 3, 1), table.mean(1), 1e-5)
     for interval in (jr.convex.plugin, jr.convex.bootstrap):
@@ -124,6 +126,9 @@ def test_huge_counts_are_certified_and_keep_mass_and_mean(key):
 def test_durot_table_3(key, name, empirical, plugin, bootstrap, p_value):
     data, extra = dataset(name), name == "tomato"  # our copy has one more abundant species
     shift = np.array([extra, 0, extra, extra])
+    # The paper's lower limits for bird lie below the 72 species seen; ours stop there.
+    floor = [0, 0, data.observed - extra, 0]
+    empirical, plugin, bootstrap = np.maximum([empirical, plugin, bootstrap], floor)
     np.testing.assert_allclose(jr.convex.empirical(data)[1:5] - shift, empirical, atol=0.51)
     for function, published in ((jr.convex.plugin, plugin), (jr.convex.bootstrap, bootstrap)):
         # Three simulation errors of the paper's 1,000 draws, and its rounding.
@@ -167,3 +172,103 @@ def test_influence_of_an_empty_cell():
 
     slopes = [(estimate(species + step) - estimate(species)) / 1e-6 for step in 1e-6 * np.eye(12)]
     np.testing.assert_allclose(jax.grad(estimate)(species), slopes, atol=1e-5)
+
+
+def test_the_accelerator_branch_gives_the_same_fits_and_draws(key):
+    rng = np.random.default_rng(7)
+    # A parabola bends everywhere, so it needs more knots than there are slots.
+    many, huge = jr.Frequencies.from_dense(np.arange(60.0, 0, -1) ** 2), counts([1, 1, 2, 10**7])
+    for odd in ([], [many, huge]):
+        data = jr.Frequencies.stack(
+            [counts(x) for x in convex_counts(rng, 800, 1.01, 8 - len(odd))] + odd
+        )
+        results = []
+        for branch in ("cpu", "gpu"):
+            with platform.target(branch):
+                fits = jax.vmap(jr.convex.fit)(data)
+                intervals = [
+                    f(key, row(data, 0), draws=50) for f in (jr.convex.plugin, jr.convex.bootstrap)
+                ]
+            results.append(
+                np.concatenate([fits.pmf(np.arange(1, 300)).ravel(), fits.status, *intervals], None)
+            )
+        np.testing.assert_allclose(*results, 1e-8, 1e-11)
+    assert np.count_nonzero(fits.knots[6]) > _tuning.SLOTS
+
+
+def test_dykstras_guess_shortens_the_finish(monkeypatch):
+    table = convex_counts(np.random.default_rng(8), 800, 1.3, 60)
+    shares = np.array([np.bincount(x, minlength=41)[1:] / np.count_nonzero(x) for x in table]).T
+    abundance = np.arange(1.0, 41)[:, None] + 0 * shares
+
+    def steps():
+        solvers = _gaps.project, lambda *x: _projection.on_whole_numbers(*x, 128)
+        return np.array(
+            [jax.jit(lambda *x, f=f: f(*x)[2])(abundance, shares).mean() for f in solvers]
+        )
+
+    guided = steps()
+    monkeypatch.setattr(_tuning, "GAP_SWEEPS", 0)
+    monkeypatch.setattr(_tuning, "SWEEPS", 0)
+    assert np.all(guided < 0.9 * steps())
+
+
+def test_dykstra_alone_is_certified_only_at_the_fit():
+    values = np.array([1] * 9 + [2] * 2 + [3] * 5 + [4])
+    k, expected = least_squares(values)
+    early, late = (jr.convex.dykstra(counts(values, 4), sweeps=x) for x in (3, 2000))
+    assert early.status == jr.Status.NOT_CONVERGED != late.status and early.gap > 1e-4
+    np.testing.assert_allclose(late.probabilities[: len(k)], expected, 0, 1e-8)
+    short = jr.convex.dykstra(counts(values, 4), sweeps=2000, length=4)
+    assert expected[4] > 0 and short.status == jr.Status.NOT_CONVERGED
+
+
+def test_humps_are_flagged_and_convex_counts_seldom_are():
+    rng = np.random.default_rng(9)
+
+    def flagged(table):
+        return np.mean(jax.vmap(jr.convex.empirical)(counts(table)).status == jr.Status.POOR_FIT)
+
+    assert flagged(rng.negative_binomial(8, 0.8, (1500, 500))) > 0.5
+    assert flagged(rng.poisson(5, (1500, 500))) > 0.9
+    assert max(flagged(convex_counts(rng, 500, nu, 1500)) for nu in (1.01, 1.3)) < 0.1
+
+
+def test_the_bootstrap_interval_is_equation_13(key):
+    data = counts(convex_counts(np.random.default_rng(10), 2000, 1.75, 1)[0])
+    result, draws = jr.convex.bootstrap(key, data, return_draws=True)
+    # The same multinomial draws give each one's own number of species seen.
+    weights = np.append(
+        result.estimate - data.observed, data.observed * _grid.cover(jr.convex.fit(data)).mass
+    )
+    seen = multinomial(key, jnp.full(1000, jnp.round(result.estimate)), weights)[1:].sum(0)
+    pivots = np.quantile((draws - result.estimate) / np.sqrt(seen), [0.975, 0.025])
+    assert [result.lower, result.upper] == approx(
+        result.estimate - np.sqrt(data.observed) * pivots, rel=1e-10
+    )
+
+
+def test_the_plugin_is_normal_where_the_first_counts_all_bend(key):
+    """Knots at 2 and 3 free the first two cells, so the limit is that of S + 2 f1 − f2."""
+    f = np.array([4000, 1500, 600, 300, 200, 150, 100, 50.0])
+    variance = f.sum() + 8 * f[0] - f[1] - (f.sum() + 2 * f[0] - f[1])
+    assert jr.convex.plugin(key, jr.Frequencies.from_dense(f), draws=20_000).se == approx(
+        np.sqrt(variance), rel=0.015
+    )
+
+
+def test_the_plugin_on_a_line_that_ends_in_a_double_knot(key):
+    """Cells 1 to 4 lie on a line, and knots stand at 4 and 5: only those four are projected."""
+    f = np.array([4000, 3200, 2400, 1600, 1000, 600, 300, 100.0])
+    rng, p = np.random.default_rng(11), f / f.sum()
+    noise = rng.multivariate_normal(np.zeros(4), (np.diag(p) - np.outer(p, p))[:4, :4], 6000)
+    basis = np.column_stack([np.ones(4), np.arange(4), [1, 0, 0, 0], [2, 1, 0, 0]])
+    bounds = ([-np.inf, -np.inf, 0, 0], np.inf)
+    limit = [
+        np.array([2, -1, 0, 0]) @ basis @ lsq_linear(basis, z, bounds, "bvls").x for z in noise
+    ]
+    odds = 2 * p[0] - p[1]
+    expected = np.sqrt(f.sum() * (np.var(limit) + odds * (1 + odds)))
+    assert jr.convex.plugin(key, jr.Frequencies.from_dense(f), draws=20_000).se == approx(
+        expected, rel=0.025
+    )

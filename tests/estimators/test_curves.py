@@ -10,7 +10,8 @@ from support import approx, barrington, counts, reference, shared
 
 import jaxrich as jr
 from jaxrich import Status, curves
-from jaxrich.estimators._assemblage import Sample, resample
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators._resample import resample
 from jaxrich.estimators.curves._subsample import absence, mean_x_log_x
 
 NORTH = counts(barrington("north").sum(0))
@@ -79,10 +80,11 @@ def test_huge_counts(key, top):
 
 def test_bootstrap_samples_keep_their_size_and_spread(key):
     sample, _ = Sample.of(counts([40000, 900, 70, 3, 2, 2, 1, 1, 1]), None)
-    cells, table = resample(key, sample, 4000, individuals=True)
-    np.testing.assert_allclose(table @ cells, 40980)
+    cells, table, *_ = drawn = resample(key, sample, 4000, individuals=True)
+    assert (table @ cells).mean() == approx(40980, rel=1e-4)
+    assert drawn.spread(table @ cells) < 1e-6
     second = table @ (cells * (cells > 300) * (cells < 3000))
-    assert (second.mean(), second.std()) == approx(
+    assert (second.mean(), drawn.spread(second)) == approx(
         (900, (900 * (1 - 900 / 40980)) ** 0.5), rel=0.04
     )
 
@@ -122,3 +124,10 @@ def test_effort():
     assert curves.abundance(traffic, 2028 + some.additional).diversity == approx(
         some.target, rel=1e-3
     )
+
+
+def test_higher_orders_are_lower_at_fractional_sizes():
+    data = counts([50, 50, 49, 48, 30, 12, 3, 2, 1, 1])
+    sizes = np.array([1.0, 1.2, 1.5, 1.9, 2.5, 7.3])
+    values = curves.incidence(data, sizes, units=50, order=(0, 1, 2)).diversity
+    assert np.all(np.diff(values, axis=0) <= 1e-9)

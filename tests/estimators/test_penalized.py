@@ -2,6 +2,7 @@ from functools import partial
 
 import jax
 import numpy as np
+import optax
 import pandas as pd
 import pytest
 from scipy import optimize, special, stats
@@ -86,9 +87,15 @@ def test_agrees_with_scipy(eta):
 @pytest.mark.parametrize("eta", [*ETAS, (5, 1), (1e4, 5e3), (3, 1e-8)])
 def test_every_seeded_fit_converges_and_falls_with_lambda(eta):
     data = counts(simulated(eta, (12, 6, 600)), 700)
-    for i in range(12):
-        fits = path(row(data, i), LAMBDAS)
-        assert set(fits.status.tolist()) <= {Status.OK, Status.UNBOUNDED, Status.NO_SINGLETONS}
+    paths = [path(row(data, i), LAMBDAS) for i in range(12)]
+    assert sum(fits.status[0] == Status.POOR_FIT for fits in paths) <= 1
+    for fits in paths:
+        assert set(fits.status.tolist()) <= {
+            Status.OK,
+            Status.UNBOUNDED,
+            Status.NO_SINGLETONS,
+            Status.POOR_FIT,
+        }
         assert np.all(np.diff(np.nan_to_num(fits.estimate, nan=1e99)) <= 0)
 
 
@@ -111,12 +118,20 @@ def test_lake_champlain():
         assert ours == approx(expected, rel=0.002)
         values = table.select(table.members()[year]).counts.toarray()
         assert scipy_profile(values, lam, ours) >= scipy_profile(values, lam, expected) - 1e-8
-        assert penalized.fit(data, 0.0).status == Status.UNBOUNDED
+        plain = penalized.fit(data, 0.0)
+        assert plain.status in (Status.UNBOUNDED, Status.POOR_FIT) and np.isnan(plain.estimate)
 
 
-def test_pasolli_is_unbounded_without_a_penalty():
+def test_pasolli_contradicts_the_model():
     data = dataset("pasolli", 400)
     assert penalized.fit(data, 905.0).estimate == approx(152_300, abs=50)
+    result = penalized.profile_interval(data)
+    assert result.status == Status.POOR_FIT and np.isnan([result.estimate, result.lower]).all()
+
+
+def test_a_log_series_is_unbounded_without_a_penalty():
+    k = np.arange(1, 200)
+    data = jr.Frequencies.from_dense(np.round(100 * 0.95**k / k) + 10 * (k == 1))
     result = penalized.profile_interval(data)
     assert (
         result.status == Status.UNBOUNDED and np.isnan(result.estimate) and result.upper == np.inf
@@ -197,3 +212,29 @@ def test_bootstrap_repeats_the_tuning(key, replicates):
     table = simulated((0.108017, 0.102615), (200, 10, 963), seed=1)
     expected = jax.vmap(partial(penalized.tune, key, lambdas=LAMBDAS))(counts(table, 40)).estimate
     assert stats.ks_2samp(draws, np.nan_to_num(expected, nan=np.inf)).pvalue > 0.01
+
+
+def test_each_draw_is_tuned_anew(key, replicates):
+    """A draw is the best of its fits at the two λ, and each λ is sometimes the best."""
+    lambdas = np.array([0.0, 30])
+
+    def draws(lambdas):
+        return penalized.bootstrap(key, replicates, lambdas, draws=25, return_draws=True)[1]
+
+    both = draws(lambdas)
+    chosen = penalized.tune(key, replicates, lambdas).lam
+    assert 0 < np.sum(both != draws(np.full(2, chosen))) < 25
+
+
+@pytest.mark.parametrize("optimizer", [optax.lbfgs(), optax.adam(0.1)], ids=["lbfgs", "adam"])
+def test_any_optimizer_reaches_the_same_fit(replicates, optimizer):
+    ours, newton = (
+        penalized.fit(replicates, 10.0, optimizer=optimizer),
+        penalized.fit(replicates, 10.0),
+    )
+    assert (ours.estimate, ours.status) == (newton.estimate, 0)
+    assert ours.alpha == approx(newton.alpha, rel=1e-5)
+
+
+def test_an_optimizer_that_stands_still_is_not_certified(replicates):
+    assert penalized.fit(replicates, optimizer=optax.sgd(0.0)).status == Status.NOT_CONVERGED

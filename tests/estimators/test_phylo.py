@@ -1,11 +1,13 @@
 from itertools import combinations
 
+import jax
 import numpy as np
 import pytest
 from support import approx, barrington, counts, shared
 
 import jaxrich as jr
 from jaxrich import phylo
+from jaxrich.estimators.phylo._rare import capped
 
 SPECIES = jr.example("barrington").species
 
@@ -114,3 +116,18 @@ def test_a_deep_tree():
     tips = 20_000
     newick = "(" * (tips - 1) + "t0:1" + "".join(f",t{i}:1):1" for i in range(1, tips)) + ";"
     assert observed(newick, [f"t{i}" for i in range(tips)]) == 2 * tips - 2
+
+
+def test_units_below_each_branch_by_brute_force():
+    rng = np.random.default_rng(0)
+    tree = jr.read_tree(shared("data/barrington/tree.nwk"), SPECIES)
+    for _ in range(20):
+        count = rng.choice(4, len(SPECIES), p=[0.6, 0.3, 0.07, 0.03])
+        first = rng.integers(0, 3, len(count))
+        second = (first + rng.integers(1, 3, len(count))) % 3
+        held = [
+            [set(), {a}, {a, b}, {7, 8, 9}][n] for n, a, b in zip(count, first, second, strict=True)
+        ]
+        spans = zip(tree.first, tree.last, strict=True)
+        expected = [min(len(set().union(*held[i:j])), 3) for i, j in spans]
+        assert capped(tree, *map(jax.numpy.asarray, (count, first, second))).tolist() == expected

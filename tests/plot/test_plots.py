@@ -44,3 +44,28 @@ def test_penalty_path_and_posterior(key):
     posterior = jr.bpm.sample(key, data, moments=5, draws=50)
     _, trace = drawn(jr.plot.posterior(posterior)).axes
     np.testing.assert_array_equal(trace.lines[1].get_ydata(), posterior.richness[1])
+
+
+def test_the_coverage_panel_has_its_own_band_and_no_chord():
+    deep = np.round(1e5 / np.arange(1, 400) ** 1.9 + 1)
+    frame = jr.estimate_curves(deep)
+    drawn_band = drawn(jr.plot.curves(frame)).axes[2].collections[0].get_paths()[0].vertices[:, 1]
+    assert set(frame.upper_at_coverage) <= set(drawn_band)
+    point = jr.estimate_curves(deep, coverages=[frame.coverage[8], 0.6, 0.8, 0.95])
+    assert point.upper[0] == approx(frame.upper_at_coverage[8])
+    assert list(np.interp([0.6, 0.8, 0.95], frame.coverage, frame.diversity)) == approx(
+        point.diversity[1:], rel=0.15
+    )
+
+
+def test_twelve_samples_are_named_and_their_panels_share_a_scale():
+    table = np.random.default_rng(0).poisson(1.5, (12, 30))
+    axes = drawn(jr.plot.estimates(jr.estimate(table, ["chao1", "ace"]))).axes
+    assert [x.get_title() for x in axes] == ["chao1 (lower bound)", "ace"]
+    assert axes[0].get_xlim() == axes[1].get_xlim()
+    curves = drawn(jr.plot.curves(jr.estimate_curves(table)))
+    assert (
+        len({str(x.get_color()) for x in curves.axes[0].lines})
+        == len(curves.legends[0].texts)
+        == 12
+    )

@@ -17,7 +17,9 @@ from support import ROOT, approx
 
 import jaxrich as jr
 from jaxrich.cli.main import main
+from jaxrich.core import platform
 from jaxrich.simulation import _folder
+from jaxrich.simulation._sharding import Sharded
 
 DESIGN = """
 generate = "convex"
@@ -93,14 +95,13 @@ def test_eight_devices_give_the_same_bits(command):
     assert finish("eight", start("eight", "--devices", 8, "--chunk-size", 77)).equals(expected)
 
 
-def test_two_processes_give_the_same_bits(command):
-    _, start, finish, expected = command
+def cluster():
     # JAX's CPU collectives listen on the address of the host's name.
     if not socket.gethostbyname(socket.gethostname()).startswith("127."):
         pytest.skip("this host's name is not a loopback address")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        flags = (
+        return (
             "--devices",
             1,
             "--processes",
@@ -108,9 +109,22 @@ def test_two_processes_give_the_same_bits(command):
             "--coordinator",
             f"127.0.0.1:{probe.getsockname()[1]}",
         )
+
+
+def test_two_processes_give_the_same_bits(command):
+    (_, start, finish, expected), flags = command, cluster()
     assert finish("two", *(start("two", *flags, "--process-id", i) for i in (0, 1))).equals(
         expected
     )
+
+
+def test_processes_with_different_designs_refuse_to_start(command):
+    (home, start, *_), flags = command, cluster()
+    for process in [start("odd", *flags, "--process-id", i, "--seed", i) for i in (0, 1)]:
+        assert (
+            "different designs" in process.communicate(timeout=120)[0] and process.returncode == 2
+        )
+    assert not (home / "odd").exists()
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
@@ -197,7 +211,7 @@ def test_a_full_disk_loses_no_finished_chunk(tmp_path, monkeypatch):
 
 
 def test_the_batch_shrinks_to_the_memory_budget(tmp_path):
-    study = small(batch=10_000)
+    study = small(batch=10_000, replicates=6000)
     assert 100 < jr.study.run(study, tmp_path / "s", memory=2e7).manifest["batch"] < 5000
     with pytest.raises(jr.InputError, match="allow more memory"):
         jr.study.run(small(batch=1), tmp_path / "t", memory=10)
@@ -278,3 +292,22 @@ def test_a_half_finished_format_1_folder_resumes_as_it_was_begun(tmp_path, name)
     assert resumed.manifest["format_version"] == 1
     for field in ("estimate", "se"):
         np.testing.assert_allclose(resumed.replicates()[field], whole[field], 1e-9)
+
+
+def test_a_study_is_extended_and_a_new_batch_is_declined_aloud(tmp_path):
+    jr.study.run(small(replicates=50), tmp_path / "grown")
+    with pytest.warns(UserWarning, match="batch of 30 is ignored"):
+        grown = jr.study.run(small(batch=30), tmp_path / "grown")
+    assert grown.replicates().equals(jr.study.run(small(), tmp_path / "whole").replicates())
+    with pytest.raises(jr.InputError, match="replicates"):
+        jr.study.run(small(replicates=50), tmp_path / "grown")
+
+
+def test_cells_share_a_batch(tmp_path, monkeypatch):
+    cells = jr.study.grid(richness=[100, 200, 300], nu=1.3)
+    study = small(cells=cells, traced=["richness"], replicates=7, batch=7)
+    apart, calls, start = jr.study.run(study, tmp_path / "apart").replicates(), [], Sharded.start
+    monkeypatch.setattr(Sharded, "start", lambda self, x: calls.append(len(x)) or start(self, x))
+    monkeypatch.setattr(platform, "here", lambda: "gpu")
+    pd.testing.assert_frame_equal(jr.study.run(study, tmp_path / "wide").replicates(), apart)
+    assert calls == [3]

@@ -59,7 +59,7 @@ def test_chao_bunge_lowers_its_cutoff_and_says_so():
 
 def test_an_open_class_is_never_taken_for_rare():
     result = jr.estimate(jr.example("scrapie"), ["ace", "gamma_poisson"])
-    assert result.cutoff[0] == 9 and result.status[1] in ("open_class", "unbounded")
+    assert result.cutoff[0] == 9 and result.status[1] in ("open_class", "unbounded", "poor_fit")
 
 
 def test_groups_are_replicates_units_or_pools():

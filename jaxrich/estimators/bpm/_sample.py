@@ -9,10 +9,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import flag
+from jaxrich.core.estimate import flag, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
+from jaxrich.estimators._checks import not_poisson_mixture
 from jaxrich.estimators.bpm._chains import GENERATOR, Settings, run_chains
 from jaxrich.estimators.bpm._model import LEAST_U, log_cell_terms
 from jaxrich.estimators.bpm._posterior import Posterior, summarise
@@ -139,7 +140,13 @@ def _sample(
     result = summarise(
         observed, (observed + unseen, u, cells, diverging), status, level, tail_index
     )
-    return result._replace(status=flag(result.status, (data.count(1) == 0, Status.NO_SINGLETONS)))
+    status = flag(
+        result.status,
+        (data.count(1) == 0, Status.NO_SINGLETONS),
+        (not_poisson_mixture(data, used), Status.POOR_FIT),
+    )
+    checked = report(observed, result.estimate, result.se, (result.lower, result.upper), status)
+    return result._replace(**checked._asdict())
 
 
 def _tail_index(moments: int, richness_prior: str, *, bounded: bool) -> float:

@@ -2,10 +2,31 @@
 
 If the distribution p of counts is convex and has no component at zero alone, then
 p0 = 2 p1 − p2. In float32, estimates are within 1e-3 of float64, relatively.
+
+The fit is the nearest convex sequence to the frequencies: a sum of triangles, each falling to zero
+at a *knot*. Dykstra's sweeps (``_dykstra``) approach it, and soon show roughly where the knots are.
+Support reduction then finishes exactly. It fits the best spline on the knots, drops those that bend
+the wrong way, and adds one wherever the *certificate*, the twice-summed residual, is negative
+(``_rules``). When none is dropped or added, the fit is optimal.
+
+That step has two forms. ``_gaps`` and ``_spline`` sweep along the observed counts, whatever their
+size, which suits a CPU. ``_nodes`` solves on the knots alone with no sweep, which suits an
+accelerator, and hands what it has no room for to the first. ``_grid`` uses them for simulated
+draws.
 """
 
-from jaxrich.estimators.convex._fit import ConvexFit, empirical, fit
+from jaxrich.estimators.convex._fit import ConvexFit, DykstraFit, dykstra, empirical, fit
 from jaxrich.estimators.convex._intervals import bootstrap, plugin
 from jaxrich.estimators.convex._test import ConvexityTest, test
 
-__all__ = ["ConvexFit", "ConvexityTest", "bootstrap", "empirical", "fit", "plugin", "test"]
+__all__ = [
+    "ConvexFit",
+    "ConvexityTest",
+    "DykstraFit",
+    "bootstrap",
+    "dykstra",
+    "empirical",
+    "fit",
+    "plugin",
+    "test",
+]

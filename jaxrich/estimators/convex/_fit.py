@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, blank, flag, normal_interval, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.status import Status
-from jaxrich.core.tracing import compiled
+from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.estimators._checks import not_convex
+from jaxrich.estimators.convex import _dykstra
 from jaxrich.estimators.convex._projection import project
 
 
@@ -40,6 +42,43 @@ class ConvexFit(NamedTuple):
         return jnp.maximum(self.knots.max(-1) - 1, 0)
 
 
+class DykstraFit(NamedTuple):
+    """Dykstra's sequence so far. ``probabilities[k - 1]`` is the fitted share at abundance k.
+
+    ``gap`` is the certificate: the worst breach of convexity or of optimality, as a share.
+    """
+
+    observed: Array
+    estimate: Array
+    status: Array
+    probabilities: Array
+    gap: Array
+
+
+@compiled("sweeps", "length")
+def dykstra(data: Frequencies, *, sweeps: int = 500, length: int | None = None) -> DykstraFit:
+    """:func:`fit` by Dykstra's method alone: a fixed number of sweeps, with no branch or wait.
+
+    The status is ``NOT_CONVERGED`` until the gap is under 1e-9, or 1e-6 in float32. Gradients are
+    those of the sweeps that were run. ``length`` is the number of abundances fitted, by default
+    three for each pair of the data; a fit that would run past it is never certified.
+    """
+    require_at_least(0, sweeps=sweeps)
+    data, status = screen(data)
+    length = 3 * len(data.species) + 2 if length is None else length
+    require_at_least(2, length=length)
+    observed, index = data.observed, jnp.clip(data.abundance, 1, length + 1).astype(int) - 1
+    shares = jnp.zeros(length + 1, observed.dtype).at[index].add(divide(data.species, observed))
+    fitted, gap = _dykstra.project(shares[:-1], sweeps)
+    gap = lax.stop_gradient(jnp.maximum(gap, shares[-1]))
+    estimate, tolerance = (
+        observed * (1 + 2 * fitted[0] - fitted[1]),
+        1e-9 if gap.dtype == jnp.float64 else 1e-6,
+    )
+    status = judge(data, estimate, flag(status, (~(gap < tolerance), Status.NOT_CONVERGED)))
+    return DykstraFit(observed, blank(status, estimate), status, fitted, gap)
+
+
 @compiled()
 def fit(data: Frequencies) -> ConvexFit:
     """The least-squares convex fit p̂ to the frequencies, and N̂ = S (1 + 2 p̂1 − p̂2) (Eqs. 7, 10).
@@ -52,9 +91,7 @@ def fit(data: Frequencies) -> ConvexFit:
     knots, kinks, certified = project(data.abundance, divide(data.species, observed))
     # 2 p̂1 − p̂2 is the first linear piece, carried back to zero.
     estimate = observed * (1 + jnp.sum(kinks * knots))
-    status = flag(
-        status, (~certified, Status.NOT_CONVERGED), (data.count(1) == 0, Status.NO_SINGLETONS)
-    )
+    status = judge(data, estimate, flag(status, (~certified, Status.NOT_CONVERGED)))
     return ConvexFit(observed, blank(status, estimate), status, knots, kinks * _area(knots))
 
 
@@ -64,8 +101,24 @@ def empirical(data: Frequencies, *, level: float = 0.95) -> Estimate:
     data, status = screen(data)
     singletons = data.count(1)
     estimate, se = data.observed + 2 * singletons - data.count(2), sqrt(6 * singletons)
-    status = flag(status, (singletons == 0, Status.NO_SINGLETONS))
+    status = judge(data, estimate, status)
     return report(data.observed, estimate, se, normal_interval(estimate, se, level), status)
+
+
+def judge(data: Frequencies, estimate: Array, status: Array) -> Array:
+    """``POOR_FIT`` if the first counts have a hump, or later ones drag the fit far from them."""
+    f = data.to_dense(8)
+    dragged = jnp.abs(estimate - data.observed - 2 * f[0] + f[1]) > 4 * sqrt(6 * f[0] + f[1])
+    return flag(
+        status, (f[0] == 0, Status.NO_SINGLETONS), (not_convex(f) | dragged, Status.POOR_FIT)
+    )
+
+
+def by_dykstra(data: Frequencies, *, sweeps: int = 500, level: float = 0.95) -> Estimate:
+    """:func:`dykstra` with the error and interval of :func:`empirical`, which it is close to."""
+    fitted, se = dykstra(data, sweeps=sweeps), empirical(data, level=level).se
+    limits = normal_interval(fitted.estimate, se, level)
+    return report(fitted.observed, fitted.estimate, se, limits, fitted.status)
 
 
 def expected(data: Frequencies, k: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The plug-in and bootstrap intervals. Both are as published, so a limit may lie below S."""
+"""The plug-in and bootstrap intervals, as published but for being cut at S."""
 
 from typing import Any
 

@@ -1,33 +1,17 @@
-"""The exact projection of sparse frequencies onto the convex sequences on 1, 2, ….
-
-Between two observed abundances the certificate is strictly convex, so such a *gap* holds at most
-two knots, and they are adjacent. Each gap therefore gets two nodes that move within it, and no
-cost grows with the size of the counts. Two knots apart in one gap are merged at their centre of
-mass: that lowers the fit only where the data are zero, so it always descends.
-"""
+"""The exact projection, by the solver that suits the platform, and its derivative."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxrich.core.lanes import iterate, lanewise, sweep
-from jaxrich.estimators.convex import _active_set as rules
-from jaxrich.estimators.convex._spline import Spline, solve
-
-_SWEEPS = 2
-
-
-class _State(NamedTuple):
-    """Each gap's two knots, in order and 0 where absent, and their weights."""
-
-    left: Array
-    right: Array
-    left_weight: Array
-    right_weight: Array
-    step: Array
+from jaxrich.core.lanes import lanewise
+from jaxrich.core.platform import by_platform
+from jaxrich.estimators.convex import _dykstra, _gaps, _nodes, _tuning
+from jaxrich.estimators.convex._spline import solve
 
 
 @jax.custom_jvp
@@ -61,98 +45,51 @@ def _project_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) ->
 
 
 def _project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
-    low, high, mass, count = _gaps(abundance, mass)
-    guess = jnp.where((rules.dykstra(mass, _SWEEPS) == 0) & (high == low + 1), high, 0)
-    # One knot past the data spares the steps that would walk out there.
-    guess = jnp.where((high == high[-1]) & (high > low), jnp.ceil(1.3 * low) + 1, guess)
-    zero = jnp.zeros_like(mass)
-    start = _State(guess, zero, zero, zero, jnp.zeros(mass.shape[1], jnp.int32))
-    lanes = 128 if len(mass) <= 32 else 64  # to stay in cache
-    end = iterate(partial(_step, count), start, (low, high, mass), cpu_lanes=lanes)
-    knots, kinks = (jnp.stack(pair, 1).reshape(-1, mass.shape[1]) for pair in (end[:2], end[2:4]))
-    return knots, kinks, end.step < rules.MAX_STEPS
-
-
-def _step(count: Array, state: _State, gaps: tuple[Array, Array, Array]) -> tuple[_State, Array]:
-    low, high, mass = gaps
-    nodes = [(state.left, state.left > 0), (state.right, state.right > 0)]
-    splines = solve(nodes, mass, high, count)
-    drops, weights, may_add = rules.prune(splines, nodes, list(state[2:4]), state.step)
-
-    # The certificate is convex in a gap, so it can dip on only one side of a knot there.
-    # Its slope there tells which: far out, its height one step away is lost in rounding.
-    leftwards = (splines[1].tilt > 0) & (state.left > low + 1)
-    spline = jax.tree.map(partial(jnp.where, leftwards), *splines)
-    first = jnp.where(leftwards, low, jnp.maximum(low, state.left)) + 1
-    last = jnp.where(leftwards, state.left - 1, high)
-    candidate = spline.lowest(first, last)
-    depth = rules.violation(spline, candidate, (first <= last) & (state.right == 0))
-    stride = _stride(splines, state.left, weights[0], high)
-    candidate = jnp.clip(candidate, state.left - stride, state.left + stride)
-    new = jnp.where(rules.deepest(depth, state.left > 0, count) & may_add, candidate, 0)
-
-    left, right = jnp.where(drops[0], 0, state.left), jnp.where(drops[1], 0, state.right)
-    moved = _rearrange(left, right, weights[0], weights[1], new, may_add)
-    settled = jnp.all((moved[0] == state.left) & (moved[1] == state.right) & (depth == 0), axis=0)
-    step = jnp.minimum(state.step + ~settled, rules.MAX_STEPS)
-    return _State(*moved, step), settled | (step == rules.MAX_STEPS)
-
-
-def _stride(splines: list[Spline], knot: Array, weight: Array, high: Array) -> Array:
-    """How far from a gap's knot to try the next: somewhat past Newton's step for its position.
-
-    Where the fit is nearly zero the certificate is lowest far too far away to be of use.
-    """
-    before, after = splines
-    span = jnp.minimum(knot - before.start, high - knot + 1)
-    curvature = jnp.maximum(after.value, 0) + weight * span / 4
-    return jnp.where(weight > 0, jnp.ceil(1.5 * jnp.abs(after.tilt) / curvature) + 1, jnp.inf)
-
-
-def _gaps(abundance: Array, mass: Array) -> tuple[Array, Array, Array, Array]:
-    """Sorted gaps (low, high], the mass at each high end, and how many rows are in use."""
-    abundance, mass = (jnp.pad(x, ((0, 1), (0, 0))) for x in (abundance, mass))
-
-    def running_top(abundance: Array, mass: Array) -> Array:
-        seen = jnp.where(mass > 0, abundance, 1)
-        return sweep(jnp.maximum, jnp.ones_like(seen[0]), seen, None, reverse=False)
-
-    def sort() -> tuple[Array, Array, Array]:
-        key, weight = lax.sort((jnp.where(mass > 0, abundance, jnp.inf).T, mass.T), num_keys=1)
-        return key.T, weight.T, running_top(key.T, weight.T)
-
-    low = running_top(abundance, mass)
-    ordered = jnp.all((abundance >= low) | (mass == 0))
-    abundance, mass, low = lax.cond(ordered, lambda: (abundance, mass, low), sort)
-    row = jnp.arange(len(mass))[:, None]
-    tail = jnp.max(jnp.where(mass > 0, row + 1, 0), axis=0)
-    # The fit keeps the mean, so its last triangle ends before three times the largest count.
-    end = 3 * low[-1] + 2
-    high = jnp.where(row >= tail, end, jnp.where(mass > 0, abundance, low))
-    return jnp.where(row > tail, end, low), high, mass, tail.max() + 1
-
-
-def _rearrange(
-    left: Array, right: Array, left_weight: Array, right_weight: Array, new: Array, ready: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Merge two knots that stand apart; or put a new knot, of no weight, beside a lone one."""
-    both, total = (left > 0) & (right > 0), left_weight + right_weight
-    merging = both & (right > left + 1) & ready
-    offset = (right - left) * right_weight / jnp.where(merging, total, 1)
-    # Well inside, rounding to one knot costs less than merging gains, and leaves it free to move.
-    rounded = merging & (offset > 2) & (offset < right - left - 2)
-    offset = jnp.where(rounded, jnp.round(offset), offset)
-    whole = jnp.minimum(jnp.floor(offset), right - left - 1)
-    left = jnp.where(merging, left + whole, left)
-    right = jnp.where(rounded, 0, jnp.where(merging, left + 1, right))
-    upper = jnp.where(merging, total * (offset - whole), right_weight)
-
-    old = left + right
-    two = (old > 0) & (new > 0)
-    upper = jnp.where(both, upper, jnp.where(two & (new < old), total, 0))
-    return (
-        jnp.where(both, left, jnp.where(two, jnp.minimum(old, new), old + new)),
-        jnp.where(both, right, jnp.where(two, jnp.maximum(old, new), 0)),
-        jnp.where(both & ~merging, left_weight, total - upper),
-        upper,
+    knots, kinks, steps = by_platform(
+        abundance, mass, cpu=_gaps.project, accelerator=_on_knots_first
     )
+    return knots, kinks, steps < _tuning.MAX_STEPS
+
+
+def _on_knots_first(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
+    knots, kinks, steps = on_whole_numbers(abundance, mass, _tuning.NODES)
+    # The general solver has room for two knots beside each count.
+    extra = ((0, 2 * len(mass) + 2 - len(knots)), (0, 0))
+    quick, done = (jnp.pad(knots, extra), jnp.pad(kinks, extra), steps), steps < _tuning.MAX_STEPS
+
+    def general() -> tuple[Array, Array, Array]:
+        return jax.tree.map(partial(jnp.where, done), quick, _gaps.project(abundance, mass))
+
+    return lax.cond(done.all(), lambda: quick, general)
+
+
+def on_whole_numbers(abundance: Array, mass: Array, nodes: int) -> tuple[Array, Array, Array]:
+    """Knots, kinks and the steps taken, or ``MAX_STEPS`` if the nodes or slots were too few."""
+    top = jnp.max(jnp.where(mass > 0, abundance, 1), axis=0)
+    within = top + 4 <= nodes
+    index = jnp.where((mass > 0) & within[None], abundance - 1, 0).astype(jnp.int32)
+    shares = (
+        jnp.zeros((nodes, len(top)), mass.dtype).at[index, jnp.arange(len(top))[None]].add(mass)
+    )
+    above = lax.cumsum(jnp.pad(shares[1:], ((0, 1), (0, 0))), reverse=True)
+    excess, total = lax.cumsum(above, reverse=True), above[0] + shares[0]
+    # The fit keeps the mean, so its last triangle ends before three times the largest count.
+    top = jnp.where(within, top, 1)
+    last = jnp.minimum(3 * top + 1, nodes - 1).astype(jnp.int32)
+    slots = min(_tuning.SLOTS, 2 * len(mass) + 2)
+    fit = _nodes.project(_nodes.Problem(excess, total, last), _guess(shares, top), slots)
+    # Past the data the certificate is a line, so it holds for ever if it does at two nodes there.
+    whole = within & (fit.node.max(0) < nodes - 1)
+    knots = jnp.where(fit.node > 0, fit.node + 1, 0).astype(mass.dtype)
+    return knots, fit.kink, jnp.where(whole, fit.steps, _tuning.MAX_STEPS)
+
+
+def _guess(shares: Array, top: Array) -> Array:
+    """Knots where Dykstra leaves slack among the first counts, then ever wider to past the last."""
+    position = np.arange(1, len(shares) + 1)[:, None]
+    head = min(_tuning.HEAD, len(shares))
+    slack = _dykstra.corrections(shares[: head + 2], _tuning.SWEEPS)[:head] == 0
+    rungs = np.round(head * _tuning.SPACING ** np.arange(1, 30))
+    guess = jnp.pad(slack, ((0, len(shares) - head), (0, 0))) | np.isin(position, rungs)
+    end = jnp.minimum(jnp.ceil(1.2 * top) + 1, len(shares))[None]
+    return (guess & (position < top[None])) | (position == end)

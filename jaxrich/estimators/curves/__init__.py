@@ -1,7 +1,7 @@
 """Coverage, rarefaction, extrapolation and sampling effort.
 
-The formulas are those of Chao and Colwell (2017, Table 2) and, for abundance data and Hill
-orders 1 and 2, of Chao et al. (2014). No cost grows with the counts. All need float64.
+The formulas are those of Chao and Colwell (2017, Table 2) and, for abundance data and other Hill
+orders, of Chao et al. (2014). No cost grows with the counts. All need float64.
 """
 
 from jaxrich.estimators.curves._curves import (

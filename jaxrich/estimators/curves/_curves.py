@@ -1,6 +1,5 @@
 """Curves, with and without bands."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -10,13 +9,16 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import blank, flag, normal_interval
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.numerics import sqrt
-from jaxrich.core.status import Status
-from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
-from jaxrich.estimators._assemblage import Sample, resample
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled, require_at_least, require_float64
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators._resample import Draws, resample
 from jaxrich.estimators.curves import _diversity
+from jaxrich.estimators.curves._bands import Allowance, allowance, at_coverages
 
 Point = tuple[Array, Array, Array]  # size, diversity, coverage
+Errors = tuple[Array, Array, Allowance]  # of diversity and of coverage
+MOST_ORDER = 10
 
 
 class Curve(NamedTuple):
@@ -37,20 +39,20 @@ class Curve(NamedTuple):
 
 
 @compiled("order")
-def abundance(data: Frequencies, sizes: ArrayLike, *, order: int = 0) -> Curve:
-    """The Hill number of order 0, 1 or 2 expected among each number of individuals."""
+def abundance(data: Frequencies, sizes: ArrayLike, *, order: float = 0) -> Curve:
+    """The Hill number of any order expected among each number of individuals."""
     return _curve(None, data, sizes, None, None, order, 0, 0.95)
 
 
 @compiled("order")
-def incidence(data: Frequencies, sizes: ArrayLike, *, units: ArrayLike, order: int = 0) -> Curve:
-    """The Hill number of order 0, 1 or 2 expected in each number of sampling units."""
+def incidence(data: Frequencies, sizes: ArrayLike, *, units: ArrayLike, order: float = 0) -> Curve:
+    """The Hill number of any order expected in each number of sampling units."""
     return _curve(None, data, sizes, None, units, order, 0, 0.95)
 
 
 @compiled("order")
 def at_coverage(
-    data: Frequencies, coverages: ArrayLike, *, units: ArrayLike | None = None, order: int = 0
+    data: Frequencies, coverages: ArrayLike, *, units: ArrayLike | None = None, order: float = 0
 ) -> Curve:
     """The curve at the sizes that reach each coverage. Give ``units`` for incidence data."""
     return _curve(None, data, None, coverages, units, order, 0, 0.95)
@@ -70,12 +72,13 @@ def bootstrap(
     *,
     coverages: ArrayLike | None = None,
     units: ArrayLike | None = None,
-    order: int | tuple[int, ...] = 0,
+    order: float | tuple[float, ...] = 0,
     draws: int = 200,
     level: float = 0.95,
 ) -> Curve:
     """A curve with normal bands, from the bootstrap assemblage of section 3.3.
 
+    The bands are a little wider than ±z se, and beyond the sample leave room for bias.
     Give ``sizes``, or ``coverages`` for which each draw finds its own sizes. Give ``units`` for
     incidence data. A tuple of orders shares the draws, and adds a leading axis to the result.
     """
@@ -100,20 +103,65 @@ def locate(sample: Sample, values: Array, by_coverage: bool) -> Array:
 _ENDLESS = 1e100
 
 
+def orders_of(order: float | tuple[float, ...]) -> tuple[float, ...]:
+    """One order or several, checked."""
+    orders = order if isinstance(order, tuple) else (order,)
+    if not orders or not all(0 <= each <= MOST_ORDER for each in orders):
+        raise InputError(f"An order must be from 0 to {MOST_ORDER}, not {order}.")
+    return orders
+
+
 def assemble(
-    point: Point, draws: Point | None, reference: Array, status: Array, level: float, richness: Any
+    point: Point, errors: Errors | None, reference: Array, status: Array, level: float, order: Any
 ) -> Curve:
-    """A curve from its values and those of any bootstrap draws, on the leading axis."""
+    """A curve from its values, with a row for each order, and any bootstrap errors."""
     size, diversity, covered = point
-    se = coverage_se = jnp.full_like(diversity, jnp.nan)
-    if draws is not None:
-        se, coverage_se = (sqrt(lax.stop_gradient(x).var(0, ddof=1)) for x in draws[1:])
-    lower, upper = normal_interval(diversity, se, level)
-    least, most = (jnp.clip(x, 0, 1) for x in normal_interval(covered, coverage_se, level))
-    status = flag(status, (richness & (size > 2 * reference), Status.LONG_EXTRAPOLATION))
-    values = (diversity, se, jnp.maximum(lower, 0), upper, covered, least, most)
+    absent = jnp.full_like(diversity, jnp.nan)
+    se, coverage_se, room = errors or (absent, absent, Allowance(1, absent, absent, absent))
+    lower, upper = normal_interval(diversity, room.widening * se, level)
+    least, most = normal_interval(covered, room.widening * coverage_se, level)
+    least, most = jnp.clip(least - room.coverage, 0, 1), jnp.clip(most, 0, 1)
+    is_richness = (jnp.array(orders_of(order)) == 0)[:, None]
+    status = flag(
+        status, (is_richness & (size > 2 * reference * (1 + 1e-9)), Status.LONG_EXTRAPOLATION)
+    )
+    values = (
+        diversity,
+        se,
+        jnp.maximum(lower - room.below, 0),
+        upper + room.above,
+        covered,
+        least,
+        most,
+    )
     size = jnp.where(size < _ENDLESS, size, jnp.inf)
-    return Curve._make([size, *(blank(status, x) for x in values), status])
+    fields = [size, *(blank(status, x) for x in values), status]
+    return Curve._make(jnp.broadcast_to(x, diversity.shape) for x in fields)
+
+
+def shaped(curve: Curve, order: Any, values: Array) -> Curve:
+    """With the shape of the sizes or coverages, after an axis for a tuple of orders."""
+    shape = (len(order),) if isinstance(order, tuple) else ()
+    return jax.tree.map(lambda x: x.reshape(shape + values.shape), curve)
+
+
+def whole(
+    key: Array,
+    data: Frequencies,
+    sizes: Array,
+    *,
+    units: ArrayLike | None = None,
+    order: tuple[float, ...],
+    draws: int,
+    level: float,
+) -> tuple[Curve, Curve]:
+    """:func:`bootstrap` at those sizes, and from the same draws at the coverages they reach."""
+    require_at_least(2, draws=draws)
+    sample, status = Sample.of(data, units)
+    drawn = resample(key, sample, draws, individuals=units is None)
+    point = _point(sample, jnp.minimum(sizes, _ENDLESS), order)
+    first, second = (_banded(sample, status, point, drawn, x, order, level) for x in (False, True))
+    return first, second
 
 
 def _curve(
@@ -122,44 +170,52 @@ def _curve(
     sizes: ArrayLike | None,
     coverages: ArrayLike | None,
     units: ArrayLike | None,
-    order: int | tuple[int, ...],
+    order: float | tuple[float, ...],
     draws: int,
     level: float,
 ) -> Curve:
-    orders = order if isinstance(order, tuple) else (order,)
-    for each in orders:
-        require_choice("order", each, (0, 1, 2))
     sample, status = Sample.of(data, units)
     require_float64(sample.size, "jr.curves")
     values, illegal = targets(sizes, coverages)
+    status = flag(status, (illegal.ravel()[None], Status.INVALID))
+    point = _point(sample, locate(sample, values.ravel(), sizes is None), orders_of(order))
+    drawn = None if key is None else resample(key, sample, draws, individuals=units is None)
+    return shaped(_banded(sample, status, point, drawn, sizes is None, order, level), order, values)
 
-    def evaluate(sample: Sample) -> Point:
-        at = locate(sample, values.ravel(), sizes is None)
-        diversity = jnp.stack([_diversity.diversity(sample, at, each) for each in orders])
-        size, covered = (
-            jnp.tile(x, (len(orders), 1)) for x in (at, _diversity.coverage(sample, at))
+
+def _point(sample: Sample, sizes: Array, orders: tuple[float, ...]) -> Point:
+    diversity = jnp.stack([_diversity.diversity(sample, sizes, each) for each in orders_of(orders)])
+    return sizes[None], diversity, _diversity.coverage(sample, sizes)[None]
+
+
+def _banded(
+    sample: Sample,
+    status: Array,
+    point: Point,
+    drawn: Draws | None,
+    by_coverage: bool,
+    order: Any,
+    level: float,
+) -> Curve:
+    orders, errors = orders_of(order), None
+    sizes, _, covered = (x[0] for x in lax.stop_gradient(point))
+    if drawn is not None:
+        # The draws share their abundances and sizes, so each term is worked out once for all.
+        if by_coverage:
+            values = jax.vmap(lambda f: at_coverages(drawn.sample(f), covered, orders))(drawn.table)
+            spreads = drawn.spread(values), 0 * point[2]
+        else:
+            _, *both = jax.vmap(lambda f: _point(drawn.sample(f), sizes, orders))(drawn.table)
+            spreads = drawn.spread(both[0]), drawn.spread(both[1])
+        fixed = lax.stop_gradient(sample)
+        errors = (
+            *spreads,
+            allowance(fixed, fixed, sizes, by_coverage, orders),
         )
-        return size, diversity, covered
-
-    point, simulated = evaluate(sample), None
-    if key is not None:
-        cells, table = resample(key, sample, draws, individuals=units is None)
-        simulated = _map(
-            lambda f: evaluate(Sample(Frequencies(cells, f), sample.size)), table, sizes is None
-        )
-
     beyond, is_richness = point[0] > sample.size, (jnp.array(orders) == 0)[:, None]
     status = flag(
         status,
-        (illegal.ravel()[None], Status.INVALID),
         (beyond & (sample.data.count(1) == 0), Status.NO_SINGLETONS),
         (beyond & is_richness & (sample.data.count(2) == 0), Status.FALLBACK),
     )
-    curve = assemble(point, simulated, sample.size, status, level, is_richness)
-    shape = (len(orders),) * isinstance(order, tuple) + values.shape
-    return jax.tree.map(lambda x: x.reshape(shape), curve)
-
-
-def _map(function: Callable[[Array], Point], table: Array, own_sizes: bool) -> Point:
-    # At shared sizes the draws share every term, and are one product of matrices.
-    return lax.map(function, table) if own_sizes else jax.vmap(function)(table)
+    return assemble(point, errors, sample.size, status, level, order)

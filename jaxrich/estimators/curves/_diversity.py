@@ -3,44 +3,62 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
-from jax.scipy.special import digamma
 
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, log
+from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators.curves._subsample import absence, mean_x_log_x
+from jaxrich.estimators.curves._subsample import absence, mean_power
+
+#: For branch lengths, the unseen length and the odds ρ, in place of those of species.
+Tail = tuple[Array, Array]
 
 
-def diversity(sample: Sample, sizes: Array, order: int, unseen: Array | None = None) -> Array:
-    """The Hill number at each size. ``unseen`` replaces Chao's bound, for branch lengths."""
+def diversity(sample: Sample, sizes: Array, order: float, tail: Tail | None = None) -> Array:
+    """The Hill number at each size."""
+    inside = _between(lambda m: rarefied(sample, m, order), sizes, sample.size)
+    return jnp.where(sizes > sample.size, extrapolated(sample, sizes, order, tail), inside)
+
+
+def rarefied(sample: Sample, sizes: Array, order: float) -> Array:
+    """The Hill number at whole sizes up to the sample's."""
     data, size = sample
+    if order == 0:
+        return _total(data, 1 - absence(size, data.abundance[None], sizes[:, None]))
     if order == 2:
-        pairs = jnp.sum(data.species * data.abundance * (data.abundance - 1))
-        repeat = divide(pairs * size, data.total**2 * (size - 1))
-        return divide(sizes, divide(size, data.total) + (sizes - 1) * repeat)
-    if order == 1:
-        values = _between(
-            lambda m: _exp_entropy(sample, m), jnp.append(sizes, jnp.stack([size - 1, size])), size
-        )
-        before, observed = values[-2:]
-        room = jnp.maximum(_asymptotic_exp_entropy(sample) - observed, 0)
-        step = jnp.maximum(observed - before, 0)
-        return values[:-2] + room * (1 - _power(divide(room, room + step), sizes - size))
+        return _second_order(sample, sizes)
+    incidences = data.total * sizes / size
+    sums = _total(data, mean_power(size, data.abundance[None], sizes[:, None], order))
+    return _hill.from_sums(incidences, sums, divide(sums, incidences), 1 - order)
 
-    def richness(m: Array) -> Array:
-        return _total(data, 1 - absence(size, data.abundance[None], m[:, None]))
 
-    room = sample.unseen if unseen is None else unseen
-    stay = divide(size * room, size * room + data.count(1))
-    return _between(richness, sizes, size) + room * (1 - _power(stay, sizes - size))
+def extrapolated(sample: Sample, sizes: Array, order: float, tail: Tail | None = None) -> Array:
+    """The Hill number from the sample's size on: each unit closes a fixed share of the gap."""
+    data, size = sample
+    unseen, odds = (sample.unseen, sample.odds) if tail is None else tail
+    if order == 2:
+        return _second_order(sample, sizes)
+    if order == 0:
+        seen, room, step = data.observed, unseen, data.count(1) / size
+    else:
+        seen, step = _hill.observed(sample, order), jnp.maximum(_hill.last_step(sample, order), 0)
+        limit, power = _hill.asymptotic(sample, order, odds)
+        room = jnp.where(power > 0, jnp.maximum(limit - seen, 0), 0)
+    return seen - room * jnp.expm1(-jnp.maximum(sizes - size, 0) * jnp.log1p(divide(step, room)))
+
+
+def _second_order(sample: Sample, sizes: Array) -> Array:
+    data, size = sample
+    pairs = (data.abundance * (data.abundance - 1)) @ data.species
+    repeat = divide(pairs * size, data.total**2 * (size - 1))
+    return divide(sizes, divide(size, data.total) + (sizes - 1) * repeat)
 
 
 def coverage(sample: Sample, sizes: Array) -> Array:
     """The expected coverage at each size."""
     deficit = _between(lambda m: _deficit(sample, m), sizes, sample.size)
-    return 1 - deficit * _power(sample.miss, sizes - sample.size)
+    return 1 - deficit * jnp.exp(-jnp.maximum(sizes - sample.size, 0) * _decay(sample))
 
 
 def size_for(sample: Sample, target: Array) -> Array:
@@ -62,9 +80,18 @@ def size_for(sample: Sample, target: Array) -> Array:
         _deficit(sample, jnp.minimum(jnp.append(low, low + 1), sample.size)), 2
     )
     inside = low + jnp.clip(divide(above - wanted, above - below), 0, 1)
-    beyond = sample.size + divide(log(divide(wanted, sample.deficit)), log(sample.miss))
-    size = jnp.where(wanted < sample.deficit, beyond, inside)
+    size = jnp.where(wanted < sample.deficit, size_beyond(sample, target), inside)
     return jnp.where(wanted > 0, size, jnp.where(sample.deficit > 0, jnp.inf, sample.size))
+
+
+def size_beyond(sample: Sample, target: Array) -> Array:
+    """:func:`size_for` where the target is above the sample's coverage."""
+    return sample.size + log(divide(sample.deficit, 1 - target)) / _decay(sample)
+
+
+def _decay(sample: Sample) -> Array:
+    """The fall in the log of the coverage deficit with each further unit."""
+    return jnp.log1p(1 / jnp.maximum(sample.odds, 1e-100))
 
 
 def _total(data: Frequencies, terms: Array) -> Array:
@@ -79,35 +106,8 @@ def _between(function: Callable[[Array], Array], sizes: Array, size: Array) -> A
     return at_low + jnp.where(sizes < size, sizes - low, 0) * (at_high - at_low)
 
 
-def _power(base: Array, exponent: Array) -> Array:
-    """base^exponent for positive exponents, and 1 for the others."""
-    return jnp.where(
-        exponent > 0, jnp.where(base > 0, jnp.exp(jnp.maximum(exponent, 0) * log(base)), 0), 1
-    )
-
-
 def _deficit(sample: Sample, sizes: Array) -> Array:
     data, size = sample
     others = jnp.maximum(data.abundance - 1, 0)[None]
     missed = data.abundance[None] * absence(size - 1, others, jnp.minimum(sizes, size - 1)[:, None])
     return jnp.where(sizes < size, divide(_total(data, missed), data.total), sample.deficit)
-
-
-def _exp_entropy(sample: Sample, sizes: Array) -> Array:
-    data, size = sample
-    incidences = data.total * sizes / size
-    spread = _total(data, mean_x_log_x(size, data.abundance[None], sizes[:, None]))
-    return incidences * jnp.exp(-divide(spread, incidences))
-
-
-def _asymptotic_exp_entropy(sample: Sample) -> Array:
-    """The exponential of Chao, Wang and Jost's (2013) entropy."""
-    data, size = sample
-    seen = data.abundance * (digamma(size) - digamma(jnp.maximum(data.abundance, 1)))
-    # Σ_j z^j/(T − 1 + j) = ∫ z e^(−Tt)/(1 − z e^(−t)) dt, by trapezia in log(Tt).
-    step = 0.3
-    scaled = np.exp(np.arange(-45, 4, step))
-    t, z = scaled / size, sample.miss
-    tail = step * jnp.sum(z * t * np.exp(-scaled) / (1 - z - z * jnp.expm1(-t)))
-    entropy = divide(seen @ data.species + data.count(1) * tail, data.total)
-    return data.total / size * jnp.exp(entropy)

@@ -5,7 +5,8 @@ from math import comb
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrich.core.numerics import divide, log, log_rising
+from jaxrich.core.numerics import divide, expm1_over, log, log_rising
+from jaxrich.estimators._hill import NEAR_ONE, binomial_over
 
 _LARGE_MEAN = 30.0
 _TERMS = 80
@@ -17,8 +18,33 @@ def absence(size: Array, count: Array, subsample: Array) -> Array:
     return jnp.where(count + subsample <= size, jnp.exp(_log_absence(size, count, subsample)), 0)
 
 
-def mean_x_log_x(size: Array, count: Array, subsample: Array) -> Array:
-    """E[X log X], by a short sum where X has few likely values and by its moments elsewhere."""
+def at_least(size: Array, count: Array, subsample: Array, repeats: int) -> Array:
+    """P(X ≥ repeats), from the masses below: those of j marked ones drawn and the rest missed."""
+    below, ways = absence(size, count, subsample), jnp.ones(())
+    if repeats > 1:
+
+        def add(state: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], None]:
+            possible = (j <= count) & (j <= subsample)
+            ways = jnp.where(
+                possible,
+                state[0]
+                * (count - j + 1)
+                * (subsample - j + 1)
+                / (j * jnp.maximum(size - j + 1, 1)),
+                0,
+            )
+            rest = absence(*(jnp.where(possible, x - j, 0) for x in (size, count, subsample)))
+            return (ways, state[1] + ways * rest), None
+
+        below = lax.scan(add, (ways + 0 * below, below), jnp.arange(1.0, repeats))[0][1]
+    return jnp.where(jnp.minimum(count, subsample) >= repeats, jnp.maximum(1 - below, 0), 0)
+
+
+def mean_power(size: Array, count: Array, subsample: Array, order: float) -> Array:
+    """E[X^q], or beside q = 1 the mean of (X^q − X)/(1 − q), which tends to −X log X.
+
+    It is a short sum where X has few likely values, and comes from its moments elsewhere.
+    """
     count, subsample = jnp.broadcast_arrays(count, subsample)
     # Swapping either margin for its complement shifts or mirrors X; take the smallest such cell.
     flip_count, flip_sub = 2 * count > size, 2 * subsample > size
@@ -32,21 +58,28 @@ def mean_x_log_x(size: Array, count: Array, subsample: Array) -> Array:
         mass, total = state
         x = base + sign * y
         ratio = jnp.maximum(k - y, 0) * jnp.maximum(m - y, 0) / ((y + 1) * (size - k - m + y + 1))
-        return (mass * ratio, total + mass * x * log(x)), None
+        return (mass * ratio, total + mass * _power(x, order)), None
 
     first = jnp.where(large, 0, jnp.exp(_log_absence(size, k, m)))
     summed = lax.scan(add, (first, 0 * first), jnp.arange(_TERMS, dtype=first.dtype))[0][1]
-    return jnp.where(large, _by_moments(size, count, subsample, large), summed)
+    return jnp.where(large, _by_moments(size, count, subsample, large, order), summed)
 
 
-def _by_moments(size: Array, k: Array, m: Array, used: Array) -> Array:
+def _power(x: Array, order: float) -> Array:
+    if abs(1 - order) < NEAR_ONE:
+        return x * (-log(x) if order == 1 else expm1_over(-log(x), 1 - order))
+    return jnp.where(x > 0, jnp.exp(order * log(x)), 0)
+
+
+def _by_moments(size: Array, k: Array, m: Array, used: Array, order: float) -> Array:
     """Taylor's series about the mean. The central moments follow from the identity
     E[X (T − k − m + X) g(X − 1)] = E[(k − X)(m − X) g(X)], taken with g(x) = (x − mean)^r."""
     size = jnp.where(used, size, 100)
     mean = jnp.where(used, k * m / size, 1)
     constant, linear = (k - mean) * (m - mean), size - k - m + 2 * mean
     central = [jnp.ones_like(mean), jnp.zeros_like(mean)]
-    total = mean * jnp.log(mean)
+    total, scale = _power(mean, order), 1 if abs(1 - order) < NEAR_ONE else 1 - order
+    lead = scale * mean ** (order - 1)
     for r in range(1, _MOMENTS):
         terms = 0 * mean
         for j in range(r):
@@ -54,7 +87,7 @@ def _by_moments(size: Array, k: Array, m: Array, used: Array) -> Array:
             moment = constant * central[j] + linear * central[j + 1] + higher
             terms += comb(r, j) * (-1) ** (r - j) * moment
         central.append(-terms / (size - r))
-        total += (-1) ** (r + 1) * divide(central[-1], r * (r + 1) * mean**r)
+        total += binomial_over(order, r + 1) * lead * divide(central[-1], mean**r)
     return total
 
 

@@ -10,11 +10,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import blank, flag
+from jaxrich.core.estimate import blank, flag, runs_away
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.resampling import map_batches, map_draws, resample, summarise
+from jaxrich.core.resampling import map_draws, map_widely, resample, summarise
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
+from jaxrich.estimators._checks import not_poisson_mixture
 from jaxrich.estimators._formulas import chao
 from jaxrich.estimators.mixture._problem import LEAST_MEAN, Atoms, Problem
 from jaxrich.estimators.mixture._solver import TOLERANCE, differentiable, solve
@@ -110,7 +111,8 @@ def bootstrap(
     head = data.to_dense(cutoff)
     pooled = Frequencies.from_dense(jnp.append(head, data.observed - head.sum()))
     samples = resample(key, pooled, fitted.estimate, draws)
-    values = map_draws(fit, samples, 1)
+    fits = len(SHAPES) * cutoff if method == "pcg" and shape is None else 1
+    values = map_draws(fit, samples, 1, each=fits * cutoff * 2500)
     result = summarise(fitted.observed, fitted.estimate, values, fitted.status, level)
     return (result, values) if return_draws else result
 
@@ -132,8 +134,6 @@ def _estimator(method: str, cutoff: int, shape: Any) -> Callable[[Frequencies], 
 def _by_shape(data: Frequencies, cutoff: int, points: int) -> tuple[Array, tuple[Atoms, Array]]:
     """The criterion and the solution for each of ``SHAPES``."""
     _, frequencies, status = lax.stop_gradient(_prepare(data, cutoff))
-    # Vectorized, every fit waits for the slowest, which costs a CPU six times the work.
-    width = 1 if jax.default_backend() == "cpu" else max(cutoff, len(SHAPES))
 
     def score(shape: Array) -> tuple[Array, tuple[Atoms, Array]]:
         problem = _problem("pcg", frequencies, shape)
@@ -145,10 +145,11 @@ def _by_shape(data: Frequencies, cutoff: int, points: int) -> tuple[Array, tuple
             refitted = lax.cond(possible, lambda: solve(reduced, points, atoms)[0], lambda: atoms)
             return reduced.fitted(refitted)[0][cell]
 
-        predicted = map_batches(held_out, jnp.arange(cutoff), width)
+        predicted = map_widely(held_out, jnp.arange(cutoff), cpu=1)
         return jnp.sum(problem.fitted(atoms)[0] ** 2) - 2 * problem.shares @ predicted, (atoms, gap)
 
-    scores, solutions = map_batches(score, jnp.array(SHAPES), width)
+    # Vectorized, every fit waits for the slowest, which costs a CPU six times the work.
+    scores, solutions = map_widely(score, jnp.array(SHAPES), cpu=1)
     return blank(status, scores), solutions
 
 
@@ -196,9 +197,11 @@ def _fit(
         (unbounded, Status.UNBOUNDED),
         (data.count(1) == 0, Status.NO_SINGLETONS),
         ((method == "pnpmle") & (data.count(2) == 0), Status.FALLBACK),
+        (not_poisson_mixture(data, cutoff), Status.POOR_FIT),
     )
     seen = data.to_dense(cutoff).sum()
     estimate = jnp.where(status == Status.UNBOUNDED, jnp.nan, data.observed + seen * odds)
+    status = flag(status, (runs_away(data.observed, estimate), Status.UNINFORMATIVE))
     weights = jnp.where(seen > 0, atoms.weights, 0)
     means = jnp.where(weights > 0, atoms.means, 0)
     cells = jnp.where(seen > 0, cells, jnp.nan)

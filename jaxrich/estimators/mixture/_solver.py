@@ -87,12 +87,7 @@ def _newton(problem: Problem, atoms: Atoms) -> tuple[Atoms, Array]:
 
     def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
         count, x, live, damping, _ = state
-
-        def derivatives(x: Array) -> tuple[Array, tuple[Array, Array]]:
-            value, gradient = jax.value_and_grad(_loss, 1)(problem, x, live)
-            return gradient, (value, gradient)
-
-        hessian, (value, gradient) = jax.jacfwd(derivatives, has_aux=True)(x)
+        value, gradient, hessian = _derivatives(problem, x, live)
         free = jnp.tile(live, 2) & ~((x <= low) & (gradient > 0)) & ~((x >= high) & (gradient < 0))
         size = jnp.tile(jnp.exp(x[:slots]), 2)
         gradient = jnp.where(free, gradient, 0)
@@ -110,6 +105,36 @@ def _newton(problem: Problem, atoms: Atoms) -> tuple[Atoms, Array]:
     _, x, live, *_ = lax.while_loop(lambda s: s[-1] & (s[0] < _MAX_NEWTON_STEPS), step, start)
     atoms = _unpack(x, live)
     return atoms, problem.objective(atoms)
+
+
+def _derivatives(problem: Problem, x: Array, live: Array) -> tuple[Array, Array, Array]:
+    """:func:`_loss` with its gradient and Hessian, by the chain rule through its sums over atoms.
+
+    Each atom adds w v(μ) to the sums z = (cells, odds, weight), so its derivatives are its own.
+    """
+    log_weights, log_means = jnp.split(x, 2)
+    weights, ones = jnp.exp(log_weights) * live, jnp.ones_like(log_means)
+
+    def terms(log_means: Array) -> Array:
+        kernels, odds = problem.kernels(jnp.exp(log_means))
+        return jnp.concatenate([kernels, odds[None], ones[None]]) * weights[None]
+
+    def of_totals(totals: Array) -> Array:
+        odds, weight = totals
+        return jnp.log(weight) ** 2 / 2 + jnp.log(weight) + problem.penalty(odds / weight)
+
+    (own, slope), (_, bend) = jax.jvp(
+        lambda m: jax.jvp(terms, (m,), (ones,)), (log_means,), (ones,)
+    )
+    sums = own.sum(1)
+    cells, totals = sums[:-2] + 1e-300, sums[-2:]
+    pull = jnp.append(-problem.shares / cells, jax.grad(of_totals)(totals))
+    jacobian = jnp.concatenate([own, slope], axis=1)
+    scaled = jacobian[:-2] * (jnp.sqrt(problem.shares) / cells)[:, None]
+    hessian = scaled.T @ scaled + jacobian[-2:].T @ jax.hessian(of_totals)(totals) @ jacobian[-2:]
+    a, b, c = (jnp.diag(pull @ each) for each in (own, slope, bend))
+    value = of_totals(totals) - problem.shares @ jnp.log(cells)
+    return value, pull @ jacobian, hessian + jnp.block([[a, b], [b, c]])
 
 
 def _loss(problem: Problem, x: Array, live: Array) -> Array:

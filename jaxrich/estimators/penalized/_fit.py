@@ -1,5 +1,7 @@
 """The estimate at a given λ."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +15,7 @@ from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import implicit
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled
+from jaxrich.estimators._checks import CELLS, misfit
 from jaxrich.estimators.penalized._likelihood import (
     Pool,
     Prepared,
@@ -47,7 +50,7 @@ class Profile(NamedTuple):
     status: Array
 
 
-@compiled()
+@compiled("optimizer")
 def fit(
     replicates: Frequencies,
     lam: ArrayLike = 0.0,
@@ -55,6 +58,7 @@ def fit(
     subset: ArrayLike | None = None,
     max_richness: ArrayLike | None = None,
     grid: ArrayLike | None = None,
+    optimizer: Any = None,
 ) -> PenalizedFit:
     """The integer C, with α and δ, that maximises the penalized likelihood (Eq. 8).
 
@@ -64,20 +68,23 @@ def fit(
         subset: One boolean per replicate, true for those to use.
         max_richness: A cap on C. An estimate held there is ``GRID_EDGE``.
         grid: Search only these values of C, such as ``paper_grid(replicates)``.
+        optimizer: Any optax transformation, to find log α at each C; by default ``newton()``. It
+            is static, so make it once. One that stops short gives ``NOT_CONVERGED``.
     """
-    return _fit(replicates, lam, subset, max_richness, grid, integer=True)
+    return _fit(replicates, lam, subset, max_richness, grid, optimizer, integer=True)
 
 
-@compiled()
+@compiled("optimizer")
 def fit_continuous(
     replicates: Frequencies,
     lam: ArrayLike = 0.0,
     *,
     subset: ArrayLike | None = None,
     max_richness: ArrayLike | None = None,
+    optimizer: Any = None,
 ) -> PenalizedFit:
     """:func:`fit` with a real C, so that the estimate is differentiable in λ and the data."""
-    return _fit(replicates, lam, subset, max_richness, None, integer=False)
+    return _fit(replicates, lam, subset, max_richness, None, optimizer, integer=False)
 
 
 @compiled()
@@ -133,12 +140,34 @@ def observed_richness(prepared: Prepared, pool: Pool) -> Array:
     return jnp.where(prepared.status == 0, pool.least, 0)
 
 
-def present(prepared: Prepared, pool: Pool, best: Optimum, status: Array) -> PenalizedFit:
-    """The public form of an optimum."""
+def contradicted(prepared: Prepared, pool: Pool, plain: Optimum) -> Array:
+    """Whether the replicates' summed frequencies reject the unpenalized fit."""
+    pool, plain = lax.stop_gradient((pool, plain))
+    alpha, delta, k = jnp.exp(plain.log_alpha), plain.delta(pool), jnp.arange(1.0, CELLS + 1)
+    log_zero = -alpha * jnp.log1p(1 / delta)
+    chances = jnp.cumprod((k - 1 + alpha) / (k * (1 + delta))) / jnp.expm1(-log_zero)
+    seen = pool.observed.sum()
+    # Most of what fixes δ lies beyond these cells, so only one parameter is charged to them.
+    return misfit(pool.member @ prepared.data.to_dense(CELLS), seen * chances, seen, 1)
+
+
+def with_plain(lam: Array, search: Callable[[Array], Optimum]) -> tuple[Optimum, Optimum]:
+    """The optimum at λ, and at 0 for the check of fit: a penalty moves the fit off on purpose."""
+    both = jax.vmap(search)(jnp.stack([lam, 0 * lam]))
+    return jax.tree.map(lambda x: x[0], both), jax.tree.map(lambda x: x[1], both)
+
+
+def present(
+    prepared: Prepared, pool: Pool, best: Optimum, status: Array, poor: ArrayLike
+) -> PenalizedFit:
+    """The public form of an optimum. A poor fit is the graver fault than an unbounded one."""
     status = flag(status, (True, best.status))
     status = flag(status, (pool.member @ prepared.data.count(1) == 0, Status.NO_SINGLETONS))
     missing = is_void(status) | (status == Status.UNBOUNDED)
     shapeless = missing | (status == Status.PENALTY_TOO_LARGE)
+    status = jnp.where(
+        poor & ((status == 0) | (status == Status.UNBOUNDED)), Status.POOR_FIT.value, status
+    )
     return PenalizedFit(
         observed_richness(prepared, pool),
         jnp.where(missing, jnp.nan, best.richness),
@@ -154,10 +183,11 @@ def _fit(
     subset: ArrayLike | None,
     cap: ArrayLike | None,
     grid: ArrayLike | None,
+    optimizer: Any,
     *,
     integer: bool,
 ) -> PenalizedFit:
-    prepared, lam, member = prepare(replicates), as_real(lam), optional(subset)
+    prepared, lam, member = prepare(replicates, optimizer), as_real(lam), optional(subset)
     if lam.ndim:
         raise InputError("lam must be one number: use jax.vmap or tune for several.")
     status = prepared.status
@@ -167,11 +197,14 @@ def _fit(
         empty = member @ prepared.data.observed == 0
         status, member = flag(status, (empty, Status.EMPTY)), jnp.where(empty, 1, member)
     pool = prepared.pool(member)
-    best = maximise(pool, lam, optional(cap), optional(grid), integer=integer)
+    search = partial(maximise, pool, cap=optional(cap), grid=optional(grid), integer=integer)
+    best, plain = with_plain(lam, search)
     best = differentiable(
         pool, best._replace(lam=jnp.where(best.lam == lam, lam, best.lam)), integer
     )
-    return present(prepared._replace(status=status), pool, best, status)
+    return present(
+        prepared._replace(status=status), pool, best, status, contradicted(prepared, pool, plain)
+    )
 
 
 def differentiable(pool: Pool, best: Optimum, integer: bool) -> Optimum:

@@ -15,7 +15,7 @@ from jaxrich.core.resampling import map_draws, summarise
 from jaxrich.core.sampling import gamma_poisson
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
-from jaxrich.estimators.penalized._fit import as_real, optional, present
+from jaxrich.estimators.penalized._fit import as_real, contradicted, optional, present, with_plain
 from jaxrich.estimators.penalized._likelihood import Pool, prepare, richness_score, shape_score
 from jaxrich.estimators.penalized._search import FAR, Optimum, maximise, profile_at
 from jaxrich.estimators.penalized._tune import tune
@@ -32,15 +32,18 @@ def profile_interval(
     """The estimate at λ, with the C whose profile is within z²/2 of the maximum.
 
     The upper limit is inf if the profile never falls that far. An unbounded likelihood still has
-    its lower limit. The standard error comes from the profile's curvature. Not differentiable.
+    its lower limit, unless the model fits poorly. The standard error comes from the profile's
+    curvature. Not differentiable.
     """
     prepared = lax.stop_gradient(prepare(replicates))
     pool, cap = prepared.pool(), optional(max_richness)
-    best = maximise(pool, as_real(lam), cap, None)
-    fitted = present(prepared, pool, best, prepared.status)
+    best, plain = with_plain(as_real(lam), partial(maximise, pool, cap=cap, grid=None))
+    fitted = present(prepared, pool, best, prepared.status, contradicted(prepared, pool, plain))
     se = jnp.where(best.status == 0, _curvature_error(pool, best), jnp.nan)
     limits = _limits(pool, best.lam, best.richness, cap, level)
-    return report(fitted.observed, fitted.estimate, se, limits, fitted.status)
+    baseless = (fitted.status == Status.POOR_FIT) & jnp.isnan(fitted.estimate)
+    lower, upper = (jnp.where(baseless, jnp.nan, limit) for limit in limits)
+    return report(fitted.observed, fitted.estimate, se, (lower, upper), fitted.status)
 
 
 @compiled("method", "partitions", "draws", "level", "batch_size", "return_draws")
@@ -78,7 +81,10 @@ def bootstrap(
         data_key, split_key = jax.random.split(jax.random.fold_in(key, index))
         keys = jax.random.split(data_key, count)
         sample = jax.vmap(lambda k: gamma_poisson(k, *model, width=3 * width + 64))(keys)
-        return tuned(split_key, sample)
+        result = tuned(split_key, sample)
+        # Drawn from the model, a draw with no estimate is unbounded whatever its check says.
+        endless = (result.status == Status.POOR_FIT) & jnp.isnan(result.estimate)
+        return result._replace(status=jnp.where(endless, Status.UNBOUNDED.value, result.status))
 
     values = jnp.where(usable, map_draws(draw, jnp.arange(draws), batch_size), jnp.nan)
     result = summarise(chosen.observed, chosen.estimate, values, chosen.status, level)

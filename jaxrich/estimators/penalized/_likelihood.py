@@ -1,15 +1,15 @@
-"""The objective, with δ solved exactly and α by Newton's method through optax.
+"""The objective, with δ solved exactly and α by an optax optimizer.
 
 With M = rC − λ and n individuals in all, δ = Mα/n and, up to a constant, the objective is
 Σ_j log C!/(C − c_j)! + G(α) + Mα log(δ/(1 + δ)) − n log(1 + δ).
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxrich.core.estimate import flag
@@ -17,7 +17,16 @@ from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import log, log_rising
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_float64
+from jaxrich.estimators.penalized._optimizers import minimise
 from jaxrich.estimators.penalized._table import LOG_ALPHA_RANGE, evaluate, tabulate
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Optimizer:
+    """An optax transformation, or None for Newton's, as it rides along in a pytree."""
+
+    value: Any = None
 
 
 class Pool(NamedTuple):
@@ -27,6 +36,7 @@ class Pool(NamedTuple):
     observed: Array  # by replicate, 0 for the others
     total: Array
     table: Array
+    optimizer: Optimizer
 
     @property
     def least(self) -> Array:
@@ -44,15 +54,18 @@ class Prepared(NamedTuple):
     data: Frequencies
     tables: Array
     status: Array
+    optimizer: Optimizer
 
     def pool(self, member: Array | None = None) -> Pool:
         """The replicates where ``member`` is 1; all by default."""
         member = jnp.ones_like(self.data.observed) if member is None else member
         table = jnp.tensordot(member, self.tables, 1)
-        return Pool(member, member * self.data.observed, member @ self.data.total, table)
+        return Pool(
+            member, member * self.data.observed, member @ self.data.total, table, self.optimizer
+        )
 
 
-def prepare(replicates: Frequencies) -> Prepared:
+def prepare(replicates: Frequencies, optimizer: Any = None) -> Prepared:
     """Check the replicates and tabulate each. Without usable data a stand-in is solved."""
     if isinstance(replicates, Frequencies) and replicates.species.ndim == 1:
         replicates = jax.tree.map(lambda x: x[None], replicates)
@@ -69,13 +82,12 @@ def prepare(replicates: Frequencies) -> Prepared:
     )
     first = jnp.arange(data.species.shape[1])[None] == 0
     data = jax.tree.map(lambda x: jnp.where(status == 0, x, 5.0 * first), data)
-    return Prepared(data, jax.vmap(tabulate)(data), status)
+    return Prepared(data, jax.vmap(tabulate)(data), status, Optimizer(optimizer))
 
 
 def objective(pool: Pool, lam: Array, richness: Array, log_alpha: Array) -> Array:
     """The penalized log-likelihood at the best δ, less :func:`constant`."""
-    events = pool.size(richness, lam) * jnp.exp(log_alpha)
-    rates = events * jnp.log1p(pool.total / events) + pool.total * jnp.log1p(events / pool.total)
+    rates = _rates(pool, pool.size(richness, lam), log_alpha)
     return _arrangements(pool, richness) + _shape_term(pool, log_alpha) - rates
 
 
@@ -111,21 +123,17 @@ def shape_score(pool: Pool, size: Array, log_alpha: Array) -> tuple[Array, Array
 
 def best_shape(pool: Pool, size: Array, start: Array) -> Array:
     """The best log α for each M. Its score has one root, or none if the counts are Poisson."""
-    optimizer = optax.chain(optax.scale(-1.0), optax.clip(2.0))
-    state = optimizer.init(start)
+    seen = pool.observed.sum()
 
-    def step(carry: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
-        count, x, _ = carry
+    def loss(size: Array, x: Array) -> Array:
+        return (_rates(pool, size, x) - _shape_term(pool, x)) / seen
+
+    def derivatives(size: Array, x: Array) -> tuple[Array, Array]:
         score, bend = shape_score(pool, size, x)
-        # Newton's step for score/(1 + α) below α = 1 and for score × α above: both near linear.
-        pull = jnp.tanh(x / 2) / 2 + 0.5
-        newton = -score / jnp.maximum(-(bend + pull * score), 1e-9 * jnp.abs(score) + 1e-300)
-        updates, _ = optimizer.update(newton, state)
-        moved = optax.projections.projection_box(optax.apply_updates(x, updates), *LOG_ALPHA_RANGE)
-        # For a large α the score is a small difference of large terms, and α hardly matters.
-        return count + 1, moved, jnp.any(jnp.abs(moved - x) > 1e-6 * (1 + jnp.exp(x) / 10))
+        # The curvature of score/(1 + α) below α = 1 and of score × α above: both near linear.
+        return -score / seen, -(bend + (jnp.tanh(x / 2) / 2 + 0.5) * score) / seen
 
-    return lax.while_loop(lambda c: c[2] & (c[0] < 60), step, (0, start, jnp.array(True)))[1]
+    return minimise(pool.optimizer.value, loss, derivatives, size, start)
 
 
 def shape_guess(pool: Pool, size: Array) -> Array:
@@ -135,6 +143,11 @@ def shape_guess(pool: Pool, size: Array) -> Array:
     alpha = rate / jnp.log1p(pool.total / seen)
     alpha = rate / jnp.log1p(pool.total / (size * alpha))
     return jnp.clip(jnp.log(alpha), *LOG_ALPHA_RANGE)
+
+
+def _rates(pool: Pool, size: Array, log_alpha: Array) -> Array:
+    events = size * jnp.exp(log_alpha)
+    return events * jnp.log1p(pool.total / events) + pool.total * jnp.log1p(events / pool.total)
 
 
 def _shape_term(pool: Pool, log_alpha: Array) -> Array:

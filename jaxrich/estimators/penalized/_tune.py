@@ -1,7 +1,7 @@
 """The five ways to choose λ."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import log, stirling_tail, vector_log
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
-from jaxrich.estimators.penalized._fit import as_real, authors_grid, optional, present
+from jaxrich.estimators.penalized._fit import as_real, authors_grid, contradicted, optional, present
 from jaxrich.estimators.penalized._likelihood import (
     Pool,
     Prepared,
@@ -62,7 +62,7 @@ def default_lambdas(replicates: Frequencies) -> Array:
     return shares * lax.stop_gradient(replicates.observed.sum())
 
 
-@compiled("method", "partitions", "paper_grid")
+@compiled("method", "partitions", "paper_grid", "optimizer")
 def tune(
     key: Array,
     replicates: Frequencies,
@@ -72,6 +72,7 @@ def tune(
     partitions: int = 10,
     max_richness: ArrayLike | None = None,
     paper_grid: bool = False,
+    optimizer: Any = None,
 ) -> Tuning:
     """Choose λ, and estimate C with it (section 5). The results are not differentiable.
 
@@ -86,10 +87,11 @@ def tune(
         partitions: How many random splits into halves.
         max_richness: A cap on C.
         paper_grid: Search only the authors' 96 values of C.
+        optimizer: As for :func:`fit`.
     """
     require_choice("method", method, METHODS)
     require_at_least(1, partitions=partitions)
-    prepared = lax.stop_gradient(prepare(replicates))
+    prepared = lax.stop_gradient(prepare(replicates, optimizer))
     lambdas = default_lambdas(prepared.data) if lambdas is None else as_real(lambdas)
     lambdas = jnp.zeros(1) if method == "unpenalized" else lax.stop_gradient(lambdas)
     if lambdas.ndim != 1 or not lambdas.size:
@@ -105,7 +107,10 @@ def tune(
         best = maximise(pool, lam, optional(max_richness), grid)
         return best, best.delta(pool)
 
-    best, delta = search(pools, lambdas)
+    # One more lane, at λ = 0, serves the check of fit.
+    found = search(pools, jnp.append(lambdas, 0))
+    best, delta = jax.tree.map(lambda x: x[:, :-1], found)
+    first, plain = jax.tree.map(lambda x: x[0], pools), jax.tree.map(lambda x: x[0, -1], found[0])
     criterion = _criterion(method, prepared, held_out, best, delta)
     swamped = jnp.any(best.status == Status.PENALTY_TOO_LARGE, axis=0)
     criterion = jnp.where(swamped | jnp.isnan(criterion), jnp.inf, criterion)
@@ -122,8 +127,10 @@ def tune(
         (edge, Status.GRID_EDGE),
     )
     mean = Optimum(best.richness[:, choice].mean(), best.log_alpha[:, choice].mean(), lam, status)
-    fitted = present(prepared, prepared.pool(), mean, status)
-    below = (fitted.estimate < fitted.observed) & (fitted.status == 0)
+    fitted = present(prepared, prepared.pool(), mean, status, contradicted(prepared, first, plain))
+    below = (fitted.estimate < fitted.observed) & (
+        (fitted.status == 0) | (fitted.status == Status.POOR_FIT)
+    )
     path = jnp.where(best.status == Status.UNBOUNDED, jnp.nan, best.richness).mean(0)
     return Tuning(
         fitted.observed,

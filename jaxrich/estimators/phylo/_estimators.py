@@ -1,8 +1,10 @@
 """Chao's bound and the curves, with branch lengths in place of species."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, flag, log_interval, report
@@ -10,10 +12,22 @@ from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_choice
+from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._formulas import size_factor
+from jaxrich.estimators._resample import spread
 from jaxrich.estimators.curves import _diversity
-from jaxrich.estimators.curves._curves import Curve, Point, assemble, locate, targets
+from jaxrich.estimators.curves._bands import allowance
+from jaxrich.estimators.curves._curves import (
+    Curve,
+    Point,
+    assemble,
+    locate,
+    orders_of,
+    shaped,
+    targets,
+)
+from jaxrich.estimators.diversity import hill_result
 from jaxrich.estimators.phylo._survey import Survey, observe, simulate
 from jaxrich.estimators.phylo._tree import Tips, Tree, chain_lengths, chain_tops
 
@@ -44,6 +58,7 @@ def pd(data: Tips, tree: Tree, *, variance: str = "branches", level: float = 0.9
         se,
         log_interval(observed, observed + unseen, se, level),
         _flag(survey, status),
+        least_gain=0,
     )
 
 
@@ -58,21 +73,87 @@ def bootstrap(
         return survey.branches.data.observed + survey.unseen()
 
     observed, estimate = survey.branches.data.observed, total(survey)
-    se = sqrt(simulate(key, total, survey, tree, counts, data, draws).var(ddof=1))
+    se = sqrt(simulate(key, total, survey, tree, counts, data, draws, rare_only=True).var(ddof=1))
     return report(
-        observed, estimate, se, log_interval(observed, estimate, se, level), _flag(survey, status)
+        observed,
+        estimate,
+        se,
+        log_interval(observed, estimate, se, level),
+        _flag(survey, status),
+        least_gain=0,
     )
 
 
-@compiled()
+@compiled("order")
+def hill(data: Tips, tree: Tree, order: int | tuple[int, ...] = 1) -> Estimate:
+    """The asymptotic effective branch length of order 0, 1 or 2 (Hsieh and Chao 2017)."""
+    return _hill_numbers(None, data, tree, order, 0, 0.95)
+
+
+@compiled("order", "draws", "level")
+def hill_bootstrap(
+    key: Array,
+    data: Tips,
+    tree: Tree,
+    order: int | tuple[int, ...] = 1,
+    *,
+    draws: int = 200,
+    level: float = 0.95,
+) -> Estimate:
+    """:func:`hill` with its interval from the bootstrap tree."""
+    return _hill_numbers(key, data, tree, order, draws, level)
+
+
+def _hill_numbers(
+    key: Array | None, data: Tips, tree: Tree, order: Any, draws: int, level: float
+) -> Estimate:
+    orders, (survey, counts, status) = phylo_orders(order), observe(data, tree)
+
+    def numbers(survey: Survey) -> Array:
+        unseen, odds = survey.tail
+        seen = survey.branches.data.observed
+        return jnp.stack(
+            [_hill.asymptotic(survey.branches, q, odds)[0] if q else seen + unseen for q in orders]
+        )
+
+    estimate, q = numbers(survey), jnp.array(orders, float)
+    seen = jnp.stack(
+        [
+            _hill.observed(survey.branches, 1.0 * x) if x else survey.branches.data.observed
+            for x in orders
+        ]
+    )
+    se = (
+        jnp.nan * q
+        if key is None
+        else spread(simulate(key, numbers, survey, tree, counts, data, draws), None)
+    )
+    status = jnp.where(
+        q == 0,
+        _flag(survey, status),
+        flag(status, ((q == 1) & (survey.uniques == 0), Status.NO_SINGLETONS)),
+    )
+    result = hill_result(seen, estimate, se, status, q, level, 0 * q)
+    return result if isinstance(order, tuple) else jax.tree.map(lambda x: x[0], result)
+
+
+@compiled("order")
 def curve(
-    data: Tips, tree: Tree, sizes: ArrayLike | None = None, *, coverages: ArrayLike | None = None
+    data: Tips,
+    tree: Tree,
+    sizes: ArrayLike | None = None,
+    *,
+    coverages: ArrayLike | None = None,
+    order: int | tuple[int, ...] = 0,
 ) -> Curve:
-    """The PD expected at each size, or at each coverage of species (Table 2)."""
-    return _curve(None, data, tree, sizes, coverages, 0, 0.95)
+    """The PD expected at each size, or at each coverage of species (Table 2).
+
+    Orders 1 and 2 give the effective total branch length (Hsieh and Chao 2017).
+    """
+    return _curve(None, data, tree, sizes, coverages, order, 0, 0.95)
 
 
-@compiled("draws", "level")
+@compiled("order", "draws", "level")
 def curve_bootstrap(
     key: Array,
     data: Tips,
@@ -80,11 +161,12 @@ def curve_bootstrap(
     sizes: ArrayLike | None = None,
     *,
     coverages: ArrayLike | None = None,
+    order: int | tuple[int, ...] = 0,
     draws: int = 200,
     level: float = 0.95,
 ) -> Curve:
     """:func:`curve` with normal bands from the bootstrap tree."""
-    return _curve(key, data, tree, sizes, coverages, draws, level)
+    return _curve(key, data, tree, sizes, coverages, order, draws, level)
 
 
 def _curve(
@@ -93,9 +175,11 @@ def _curve(
     tree: Tree,
     sizes: ArrayLike | None,
     coverages: ArrayLike | None,
+    order: int | tuple[int, ...],
     draws: int,
     level: float,
 ) -> Curve:
+    orders = phylo_orders(order)
     survey, counts, status = observe(data, tree)
     values, illegal = targets(sizes, coverages)
 
@@ -104,19 +188,25 @@ def _curve(
         if data.is_incidence and data.values.shape[0] < data.values.shape[1]:
             species, branches = (_tally(x, len(data.values)) for x in (species, branches))
         at = locate(species, values.ravel(), sizes is None)
-        return (
-            at,
-            _diversity.diversity(branches, at, 0, survey.unseen()),
-            _diversity.coverage(species, at),
-        )
+        lengths = [_diversity.diversity(branches, at, each, survey.tail) for each in orders]
+        return at[None], jnp.stack(lengths), _diversity.coverage(species, at)[None]
 
-    point, simulated = evaluate(survey), None
+    point, errors = evaluate(survey), None
     if key is not None:
-        simulated = simulate(key, evaluate, survey, tree, counts, data, draws)
-    status = flag(status, (illegal.ravel(), Status.INVALID))
+        _, *drawn = simulate(key, evaluate, survey, tree, counts, data, draws)
+        fixed, at = lax.stop_gradient((survey, point[0][0]))
+        room = allowance(fixed.species, fixed.branches, at, sizes is None, orders, fixed.tail)
+        errors = spread(drawn[0], None), spread(drawn[1], None), room
+    status = flag(status, (illegal.ravel()[None], Status.INVALID))
     status = jnp.where(point[0] > survey.species.size, _flag(survey, status), status)
-    result = assemble(point, simulated, survey.species.size, status, level, True)
-    return jax.tree.map(lambda x: x.reshape(values.shape), result)
+    return shaped(assemble(point, errors, survey.species.size, status, level, order), order, values)
+
+
+def phylo_orders(order: Any) -> tuple[int, ...]:
+    """One order or several. PD is not the limit of small orders, so no fraction is offered."""
+    for each in orders_of(order):
+        require_choice("A phylogenetic order", each, (0, 1, 2))
+    return tuple(map(int, orders_of(order)))
 
 
 def _tally(sample: Sample, units: int) -> Sample:

@@ -10,10 +10,12 @@ from jax import Array, lax
 from jaxrich.core.frequencies import Frequencies, is_count
 from jaxrich.core.numerics import divide
 from jaxrich.core.random import binomial, multinomial
+from jaxrich.core.resampling import map_widely
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators._formulas import size_factor
+from jaxrich.estimators._formulas import miss_odds, size_factor
+from jaxrich.estimators.phylo import _rare
 from jaxrich.estimators.phylo._tree import Tips, Tree, branch_counts, chain_tops
 
 
@@ -30,6 +32,11 @@ class Survey(NamedTuple):
         """Whether R2 is large enough for the first form of Eq. 11c."""
         r1, r2 = self.branches.data.to_dense(2)
         return 2 * r2 * self.uniques > r1 * self.duplicates
+
+    @property
+    def tail(self) -> tuple[Array, Array]:
+        """The undetected PD, and the odds ρ from the numbers of rare branches."""
+        return self.unseen(), miss_odds(self.species.size, self.uniques, self.duplicates)
 
     def unseen(self, lengths: Array | None = None) -> Array:
         """The undetected PD (Eq. 11c), from the lengths (R1, R2)."""
@@ -60,11 +67,18 @@ def observe(data: Tips, tree: Tree) -> tuple[Survey, Array, Array]:
 
 
 def _survey(
-    tree: Tree, values: Array, size: Array, extra_counts: Array, extra: Array, extra_length: Array
+    tree: Tree, values: Any, size: Array, extra_counts: Array, extra: Array, extra_length: Array
 ) -> Survey:
-    """``extra[i]`` more species, seen ``extra_counts[i]`` times, hang from the root."""
-    counts = values if values.ndim == 1 else values.sum(1, dtype=float)
-    below = jnp.append(branch_counts(tree, values), extra_counts)
+    """``extra[i]`` more species, seen ``extra_counts[i]`` times, hang from the root.
+
+    The values are counts, presences by unit, or a pair of the species' and the branches' counts.
+    """
+    if isinstance(values, tuple):
+        counts, below = values
+    else:
+        counts = values if values.ndim == 1 else values.sum(1, dtype=float)
+        below = branch_counts(tree, values)
+    below = jnp.append(below, extra_counts)
     chains = Frequencies(below, jnp.append(chain_tops(tree, counts > 0), extra))
     species = Frequencies(jnp.append(counts, extra_counts), jnp.append(counts > 0, extra))
     lengths = Frequencies(below, jnp.append(tree.length, extra * extra_length) * (below > 0))
@@ -79,8 +93,10 @@ def simulate(
     counts: Array,
     data: Tips,
     draws: int,
+    *,
+    rare_only: bool = False,
 ) -> Any:
-    """A statistic of samples from the bootstrap tree, one at a time to bound memory."""
+    """A statistic of samples from the bootstrap tree; ``rare_only`` if it tells no count past 3."""
     require_at_least(2, draws=draws)
     survey, tree = lax.stop_gradient((survey, tree))
     sample, size = survey.species, survey.species.size
@@ -95,9 +111,16 @@ def simulate(
     )
     extra_length = divide(survey.unseen(), hidden)
 
+    quick = rare_only and data.is_incidence
+    thresholds = _rare.chances_up_to(chances[tree.order], size)
+
     def draw(item: tuple[Array, Array]) -> Any:
         index, extra = item
         own = jax.random.fold_in(key, index)
+        if quick:
+            ordered = tree._replace(order=jnp.arange(len(chances)))
+            both = _rare.draw(own, tree, thresholds, size)
+            return statistic(_survey(ordered, both, size, k, extra, extra_length))
         if data.is_incidence:
             values = (
                 jax.random.uniform(own, data.values.shape[::-1], jnp.float32) < chances[:, None]
@@ -106,7 +129,8 @@ def simulate(
             values = _split_among(own, jnp.maximum(size - extra @ k, 0), chances)
         return statistic(_survey(tree, values, size, k, extra, extra_length))
 
-    return lax.map(draw, (jnp.arange(draws), extra))
+    each = 400 * len(chances) + (0 if quick else 30 * data.values.size)
+    return map_widely(draw, (jnp.arange(draws), extra), cpu=1, each=each)
 
 
 def _split_among(key: Array, individuals: Array, chances: Array) -> Array:

@@ -14,8 +14,8 @@ from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import Table, listing, metadata_column, noting
 
 
-def attach(table: Table, sheet: Sheet) -> Table:
-    """Add a sheet's columns to the metadata. Samples that it lacks are left out."""
+def split(sheet: Sheet) -> tuple[list[str], Sheet]:
+    """The header and the rows of a sheet about samples, whose lines may stop early."""
     first = sheet.text(slice(None), 0)
     filled = np.count_nonzero(sheet.codes, axis=1)
     comment = np.array([bool(re.match("#($|[ #]|q2:)", word)) for word in first])
@@ -25,8 +25,12 @@ def attach(table: Table, sheet: Sheet) -> Table:
     header = sheet.text(top, slice(None))
     if sheet.lengths[top] == len(header) - 1 and words.fold(header[0]) not in words.SAMPLES:
         header = ["", *header[:-1]]  # R leaves out the heading of its row names
-    body = sheet.take(~comment & (np.arange(len(first)) > top))
+    return header, sheet.take(~comment & (np.arange(len(first)) > top))
 
+
+def attach(table: Table, sheet: Sheet) -> Table:
+    """Add a sheet's columns to the metadata. Samples that it lacks are left out."""
+    header, body = split(sheet)
     keys = [table.samples, *([table.groups] if table.groups else [])]
     columns = [0, *(i for i, word in enumerate(header) if words.fold(word) in words.SAMPLES)]
     own, names = max(

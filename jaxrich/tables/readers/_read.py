@@ -12,6 +12,7 @@ from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
 from jaxrich.tables.readers import _groups, _metadata, _source
 from jaxrich.tables.readers._delimited import from_text
+from jaxrich.tables.readers._estimates import read_estimates
 from jaxrich.tables.readers._hints import Hints, names_of, parts
 from jaxrich.tables.readers._interpret import from_sheet
 from jaxrich.tables.readers._objects import frame_sheet, from_object
@@ -53,7 +54,7 @@ def read(
         source: A path, "-" for standard input, a stream, or a list of them: delimited text, a
             workbook, BIOM or .qza, perhaps gzipped. Or a DataFrame, Series, Counter, mapping of
             Counters, ``Frequencies``, or a NumPy or SciPy array with one row for each sample.
-        layout: "frequencies", "counts", "incidence" or "records".
+        layout: "frequencies", "counts", "incidence" or "records"; or "estimates", to compare.
         samples: Whether samples are the "rows" or the "columns".
         units: The number of sampling units, or a mapping from site to number. "first" takes it
             from each sample's first entry, as in iNEXT. It makes the data incidence data.
@@ -103,6 +104,11 @@ def read(
     )
     if isinstance(source, Table):
         table = source
+    elif layout == "estimates":
+        if isinstance(source, list | tuple) and len(source) != 1:
+            raise InputError("Give one table of estimates.")
+        only = source[0] if isinstance(source, list | tuple) else source
+        table = read_estimates(_metadata_sheet(only, encoding, delimiter, sheet))
     elif _source.is_source(source) or (
         isinstance(source, list | tuple) and source and all(map(_source.is_source, source))
     ):
@@ -197,10 +203,12 @@ def _open(
     return from_text(text, name, delimiter, decimal, notes)
 
 
-def _metadata_sheet(source: Any, encoding: str | None) -> Sheet:
+def _metadata_sheet(
+    source: Any, encoding: str | None, delimiter: str | None = None, sheet: str | None = None
+) -> Sheet:
     if isinstance(source, pd.DataFrame):
         return frame_sheet(source)
-    cells = _open(source, None, None, encoding, None)
+    cells = _open(source, delimiter, None, encoding, sheet)
     if isinstance(cells, Table):
         raise InputError(f"{cells.name} is a BIOM table, not sample metadata.")
     return cells

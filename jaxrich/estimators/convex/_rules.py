@@ -1,54 +1,40 @@
-"""The rules that choose knots: Dykstra's sweeps for a first guess, then support reduction.
+"""The rules of support reduction: which knots go, and where new ones come.
 
 Arrays have one row per node and one column per problem (see ``core.lanes``).
 """
 
 from functools import reduce
+from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxrich.core.lanes import sweep
+from jaxrich.estimators.convex import _tuning
 from jaxrich.estimators.convex._spline import Spline
 
-MAX_STEPS = 1000
-# Bold steps nearly always finish, and soon, but can cycle. Cautious ones always descend.
-BOLD_STEPS = 40
+
+class Bend(NamedTuple):
+    """A spline at some nodes: the change of slope, and the stretch that arrives there."""
+
+    is_knot: Array
+    kink: Array
+    length: Array
+    height: Array
+    weight: Array  # the last kink that was feasible
 
 
-def dykstra(values: Array, sweeps: int) -> Array:
-    """Dykstra's (1983) corrections for the projection of unit-spaced values onto convexity.
-
-    Row j belongs to the constraint centred on value j. Where it is zero the constraint is slack,
-    which marks a likely knot. Constraints three apart share no cell, so each third moves at once.
-    """
-    row = np.arange(len(values))[:, None]
-    inside = (row > 0) & (row < len(values) - 1)
-    bend = _second_difference(values)
-
-    def third(i: Array, correction: Array) -> Array:
-        slack = bend + _second_difference(_second_difference(correction))
-        moved = jnp.maximum(correction - slack / 6, 0)
-        return jnp.where(inside & (row % 3 == i % 3), moved, correction)
-
-    return lax.fori_loop(0, 3 * sweeps, third, jnp.zeros_like(values))
-
-
-def prune(
-    splines: list[Spline], nodes: list[tuple[Array, Array]], weights: list[Array], step: Array
-) -> tuple[list[Array], list[Array], Array]:
+def prune(bends: list[Bend], step: Array) -> tuple[list[Array], list[Array], Array]:
     """The knots that bend the wrong way and go, the feasible weights then, and who may add knots.
 
     A bold step drops them all. A cautious one moves from the last feasible weights towards the
     new ones only until the first reaches zero (Groeneboom, Jongbloed and Wellner 2008).
     """
-    bold = step < BOLD_STEPS
+    bold, weights = step < _tuning.BOLD_STEPS, [bend.weight for bend in bends]
     wrong, targets, reaches = [], [], []
-    for spline, (position, knot), weight in zip(splines, nodes, weights, strict=True):
-        noise = 16 * _eps(weight) * jnp.abs(spline.value)
-        bad = knot & (spline.kink * (position - spline.start) <= noise)
-        target = jnp.where(bad, jnp.minimum(spline.kink, 0), jnp.where(knot, spline.kink, 0))
+    for knot, kink, length, height, weight in bends:
+        bad = knot & (kink * length <= 16 * eps(weight) * jnp.abs(height))
+        target = jnp.where(bad, jnp.minimum(kink, 0), jnp.where(knot, kink, 0))
         wrong.append(bad)
         targets.append(target)
         reaches.append(jnp.where(bad, jnp.where(weight > 0, weight / (weight - target), 0), 2))
@@ -68,7 +54,7 @@ def prune(
 def violation(spline: Spline, position: Array, allowed: Array) -> Array:
     """The certificate where it is negative beyond rounding, else zero. Masses are of order 1."""
     height = spline.certificate(position)
-    rounding = 32 * _eps(height) * (position - spline.start)
+    rounding = 32 * eps(height) * (position - spline.start)
     return jnp.where(allowed & (height < -rounding), height, 0)
 
 
@@ -84,10 +70,6 @@ def deepest(depth: Array, knot: Array, count: Array) -> Array:
     return (depth < 0) & (knot | ((depth < before) & (depth <= after)))
 
 
-def _second_difference(values: Array) -> Array:
-    padded = jnp.pad(values, ((1, 1), (0, 0)))
-    return padded[:-2] - 2 * values + padded[2:]
-
-
-def _eps(array: Array) -> float:
+def eps(array: Array) -> float:
+    """The rounding unit of its type."""
     return float(jnp.finfo(array.dtype).eps)

@@ -1,0 +1,7 @@
+"""Print the oldest version of each dependency that pyproject.toml allows, for pip."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+print("\n".join(each.replace(">=", "==") for each in project["dependencies"]))

@@ -1,0 +1,108 @@
+"""Samples from the bootstrap assemblage, at a cost that no count or number of species raises.
+
+Each species' count is binomial. Species that are alike form a class, and a large class is played by
+a few of its members: if one stands for m, it adds m to the mean table and √m to a draw's departure
+from that mean, which keeps both the mean and the covariance. Small samples are drawn in full.
+
+Abundance data are drawn like incidence data, so their total varies; :func:`spread` takes that out.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrich.core.frequencies import Frequencies, canonical
+from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.random import binomial
+from jaxrich.estimators._assemblage import Sample
+
+#: The assemblage is more even than the community, so its errors are 0.8 to 0.95 of the true ones.
+WIDENING = 1.2
+_UNIT_CELLS, _WIDE_CELLS = 64, 320
+_PLAYERS, _RARE_PLAYERS, _BLOCK = 1024, 64, 64
+
+
+class Draws(NamedTuple):
+    """Abundances that all draws share, and each draw's species at them."""
+
+    cells: Array
+    table: Array
+    size: Array
+    individuals: bool
+
+    def sample(self, row: Array) -> Sample:
+        """One row of the table as a sample."""
+        return Sample(Frequencies(self.cells, row), self.size)
+
+    def spread(self, values: Array) -> Array:
+        """The standard error of a statistic, from its value in each draw on the leading axis."""
+        return spread(values, self.table @ self.cells if self.individuals else None)
+
+
+def spread(values: Array, totals: Array | None) -> Array:
+    """The standard deviation over draws, less what their totals explain. NaN draws are skipped."""
+    values = lax.stop_gradient(values)
+    flat = values.reshape(len(values), -1)
+    good = jnp.isfinite(flat)
+    count = good.sum(0, dtype=flat.dtype)
+
+    def centred(x: Array) -> Array:
+        return jnp.where(good, x - divide(jnp.where(good, x, 0).sum(0), count)[None], 0)
+
+    flat, lost = centred(flat), 1
+    for total in () if totals is None else totals.reshape(len(flat), -1).T:
+        x, lost = centred(total[:, None]), lost + 1
+        flat -= x * divide(jnp.sum(x * flat, 0), jnp.sum(x * x, 0))[None]
+    variance = jnp.sum(flat**2, 0) / jnp.maximum(count - lost, 1)
+    return jnp.where(count > 1, sqrt(variance), jnp.nan).reshape(values.shape[1:])
+
+
+def resample(key: Array, sample: Sample, draws: int, *, individuals: bool) -> Draws:
+    """Samples from the assemblage of Chao and Colwell (2017, section 3.3).
+
+    A count above 64 is split between the two nearest of 320 rising abundances. That keeps the
+    numbers of species and individuals, and lets all draws share each abundance's terms.
+    """
+    sample = lax.stop_gradient(sample)
+    data, size = canonical(sample.data), sample.size
+    hidden, hidden_chance = sample.hidden()
+    members = jnp.round(jnp.append(hidden, data.species))
+    chances = jnp.append(hidden_chance, sample.detection(data.abundance))
+    players = _players(members, jnp.append(0, data.abundance))
+    ends, stands_for = jnp.cumsum(players), divide(members, players)
+
+    ratio = jnp.log(jnp.maximum(size / _UNIT_CELLS, 1)) / _WIDE_CELLS
+    index = jnp.arange(_UNIT_CELLS + _WIDE_CELLS + 1, dtype=size.dtype)
+    wide = jnp.round(_UNIT_CELLS * jnp.exp(ratio * (index - _UNIT_CELLS)))
+    cells = jnp.where(index > _UNIT_CELLS, jnp.maximum(wide, index), index)
+
+    def add_block(block: Array, tables: tuple[Array, Array]) -> tuple[Array, Array]:
+        player = block * _BLOCK + jnp.arange(_BLOCK)
+        group = jnp.sum(ends[None] <= player[:, None], axis=1)
+        chance, weight = (x.at[group].get(fill_value=0, mode="fill") for x in (chances, stands_for))
+        count = binomial(jax.random.fold_in(key, block), jnp.full((draws, 1), size), chance[None])
+        rung = jnp.floor(divide(jnp.log(jnp.maximum(count / _UNIT_CELLS, 1)), ratio))
+        low = jnp.minimum(jnp.minimum(count, _UNIT_CELLS + rung), len(cells) - 2).astype(int)
+        low += (count >= cells[low + 1]) & (low < len(cells) - 2)
+        share = (count - cells[low]) / (cells[low + 1] - cells[low])
+        where, parts = jnp.stack([low, low + 1]), jnp.stack([1 - share, share])
+        root = jnp.sqrt(weight)[None, None]
+        return (
+            tables[0].at[jnp.arange(draws)[None, :, None], where].add(parts * root),
+            tables[1].at[where].add(parts * (weight[None, None] - root)),
+        )
+
+    start = jnp.zeros((draws, len(cells)), size.dtype), jnp.zeros_like(cells)
+    table, rest = lax.fori_loop(0, jnp.ceil(ends[-1] / _BLOCK).astype(int), add_block, start)
+    return Draws(
+        jnp.minimum(cells[1:], size), table[:, 1:] + rest[None, 1:] / draws, size, individuals
+    )
+
+
+def _players(members: Array, abundance: Array) -> Array:
+    """How many of each class are drawn. The rarest classes decide the most, so they keep more."""
+    caps = 2.0 ** jnp.arange(11)[:, None]
+    choices = jnp.minimum(members[None], jnp.maximum(caps, _RARE_PLAYERS * (abundance[None] <= 3)))
+    return choices[jnp.maximum(jnp.sum(choices.sum(1) <= _PLAYERS) - 1, 0)]

@@ -1,0 +1,183 @@
+"""The fit, and its tests."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import betainc, gammaincc
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import blank, flag, tails
+from jaxrich.core.linalg import invert_positive
+from jaxrich.core.numerics import divide, find_root, sqrt
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled, require_float64
+from jaxrich.estimators.compare._reml import Model, solve, variances
+
+
+class Comparison(NamedTuple):
+    """One entry for each column of the design, up to ``freedom``; then the model as a whole.
+
+    ``tau_squared`` and ``sigma_squared`` are the variances between samples and between clusters.
+    ``heterogeneity`` is Cochran's Q, and ``shrunken`` the best prediction of each sample's value.
+    """
+
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+    p_value: Array
+    freedom: Array
+    status: Array
+    covariance: Array
+    tau_squared: Array
+    sigma_squared: Array
+    heterogeneity: Array
+    heterogeneity_p_value: Array
+    shrunken: Array
+
+
+class JointTest(NamedTuple):
+    """F, and its p-value."""
+
+    statistic: Array
+    p_value: Array
+
+
+@compiled("level")
+def fit(
+    estimates: ArrayLike,
+    errors: ArrayLike,
+    design: ArrayLike,
+    *,
+    clusters: ArrayLike | None = None,
+    level: float = 0.95,
+) -> Comparison:
+    """Regress estimates on a design, allowing for their errors and for true differences.
+
+    A zero error is replaced by the median of the others, with the status ``FALLBACK``; if all are
+    zero the fit is ordinary least squares. A singular design, or one with no residual, is
+    ``UNDEFINED``. A negative or missing value is ``INVALID``.
+
+    Args:
+        estimates: One for each of m samples.
+        errors: Their standard errors.
+        design: Of shape (m, p), with a column of ones for the intercept.
+        clusters: Each sample's cluster, as a number from 0 to m − 1, for a random intercept.
+        level: Of the intervals.
+    """
+    model, unit, status = prepare(estimates, errors, design, clusters)
+    between, shared = variances(model)
+    best, residual = solve(model, between, shared), len(model.design) - model.design.shape[1]
+    covariance = best.covariance * jnp.maximum(best.squares / max(residual, 1), 1) * unit**2
+    estimate, se, freedom = best.coefficients * unit, sqrt(jnp.diag(covariance)), freedoms(model)
+    status = flag(status, (freedom[1:].min(initial=freedom.max()) < 1, Status.UNDEFINED))
+    status = jnp.where(
+        (status == Status.FALLBACK) & (freedom.min() < 1), Status.UNDEFINED.value, status
+    )
+    freedom = jnp.maximum(freedom, 1)
+    margin = se * t_quantile(freedom, level)
+    p_value = f_tail(divide(estimate, se) ** 2, 1, freedom)
+    squares = solve(model, 0 * between, 0 * shared).squares
+    fields = (estimate, se, estimate - margin, estimate + margin, p_value, freedom)
+    whole = (
+        covariance,
+        between * unit**2,
+        shared * unit**2,
+        squares,
+        gammaincc(max(residual, 1) / 2, lax.stop_gradient(squares) / 2),
+        (model.estimates - model.variances * best.weighted) * unit,
+    )
+    return Comparison._make(
+        [*(blank(status, x) for x in fields), status, *(blank(status, x) for x in whole)]
+    )
+
+
+@compiled("terms")
+def joint_test(result: Comparison, terms: tuple[int, ...]) -> JointTest:
+    """Test that those coefficients, such as a factor's, are all zero."""
+    statistic = wald(result.estimate, result.covariance, terms)
+    return JointTest(
+        statistic, f_tail(statistic, len(terms), result.freedom[jnp.array(terms)].min())
+    )
+
+
+def wald(coefficients: Array, covariance: Array, terms: tuple[int, ...]) -> Array:
+    """F for some of the coefficients."""
+    index = jnp.array(terms)
+    if len(terms) == 1:
+        return coefficients[terms[0]] ** 2 / covariance[terms[0], terms[0]]
+    part = coefficients[index]
+    return part @ invert_positive(covariance[index][:, index])[0] @ part / len(terms)
+
+
+def prepare(
+    estimates: ArrayLike, errors: ArrayLike, design: ArrayLike, clusters: ArrayLike | None
+) -> tuple[Model, Array, Array]:
+    """A model that is safe to compute with, the unit that it is in, and the status."""
+    y, se, x = (jnp.asarray(each, float) for each in (estimates, errors, design))
+    require_float64(y, "jr.compare")
+    if y.ndim != 1 or se.shape != y.shape or x.ndim != 2 or len(x) != len(y):
+        raise InputError(
+            "Give m estimates, m errors and a design of shape (m, p); use jax.vmap for a batch."
+        )
+    valid = jnp.all(jnp.isfinite(y) & jnp.isfinite(se) & (se >= 0)) & jnp.isfinite(x).all()
+    labels = None if clusters is None else jnp.asarray(clusters)
+    if labels is not None:
+        valid &= jnp.all((labels >= 0) & (labels < len(y)) & (labels % 1 == 0))
+    length = sqrt(jnp.sum(jnp.nan_to_num(lax.stop_gradient(x)) ** 2, axis=0))
+    scaled = divide(lax.stop_gradient(x), length[None])
+    # A column that the others explain to 1 part in 10^12 makes the design singular.
+    regular = jnp.all(jnp.diag(invert_positive(scaled.T @ scaled)[0]) < 1e12) & (
+        len(y) > x.shape[1]
+    )
+    usable = valid & regular
+    y, se = jnp.where(usable, y, jnp.arange(len(y))), jnp.where(usable, se, 1)
+    x = jnp.where(usable, x, jnp.eye(len(x), x.shape[1]))
+    status = flag(
+        Status.OK,
+        (~valid, Status.INVALID),
+        (~regular | ((se.max() == 0) & (jnp.ptp(y) == 0)), Status.UNDEFINED),
+        ((se.min() == 0) & (se.max() > 0), Status.FALLBACK),
+    )
+    unit = lax.stop_gradient(jnp.maximum(jnp.maximum(y.std(), se.max()), 1e-100))
+    typical = jnp.nan_to_num(
+        jnp.nanmedian(lax.stop_gradient(jnp.where(se > 0, se, jnp.nan))), nan=1e-7 * unit
+    )
+    members = None if labels is None else (labels[:, None] == jnp.arange(len(y))[None]) * 1.0
+    return Model(y / unit, (jnp.where(se > 0, se, typical) / unit) ** 2, x, members), unit, status
+
+
+def whole_clusters(model: Model) -> Array:
+    """Which columns of the design are constant within every cluster."""
+    assert model.members is not None
+    first = jnp.argmax(model.members @ model.members.T, axis=1)
+    return jnp.all(model.design == model.design[first], axis=0)
+
+
+def freedoms(model: Model) -> Array:
+    """Each coefficient's degrees of freedom: those of the level at which its column varies."""
+    count, terms = model.design.shape
+    if model.members is None:
+        return jnp.full(terms, float(count - terms))
+    outer, clusters = whole_clusters(model), model.members.any(0).sum()
+    return jnp.where(outer, clusters - outer.sum(), count - clusters - (~outer).sum()) * 1.0
+
+
+def f_tail(statistic: Array, terms: int, freedom: Array) -> Array:
+    """P(F > statistic)."""
+    freedom = lax.stop_gradient(freedom)
+    return betainc(freedom / 2, terms / 2, freedom / (freedom + terms * statistic))
+
+
+def t_quantile(freedom: Array, level: float) -> Array:
+    """The t that leaves 1 − level in its two tails, for each number of degrees of freedom."""
+    outside = 2 * tails(level)[0]
+
+    def one(freedom: Array) -> Array:
+        def excess(x: Array) -> Array:
+            return jnp.log(f_tail(jnp.exp(2 * x), 1, freedom) + 1e-300) - jnp.log(outside)
+
+        return jnp.exp(find_root(excess, jnp.array(-12.0), jnp.array(25.0)))
+
+    return jnp.vectorize(one)(lax.stop_gradient(freedom))

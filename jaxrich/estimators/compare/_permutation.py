@@ -1,0 +1,77 @@
+"""A permutation test that refits the variances in every draw."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import blank
+from jaxrich.core.resampling import map_widely
+from jaxrich.core.status import InputError
+from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.estimators.compare._fit import prepare, wald, whole_clusters
+from jaxrich.estimators.compare._reml import Model, solve, variances
+
+
+class PermutationTest(NamedTuple):
+    """F for the terms, which is t² for one, and (1 + the draws as large)/(1 + the draws)."""
+
+    statistic: Array
+    p_value: Array
+    status: Array
+
+
+@compiled("terms", "draws")
+def permutation(
+    key: Array,
+    estimates: ArrayLike,
+    errors: ArrayLike,
+    design: ArrayLike,
+    *,
+    terms: int | tuple[int, ...] = 1,
+    clusters: ArrayLike | None = None,
+    draws: int = 1000,
+) -> PermutationTest:
+    """Test some columns of the design by shuffling them; an estimate stays with its error.
+
+    With ``clusters``, columns that are constant within them move cluster by cluster, and others
+    move within clusters. Beside a correlated covariate the test is approximate.
+    """
+    require_at_least(1, draws=draws)
+    model, _, status = lax.stop_gradient(prepare(estimates, errors, design, clusters))
+    chosen, (count, columns) = terms if isinstance(terms, tuple) else (terms,), model.design.shape
+    if not chosen or not set(chosen) <= set(range(columns)):
+        raise InputError(f"terms must be among the design's columns, 0 to {columns - 1}.")
+    tested = np.isin(np.arange(columns), chosen)[None]
+
+    def statistic(order: Array) -> Array:
+        shuffled = model._replace(design=jnp.where(tested, model.design[order], model.design))
+        best = solve(shuffled, *variances(shuffled))
+        scale = jnp.maximum(best.squares / max(count - columns, 1), 1)
+        return wald(best.coefficients, best.covariance * scale, chosen)
+
+    noise = jax.random.uniform(key, (draws, count))
+    orders = jax.vmap(lambda row: _order(model, chosen, row))(noise)
+    orders = jnp.concatenate([jnp.arange(count)[None], orders])
+    # With clusters, each point of the outer scan holds a whole inner one.
+    each = 8 * 40 * count * (4 * columns if clusters is None else 160 * columns)
+    values = map_widely(statistic, orders, cpu=128 if clusters is None else 4, each=each)
+    # A shuffle that makes the design singular says nothing, and is not counted.
+    usable = jnp.isfinite(values)
+    p_value = jnp.sum(usable & (values >= values[0] * (1 - 1e-7))) / usable.sum()
+    return PermutationTest(blank(status, values[0]), blank(status, p_value), status)
+
+
+def _order(model: Model, terms: tuple[int, ...], noise: Array) -> Array:
+    """For each sample, the row of the design that it takes."""
+    if model.members is None:
+        return jnp.argsort(noise)
+    labels, used = jnp.argmax(model.members, axis=1), model.members.any(0)
+    within = jnp.argsort(labels + noise)[jnp.argsort(jnp.argsort(labels, stable=True))]
+    # The clusters in use, in order, take the places of the same clusters shuffled.
+    partner = jnp.argsort(jnp.where(used, noise, 2))[jnp.cumsum(used) - 1]
+    across = jnp.argmax(model.members, axis=0)[partner[labels]]
+    return jnp.where(whole_clusters(model)[jnp.array(terms)].all(), across, within)

@@ -1,0 +1,111 @@
+"""The variances that minimise the REML criterion."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrich.core.linalg import invert_positive
+from jaxrich.core.numerics import find_root, implicit
+
+_SCAN = np.append(0, np.geomspace(1e-8, 1, 39))
+
+
+class Model(NamedTuple):
+    """Estimates, their variances, the design, and 0 or 1 for each sample in each cluster."""
+
+    estimates: Array
+    variances: Array
+    design: Array
+    members: Array | None
+
+
+class Solution(NamedTuple):
+    """Generalised least squares at given variances."""
+
+    coefficients: Array
+    covariance: Array
+    weighted: Array  # W e
+    squares: Array  # e′W e
+    criterion: Array
+
+
+def solve(model: Model, between: Array, shared: Array) -> Solution:
+    """With τ² ``between`` samples and σ² ``shared`` in a cluster. No m × m matrix is formed."""
+    y, variances, design, members = model
+    weights = 1 / (variances + between)
+    log_determinant = -jnp.log(weights).sum()
+    if members is not None:
+        totals = weights @ members
+        log_determinant += jnp.log1p(shared * totals).sum()
+
+    def weigh(columns: Array) -> Array:
+        weighted = weights[:, None] * columns
+        if members is None:
+            return weighted
+        pulled = (shared / (1 + shared * totals))[:, None] * (members.T @ weighted)
+        return weighted - weights[:, None] * (members @ pulled)
+
+    covariance, log_information = _invert(design.T @ weigh(design))
+    coefficients = covariance @ (y @ weigh(design))
+    residuals = y - design @ coefficients
+    weighted = weigh(residuals[:, None])[:, 0]
+    squares = residuals @ weighted
+    return Solution(
+        coefficients, covariance, weighted, squares, log_determinant + log_information + squares
+    )
+
+
+def _invert(matrix: Array) -> tuple[Array, Array]:
+    """By elimination for the usual few terms, where a call to LAPACK costs more than the work."""
+    if len(matrix) > 4:
+        return invert_positive(matrix)
+    total, index = jnp.zeros(()), np.arange(len(matrix))
+    for k in index:
+        pivot, row, own = matrix[k, k], matrix[k], index == k
+        total += jnp.log(pivot)
+        row = jnp.where(own, -1, row)
+        matrix = jnp.where(own[:, None] | own[None], 0, matrix) - row[:, None] * row[None] / pivot
+    return -matrix, total
+
+
+def variances(model: Model) -> tuple[Array, Array]:
+    """τ² and σ², differentiable where they are above zero."""
+    fixed = lax.stop_gradient(model)
+    top = 4 * len(fixed.estimates) * fixed.estimates.var() + 1e-300
+
+    def best_between(shared: Array) -> tuple[Array, Array]:
+        return _least(lambda x: solve(fixed, x, shared).criterion, top)
+
+    def criterion(point: Array) -> Array:
+        return solve(model, point[0], point[1]).criterion
+
+    if model.members is None:
+        point = jnp.stack([best_between(0 * top)[0], 0 * top])
+    else:
+
+        def profile(shared: Array) -> Array:
+            return solve(
+                fixed, lax.stop_gradient(best_between(lax.stop_gradient(shared))[0]), shared
+            ).criterion
+
+        shared = _least(profile, top)[0]
+        point = jnp.stack([best_between(shared)[0], shared])
+    between, shared = implicit(lambda x: jnp.where(point > 0, jax.grad(criterion)(x), x), point)
+    return between, shared
+
+
+def _least(criterion: Any, top: Array) -> tuple[Array, Array]:
+    """The lowest point of a scan from 0 to ``top``, then the root of the slope beside it."""
+    values = jnp.nan_to_num(jax.vmap(criterion)(top * _SCAN), nan=jnp.inf)
+    best, scan = jnp.argmin(values), jnp.asarray(_SCAN)
+    low, high = scan[jnp.maximum(best - 1, 0)], scan[jnp.minimum(best + 1, len(_SCAN) - 1)]
+
+    def slope(share: Array) -> Array:
+        return jax.jvp(criterion, (top * high * share,), (top * high,))[1]
+
+    share = find_root(slope, low / high, jnp.ones_like(high), tolerance=1e-13)
+    share = jnp.where((share == low / high) | (share == 1), scan[best] / high, share)
+    return top * high * share, values[best]

@@ -1,0 +1,15 @@
+"""The solvers' settings. None changes an answer; benchmarks/run.py convex_fit measures them."""
+
+MAX_STEPS = 1000
+#: Bold steps nearly always finish, and soon, but can cycle. Cautious ones always descend.
+BOLD_STEPS = 40
+#: Dykstra's sweeps for the general solver's first guess.
+GAP_SWEEPS = 2
+#: Dykstra's sweeps for that of the solver on nodes, over so many of the first counts.
+SWEEPS, HEAD = 8, 16
+#: Beyond the head, each guessed knot lies this many times as far out as the last.
+SPACING = 1.4
+#: The knots and the counts that the solver on nodes has room for. The general one takes the rest.
+SLOTS, NODES = 32, 1024
+#: How many problems a CPU works on at once, to stay in cache: by the number of rows, and on a grid.
+CPU_CELLS, CPU_GRID_LANES = 8192, 256

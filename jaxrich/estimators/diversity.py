@@ -1,0 +1,296 @@
+"""Diversity of any order: Hill numbers of the whole community, completeness and evenness.
+
+The ``order`` q is a number or an array, and every field of the result has its shape. Give ``units``
+for incidence data. Errors and intervals are NaN unless they come from :func:`bootstrap`. All need
+float64, and no cost grows with the counts.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import Estimate, blank, flag, log_interval, normal_quantile, report
+from jaxrich.core.frequencies import Frequencies, screen
+from jaxrich.core.numerics import divide, expm1_over, find_root, implicit, log, sqrt
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
+from jaxrich.estimators import _hill
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators._resample import WIDENING, resample
+from jaxrich.estimators.curves import _diversity
+from jaxrich.estimators.curves._bands import at_coverages
+from jaxrich.estimators.curves._curves import locate, orders_of
+from jaxrich.estimators.curves._subsample import at_least
+
+__all__ = [
+    "abundance",
+    "bootstrap",
+    "completeness",
+    "evenness",
+    "fisher_alpha",
+    "incidence",
+    "repeated",
+]
+
+Orders = float | tuple[float, ...]
+INDICES = ("E1", "E2", "E3", "E4", "E5")
+
+
+@compiled()
+def abundance(data: Frequencies, order: ArrayLike = 1.0) -> Estimate:
+    """The asymptotic Hill number (Chao and Jost 2015). Below order 1 it is a lower bound."""
+    return _profile(None, data, order, None, "hill", 0, 0.95)
+
+
+@compiled()
+def incidence(data: Frequencies, order: ArrayLike = 1.0, *, units: ArrayLike) -> Estimate:
+    """:func:`abundance` for presences in sampling units."""
+    return _profile(None, data, order, units, "hill", 0, 0.95)
+
+
+@compiled()
+def completeness(
+    data: Frequencies, order: ArrayLike = 1.0, *, units: ArrayLike | None = None
+) -> Estimate:
+    """The share of Σ p^q that was seen, for q from 0 to 2 (Chao et al. 2020).
+
+    It is the share of species at order 0 and the coverage at order 1. It has no ``observed``.
+    """
+    return _profile(None, data, order, units, "completeness", 0, 0.95)
+
+
+@compiled("order", "index")
+def evenness(
+    data: Frequencies,
+    order: Orders = 1.0,
+    *,
+    coverage: ArrayLike | None = None,
+    units: ArrayLike | None = None,
+    index: str = "E3",
+) -> Estimate:
+    """Evenness at one coverage, by default that of twice the sample (Chao and Ricotta 2019).
+
+    With D of order q and S of order 0, the ``index`` E3 is (D − 1)/(S − 1), E4 is the same in
+    reciprocals, E1 and E2 in the powers ±(1 − q), and E5 is log D/log S. The order is static.
+    """
+    return _evenness(None, data, order, coverage, units, index, 0, 0.95)
+
+
+@compiled("measure", "draws", "level")
+def _bootstrap(
+    key: Array,
+    data: Frequencies,
+    order: Array,
+    units: Array,
+    measure: str,
+    draws: int,
+    level: float,
+) -> Estimate:
+    return _profile(key, data, order, units, measure, draws, level)
+
+
+def bootstrap(
+    key: Array,
+    data: Frequencies,
+    order: ArrayLike | Orders = 1.0,
+    *,
+    measure: str = "hill",
+    units: ArrayLike | None = None,
+    coverage: ArrayLike | None = None,
+    index: str = "E3",
+    draws: int = 200,
+    level: float = 0.95,
+) -> Estimate:
+    """The ``measure`` "hill", "completeness" or "evenness", with its bootstrap interval."""
+    require_choice("measure", measure, ("hill", "completeness", "evenness"))
+    require_at_least(2, draws=draws)
+    if measure == "evenness":
+        return _evenness(key, data, order, coverage, units, index, draws, level)  # type: ignore[arg-type]
+    return _bootstrap(key, data, jnp.asarray(order, float), units, measure, draws, level)  # type: ignore[arg-type]
+
+
+@compiled("level")
+def fisher_alpha(data: Frequencies, *, level: float = 0.95) -> Estimate:
+    """The α with S = α log(1 + n/α) (Fisher, Corbet and Williams 1943): an index, not a
+    richness."""
+    data, status = screen(data)
+    require_float64(data.species, "jr.diversity")
+    usable = (status == 0) & (data.total > data.observed)
+    seen, total = jnp.where(usable, data.observed, 1), jnp.where(usable, data.total, 2)
+
+    def excess(seen: Array, total: Array, log_alpha: Array) -> Array:
+        return log_alpha + jnp.log(jnp.log1p(total * jnp.exp(-log_alpha)) / seen)
+
+    root = find_root(
+        partial(excess, *lax.stop_gradient((seen, total))), jnp.array(-10.0), jnp.array(80.0)
+    )
+    alpha = jnp.exp(implicit(partial(excess, seen, total), root))
+    x = total / (total + alpha)
+    se = sqrt(alpha * (jnp.log1p(x) - x * (1 - x))) / (seen / alpha - x)
+    status = flag(status, (~usable, Status.UNBOUNDED), (data.count(1) == 0, Status.NO_SINGLETONS))
+    alpha, se = (jnp.where(usable, each, jnp.nan) for each in (alpha, se))
+    factor = jnp.exp(normal_quantile(level) * divide(se, alpha))
+    return Estimate(jnp.nan * seen, alpha, se, alpha / factor, alpha * factor, status)
+
+
+@compiled("level")
+def repeated(
+    data: Frequencies, size: ArrayLike, *, depth: ArrayLike | None = None, level: float = 0.95
+) -> Estimate:
+    """The species expected twice or more among ``size`` reads. It never looks at the singletons.
+
+    ``depth`` is the sample's number of reads *before* any singletons were deleted; by default its
+    total. The error is that between samples of one community.
+    """
+    data, status = screen(data)
+    require_float64(data.species, "jr.diversity")
+    depth, size = (
+        jnp.asarray(data.total if depth is None else depth, float),
+        jnp.asarray(size, float),
+    )
+    legal = (depth >= data.total) & (size >= 1) & (size <= depth) & jnp.isfinite(depth)
+    status = flag(status, (~legal, Status.INVALID))
+    depth, size = jnp.where(legal, depth, data.total + 2), jnp.where(legal, jnp.floor(size), 2)
+    chance = at_least(depth, data.abundance, size, 2)
+    # Each species' count is about Poisson: one more read of it would add this much.
+    gain = chance - at_least(depth, jnp.maximum(data.abundance - 1, 0), size, 2)
+    estimate, slopes = chance @ data.species, data.abundance * data.species
+    se = sqrt(gain**2 @ slopes - (gain @ slopes) ** 2 / depth)
+    return _around(data.observed - data.count(1), estimate, se, status, level, jnp.inf)
+
+
+def hill_result(
+    seen: Array, estimate: Array, se: Array, status: Array, order: Array, level: float, gain: Array
+) -> Estimate:
+    """A Hill number's interval: log-normal in the unseen part at order 0, else in the whole."""
+    factor = jnp.exp(normal_quantile(level) * WIDENING * divide(se, estimate))
+    lower, upper = log_interval(seen, estimate, se, level)
+    limits = (
+        jnp.where(order == 0, lower, estimate / factor),
+        jnp.where(order == 0, upper, estimate * factor),
+    )
+    # Only richness can be no less than what was seen.
+    checked = report(
+        seen, estimate, se, limits, status, floor=jnp.where(order == 0, seen, 0), least_gain=gain
+    )
+    return checked._replace(status=jnp.where(jnp.isnan(se), status, checked.status))
+
+
+def _around(
+    seen: Array, estimate: Array, se: Array, status: Array, level: float, top: float
+) -> Estimate:
+    margin = normal_quantile(level) * se
+    lower, upper = (
+        jnp.clip(estimate - margin, 0, top),
+        jnp.clip(estimate + margin, 0, jnp.maximum(top, estimate)),
+    )
+    status = flag(status, (upper - lower < 1e-12, Status.NARROW_INTERVAL))
+    return Estimate._make([seen, *(blank(status, x) for x in (estimate, se, lower, upper)), status])
+
+
+def _value(measure: str, sample: Sample, order: Array) -> Array:
+    """The measure at one order; NaN where the power sum is not positive."""
+    number, power = _hill.asymptotic(sample, order)
+    if measure == "completeness":
+        missed = sample.unseen * jnp.exp(-order * jnp.log1p(sample.odds))
+        number = 1 - divide(missed, power)
+    return jnp.where(power > 1e-300, number, jnp.nan)
+
+
+def _profile(
+    key: Array | None,
+    data: Frequencies,
+    order: ArrayLike,
+    units: ArrayLike | None,
+    measure: str,
+    draws: int,
+    level: float,
+) -> Estimate:
+    sample, status = Sample.of(data, units)
+    require_float64(sample.size, "jr.diversity")
+    asked = jnp.asarray(order, float)
+    legal = (asked.ravel() >= 0) & (asked.ravel() <= (2 if measure == "completeness" else 50))
+    orders = jnp.where(legal & (asked.ravel() <= sample.size), asked.ravel(), 0)
+    values: Callable[[Sample], Array] = lambda x: jax.vmap(partial(_value, measure, x))(orders)  # noqa: E731
+    estimate, se = values(sample), jnp.full_like(orders, jnp.nan)
+    status = flag(
+        status,
+        (~legal, Status.INVALID),
+        (jnp.isnan(estimate) | (asked.ravel() > sample.size), Status.UNDEFINED),
+        ((sample.data.count(1) == 0) & ((orders < 2) | (measure != "hill")), Status.NO_SINGLETONS),
+        ((sample.data.count(2) == 0) & (orders < 1), Status.FALLBACK),
+    )
+    if key is not None:
+        drawn = resample(key, sample, draws, individuals=units is None)
+        simulated = jax.vmap(lambda row: values(drawn.sample(row)))(drawn.table)
+        se = drawn.spread(simulated)
+        status = flag(status, (jnp.isnan(simulated).mean(0) > 0.05, Status.FAILED_DRAWS))
+    estimate = jnp.nan_to_num(estimate)
+    if measure == "hill":
+        seen = jax.vmap(partial(_hill.observed, sample))(orders)
+        seen = jnp.where(orders == 0, sample.data.observed, seen)
+        estimate = jnp.where(orders == 0, seen + sample.unseen, estimate)
+        result = hill_result(seen, estimate, se, status, orders, level, (orders == 0) * 1.0)
+    else:
+        result = _around(jnp.nan * orders, estimate, WIDENING * se, status, level, 1)
+        result = result._replace(se=blank(status, se))
+    return jax.tree.map(lambda x: x.reshape(asked.shape), result)
+
+
+def _index(index: str, numbers: Array, orders: tuple[float, ...]) -> Array:
+    """From the Hill numbers of order 0 and then of each order."""
+    delta = 1 - jnp.array(orders, float)
+    power = {"E1": delta, "E2": -delta, "E3": 1 + 0 * delta, "E4": 0 * delta - 1, "E5": 0 * delta}
+    top, bottom = (expm1_over(log(x), power[index]) for x in (numbers[1:], numbers[:1]))
+    return jnp.where(numbers[0] > 1 + 1e-9, divide(top, bottom), jnp.nan)
+
+
+@compiled("order", "index", "draws", "level")
+def _evenness(
+    key: Array | None,
+    data: Frequencies,
+    order: Orders,
+    coverage: ArrayLike | None,
+    units: ArrayLike | None,
+    index: str,
+    draws: int,
+    level: float,
+) -> Estimate:
+    require_choice("index", index, INDICES)
+    sample, status = Sample.of(data, units)
+    require_float64(sample.size, "jr.diversity")
+    orders, size = orders_of(order), 2 * sample.size[None]
+    if coverage is None:
+        target = _diversity.coverage(sample, size)
+    else:
+        target = jnp.asarray(coverage, float).reshape(1)
+        legal = (target > 0) & (target <= 1)
+        status, target = flag(status, (~legal[0], Status.INVALID)), jnp.where(legal, target, 0.5)
+        size = locate(sample, target, True)
+    numbers = jnp.concatenate([_diversity.diversity(sample, size, q) for q in (0, *orders)])
+    estimate = _index(index, numbers, orders)
+    seen = _index(index, jnp.stack([_hill.observed(sample, q) for q in (0.0, *orders)]), orders)
+    se = jnp.full_like(estimate, jnp.nan)
+    if key is not None:
+        drawn, target = (
+            resample(key, sample, draws, individuals=units is None),
+            lax.stop_gradient(target),
+        )
+        numbers = jax.vmap(lambda row: at_coverages(drawn.sample(row), target, (0, *orders))[:, 0])(
+            drawn.table
+        )
+        se = drawn.spread(jax.vmap(lambda x: _index(index, x, orders))(numbers))
+    status = flag(
+        status,
+        (jnp.isnan(estimate), Status.UNDEFINED),
+        (sample.data.count(1) == 0, Status.NO_SINGLETONS),
+        (size[0] > 2 * sample.size * (1 + 1e-6), Status.LONG_EXTRAPOLATION),
+    )
+    result = _around(seen, jnp.nan_to_num(estimate), 1.3 * se, status, level, 1)._replace(
+        se=blank(status, se)
+    )
+    return jax.tree.map(lambda x: x if isinstance(order, tuple) else x[0], result)

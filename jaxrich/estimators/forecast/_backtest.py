@@ -1,0 +1,146 @@
+"""Thin a sample, forecast back to its real size, and compare with what it holds."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import Estimate, blank, flag, is_void
+from jaxrich.core.frequencies import Frequencies, canonical
+from jaxrich.core.numerics import divide
+from jaxrich.core.random import binomial
+from jaxrich.core.resampling import map_widely
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled, require_at_least, require_choice
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators.curves._subsample import absence
+from jaxrich.estimators.forecast._baselines import chao, good_toulmin
+from jaxrich.estimators.forecast._forecast import forecast
+from jaxrich.estimators.forecast._prior import EDGES
+
+#: Ours, then the two baselines.
+METHODS = ("smooth", "good_toulmin", "chao")
+
+
+class Backtest(NamedTuple):
+    """Over the thinnings, for each of ``times``.
+
+    ``error`` is the mean of |log(forecast/observed)| and ``bias`` that of the log itself;
+    ``coverage`` is the share of intervals that held the observed, and ``width`` their median
+    upper/lower.
+    """
+
+    observed: Array
+    error: Array
+    bias: Array
+    coverage: Array
+    width: Array
+    status: Array
+
+
+def by_name(
+    data: Frequencies,
+    times: ArrayLike,
+    *,
+    method: str = "smooth",
+    units: ArrayLike | None = None,
+    at_least: int = 1,
+    level: float = 0.95,
+) -> Estimate:
+    """The forecast of one of ``METHODS``."""
+    require_choice("method", method, METHODS)
+    if method == "smooth":
+        return forecast(data, times, units, at_least, level)
+    if at_least != 1:
+        raise InputError(f"{method} counts only the species seen at least once; use smooth.")
+    return (chao if method == "chao" else good_toulmin)(data, times, units=units, level=level)
+
+
+@compiled("method", "at_least", "draws", "level")
+def backtest(
+    key: Array,
+    data: Frequencies,
+    times: ArrayLike,
+    *,
+    method: str = "smooth",
+    units: ArrayLike | None = None,
+    at_least: int = 1,
+    draws: int = 20,
+    level: float = 0.95,
+) -> Backtest:
+    """How well one of ``METHODS`` forecasts this sample from 1/``times`` of it.
+
+    Each individual is kept with that chance; or that share of the units is, rounded, for each
+    species by itself. The thinned samples are smaller than the real one, so the test is the harder.
+    """
+    require_at_least(1, draws=draws)
+    sample, status = lax.stop_gradient(Sample.of(data, units))
+    asked = jnp.asarray(times, float)
+    legal = (asked.ravel() > 1) & (asked.ravel() < jnp.inf)
+    truth = jnp.where(sample.data.abundance >= at_least, sample.data.species, 0).sum()
+
+    def trial(times: Array) -> tuple[Array, ...]:
+        kept = (
+            None if units is None else jnp.clip(jnp.round(sample.size / times), 1, sample.size - 1)
+        )
+        times = times if kept is None else sample.size / kept
+        result = map_widely(
+            lambda x: by_name(x, times, method=method, units=kept, at_least=at_least, level=level),
+            thin(key, sample, times, kept, draws),
+            cpu=1,
+        )
+        errors = jnp.log(jnp.maximum(result.estimate, 0.5) / truth)
+        held = jnp.where(
+            is_void(result.status), jnp.nan, (result.lower <= truth) & (truth <= result.upper)
+        )
+        means = (jnp.nanmean(x) for x in (jnp.abs(errors), errors, held))
+        own = flag(
+            Status.OK,
+            (is_void(result.status).all(), Status.TOO_FEW_UNITS),
+            (jnp.mean(result.status == Status.SMALL_SAMPLE) > 0.5, Status.SMALL_SAMPLE),
+            (is_void(result.status).mean() > 0.05, Status.FAILED_DRAWS),
+        )
+        return *means, jnp.nanmedian(result.upper / result.lower), own
+
+    *values, own = lax.map(trial, jnp.where(legal, asked.ravel(), 2))
+    status = flag(status, (~legal, Status.INVALID), (True, own))
+    fields = [truth + 0 * own, *(blank(status, x) for x in values), status]
+    return Backtest._make(x.reshape(asked.shape) for x in fields)
+
+
+def thin(key: Array, sample: Sample, times: Array, kept: Array | None, draws: int) -> Frequencies:
+    """Exact thinnings, at a cost that no count raises. Counts past the forecast's cells share
+    one."""
+    (data, size), top = Sample(canonical(sample.data), sample.size), int(EDGES[-1])
+    k, j = data.abundance[None], jnp.arange(top + 0.0)[:, None]
+    if kept is None:
+        first, ratios = k * jnp.log1p(-1 / times), jnp.maximum(k - j, 0) / ((j + 1) * (times - 1))
+        logs = jnp.concatenate([first, jnp.log(ratios[:-1])])
+        masses = jnp.exp(jnp.cumsum(logs, axis=0))
+    else:
+        # The ways to place j of the k among the kept units, times the chance that the rest miss.
+        ways = jnp.maximum((k - j) * (kept - j), 0) * (j < k) / ((j + 1) * jnp.maximum(size - j, 1))
+        ways = jnp.cumprod(jnp.concatenate([jnp.ones_like(k), ways[:-1]]), axis=0)
+        possible = (j <= k) & (j <= kept)
+        rest = absence(*(jnp.where(possible, x - j, 0) for x in (size, k, kept)))
+        masses = jnp.where(possible, ways * rest, 0)
+    onward = lax.cumsum(masses, reverse=True) + jnp.where(
+        k >= top, jnp.maximum(1 - masses.sum(0), 0), 0
+    )
+
+    def cell(left: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        count = binomial(jax.random.fold_in(key, row[0]), left, row[1][:, None])
+        return left - count, count.sum(0)
+
+    start = jnp.round(data.species)[:, None] * jnp.ones((1, draws))
+    left, cells = lax.scan(cell, start, (jnp.arange(top), divide(masses, onward)))
+    mean = jnp.maximum(jnp.round(divide(data.abundance @ left, left.sum(0) * times)), top)
+    abundance = jnp.concatenate(
+        [
+            j[1:] * jnp.ones((1, draws)),
+            mean[None] if kept is None else jnp.minimum(mean, kept)[None],
+        ]
+    )
+    return Frequencies(abundance.T, jnp.concatenate([cells[1:], left.sum(0)[None]]).T)

@@ -1,0 +1,85 @@
+"""The forecasts to compare ours with."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import Estimate, flag, log_interval, normal_quantile
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.numerics import sqrt
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_float64
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators.curves._diversity import extrapolated
+from jaxrich.estimators.forecast._forecast import assemble, doubts
+
+_TERMS = 40
+
+
+@compiled("level")
+def good_toulmin(
+    data: Frequencies, times: ArrayLike, *, units: ArrayLike | None = None, level: float = 0.95
+) -> Estimate:
+    """S − Σ (−t)^k P(L ≥ k) f_k for t = times − 1 (Good and Toulmin 1956; Orlitsky et al. 2016).
+
+    Up to t = 1 the series stands whole. Beyond, L is binomial with ⌊½ log₃(n t²/(t − 1))⌋ trials
+    and the chance 2/(t + 2). The interval is for the noise alone, and ignores that smoothing's
+    bias.
+    """
+    sample, status = Sample.of(data, units)
+    require_float64(sample.size, "jr.forecast")
+    data, j = sample.data, np.arange(_TERMS + 1.0)
+
+    def beyond(times: Array) -> tuple[Array, ...]:
+        t = times - 1
+        far = jnp.where(t > 1, t, 2)
+        trials = jnp.floor(jnp.log(jnp.maximum(data.total, 1) * far**2 / (far - 1)) / np.log(9))
+        trials = jnp.minimum(lax.stop_gradient(trials), _TERMS - 1)
+        ratios = jnp.maximum(trials - j[:-1], 0) / j[1:] * 2 / far
+        tail = lax.cumsum(
+            jnp.cumprod(jnp.append((far / (far + 2)) ** trials, ratios)), reverse=True
+        )
+        k = jnp.where(t > 1, jnp.minimum(data.abundance, _TERMS), data.abundance)
+        weights = (
+            (2 * (k % 2) - 1) * t**k * jnp.where(t > 1, tail[jnp.minimum(k, _TERMS).astype(int)], 1)
+        )
+        weights = jnp.where(k > 0, weights, 0)
+        new = weights @ data.species
+        se = sqrt(weights**2 @ data.species + jnp.maximum(new, 0))
+        margin = normal_quantile(level) * se
+        return new, se, jnp.maximum(new - margin, 0), new + margin
+
+    status = doubts(sample, status)
+    return _short_range(assemble(sample, times, 1, level, status, jax.vmap(beyond)), times)
+
+
+@compiled("level")
+def chao(
+    data: Frequencies, times: ArrayLike, *, units: ArrayLike | None = None, level: float = 0.95
+) -> Estimate:
+    """The extrapolation of ``jr.curves``, which is iNEXT's, with the delta method's error."""
+    sample, status = Sample.of(data, units)
+    require_float64(sample.size, "jr.forecast")
+    data, size = sample
+
+    def beyond(times: Array) -> tuple[Array, ...]:
+        def added(species: Array) -> Array:
+            own = Sample(Frequencies(data.abundance, species), size)
+            return extrapolated(own, times * size, 0) - own.data.observed
+
+        new, slope = jax.value_and_grad(added)(data.species)
+        se = sqrt(slope**2 @ data.species + new)
+        return new, se, *log_interval(0 * new, new, se, level)
+
+    return _short_range(
+        assemble(sample, times, 1, level, doubts(sample, status), jax.vmap(beyond)), times
+    )
+
+
+def _short_range(result: Estimate, times: ArrayLike) -> Estimate:
+    """Past twice the sample both are biased, by more than their intervals allow."""
+    return result._replace(
+        status=flag(result.status, (jnp.asarray(times) > 2, Status.LONG_EXTRAPOLATION))
+    )

@@ -1,0 +1,205 @@
+"""The forecast, and its inverse."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import Estimate, blank, flag, is_void, normal_quantile
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.numerics import implicit, log, sqrt
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled, require_at_least, require_float64
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators.curves import _subsample
+from jaxrich.estimators.forecast._posterior import RATES, Posterior, chances, fit
+from jaxrich.estimators.forecast._prior import SETTINGS, Settings
+
+#: The censuses tested up to this many times the effort, from at least so many individuals.
+VALIDATED, _LEAST_SIZE, _LEAST_SPECIES = 100, 100, 10
+_MOST_REPEATS, _MOST_TIMES = 50, 1e4
+
+
+class Effort(NamedTuple):
+    """The whole effort as a multiple of the sample's, with its interval; inf if none would do."""
+
+    times: Array
+    lower: Array
+    upper: Array
+    status: Array
+
+
+@compiled("at_least", "level")
+def abundance(
+    data: Frequencies, times: ArrayLike, *, at_least: int = 1, level: float = 0.95
+) -> Estimate:
+    """The species seen ``at_least`` so often once the sample has grown to ``times`` its size.
+
+    Each field has the shape of ``times``, and the interval is for the count itself. Up to 1 the
+    value is rarefaction's, with the status ``RAREFIED``.
+    """
+    return forecast(data, times, None, at_least, level)
+
+
+@compiled("at_least", "level")
+def incidence(
+    data: Frequencies, times: ArrayLike, *, units: ArrayLike, at_least: int = 1, level: float = 0.95
+) -> Estimate:
+    """:func:`abundance` for presences: the species in ``at_least`` so many of times × units."""
+    return forecast(data, times, units, at_least, level)
+
+
+@compiled("at_least", "level")
+def effort(
+    data: Frequencies,
+    new_species: ArrayLike,
+    *,
+    units: ArrayLike | None = None,
+    at_least: int = 1,
+    level: float = 0.95,
+) -> Effort:
+    """The effort at which the forecast, and each of its limits, reaches so many new species."""
+    sample, posterior, status = _prepare(data, units, at_least, SETTINGS)
+    asked, size = jnp.asarray(new_species, float), None if units is None else sample.size
+    wanted = jnp.where(asked.ravel() > 0, asked.ravel(), 1)
+
+    def new(log_times: Array, side: Array, posterior: Posterior = posterior) -> Array:
+        centre, deviation = _log_new(posterior, jnp.exp(log_times), size, at_least, SETTINGS)
+        return centre + side * normal_quantile(level) * deviation
+
+    def solve(goal: Array, side: Array) -> Array:
+        fixed, low, width = lax.stop_gradient(posterior), jnp.array(1e-9), np.log(_MOST_TIMES)
+        for_each = jax.vmap(lambda x: new(x, side, fixed))
+
+        def narrow(low: Array, width: Array) -> tuple[Array, None]:
+            """The last point of 16 before the goal is first reached."""
+            reached = for_each(low + width * np.arange(1, 17) / 16) >= lax.stop_gradient(goal)
+            return low + width * jnp.argmax(jnp.append(reached, True)) / 16, None
+
+        root = lax.scan(narrow, low, width * 16.0 ** -np.arange(11))[0]
+        found = root < width
+        root = implicit(lambda x: jnp.where(found, new(x, side) - goal, x - root), root)
+        return jnp.where(found, jnp.exp(root), jnp.inf)
+
+    times, lower, upper = jax.vmap(jax.vmap(solve, (0, None)), (None, 0))(
+        jnp.log(wanted), jnp.array([0.0, 1, -1])
+    )
+    status = flag(
+        jnp.where(asked.ravel() > 0, status, Status.INVALID.value),
+        (times > VALIDATED, Status.BEYOND_VALIDATION),
+        (jnp.isinf(upper), Status.UNINFORMATIVE),
+    )
+    fields = [*(blank(status, x) for x in (times, lower, upper)), status]
+    return Effort._make(x.reshape(asked.shape) for x in fields)
+
+
+def forecast(
+    data: Frequencies,
+    times: ArrayLike,
+    units: ArrayLike | None,
+    at_least: int,
+    level: float,
+    settings: Settings = SETTINGS,
+) -> Estimate:
+    """Either kind of forecast."""
+    sample, posterior, status = _prepare(data, units, at_least, settings)
+    size = None if units is None else sample.size
+
+    def beyond(times: Array) -> tuple[Array, ...]:
+        centre, deviation = _log_new(posterior, times, size, at_least, settings)
+        new, factor = jnp.exp(centre), jnp.exp(jnp.minimum(normal_quantile(level) * deviation, 30))
+        # Half a species on each side, as what is found is a whole number.
+        return new, new * deviation, jnp.maximum(new / factor - 0.5, 0), new * factor + 0.5
+
+    return assemble(sample, times, at_least, level, status, jax.vmap(beyond))
+
+
+def doubts(sample: Sample, status: Array) -> Array:
+    """The statuses that any method's forecast gets from the sample."""
+    small = (sample.data.total < _LEAST_SIZE) | (sample.data.observed < _LEAST_SPECIES)
+    return flag(
+        status, (sample.data.count(1) == 0, Status.NO_SINGLETONS), (small, Status.SMALL_SAMPLE)
+    )
+
+
+def assemble(
+    sample: Sample,
+    times: ArrayLike,
+    at_least: int,
+    level: float,
+    status: Array,
+    beyond: Callable[[Array], tuple[Array, ...]],
+) -> Estimate:
+    """Rarefaction up to 1, and from there what ``beyond`` adds: its estimate, error and limits."""
+    asked, (data, size) = jnp.asarray(times, float), sample
+    legal = (asked.ravel() >= 0) & (asked.ravel() < jnp.inf)
+    times = jnp.where(legal, asked.ravel(), 1)
+    observed, inside = jnp.where(data.abundance >= at_least, data.species, 0).sum(), times <= 1
+    new, se, lower, upper = beyond(jnp.where(inside, 2, times))
+
+    part = jnp.minimum(times, 1) * size
+    low = jnp.floor(lax.stop_gradient(part))
+    ends = jnp.minimum(jnp.stack([low, low + 1]), size)[..., None]
+    seen = _subsample.at_least(size, data.abundance[None, None], ends, at_least)
+    seen = seen[0] + (part - low)[:, None] * (seen[1] - seen[0])
+    kept = jnp.where(times == 1, observed, seen @ data.species)
+    spread = jnp.where(times == 1, 0, sqrt((seen * (1 - seen)) @ data.species))
+    margin = normal_quantile(level) * spread
+    rarefied = kept, spread, jnp.maximum(kept - margin, 0), jnp.minimum(kept + margin, observed)
+
+    status = jnp.where(inside & ~is_void(status), Status.RAREFIED.value, status)
+    status = jnp.where(legal, status, Status.INVALID.value)
+    status = jnp.where((new < 0) & ~inside & ~is_void(status), Status.BELOW_OBSERVED.value, status)
+    status = flag(
+        status,
+        (times > VALIDATED, Status.BEYOND_VALIDATION),
+        (~jnp.isfinite(upper), Status.UNINFORMATIVE),
+    )
+    values = observed + new, se, observed + lower, observed + upper
+    fields = (blank(status, jnp.where(inside, a, b)) for a, b in zip(rarefied, values, strict=True))
+    return Estimate._make(x.reshape(asked.shape) for x in (observed + 0 * times, *fields, status))
+
+
+def _prepare(
+    data: Frequencies, units: ArrayLike | None, at_least: int, settings: Settings
+) -> tuple[Sample, Posterior, Array]:
+    require_at_least(1, at_least=at_least)
+    if at_least > _MOST_REPEATS:
+        raise InputError(f"at_least can be at most {_MOST_REPEATS}, not {at_least}.")
+    sample, status = Sample.of(data, units)
+    require_float64(sample.size, "jr.forecast")
+    posterior = fit(sample.data, None if units is None else sample.size, settings)
+    status = flag(
+        doubts(sample, status),
+        (posterior.unconverged, Status.NOT_CONVERGED),
+        (posterior.misfit, Status.POOR_FIT),
+    )
+    return sample, posterior, status
+
+
+def _log_new(
+    posterior: Posterior, times: Array, units: Array | None, at_least: int, settings: Settings
+) -> tuple[Array, Array]:
+    """The mean and the standard deviation of the log of the new species, for times above 1.
+
+    The weights do not depend on ``times`` and each prior's number rises with it, so the mean does.
+    """
+    if at_least == 1:
+        gain = np.exp(-RATES) * -jnp.expm1(-(times - 1) * RATES)
+    else:
+        gain = jnp.maximum(
+            (chances(at_least, 1.0, units) - chances(at_least, times, units)).sum(0), 0
+        )
+    terms = posterior.species * gain[None]
+    new = terms.sum(1) + 1e-30
+    slopes = jnp.einsum("pj,pjr->pr", terms, posterior.basis) / new[:, None]
+    variances = jnp.einsum("pr,prs,ps->p", slopes, posterior.covariance, slopes)
+    centre = posterior.weights @ log(new)
+    variance = posterior.weights @ (variances + (log(new) - centre) ** 2)
+    # The count's own Poisson noise, and the model's error, which millions of species do not lessen.
+    variance += jax.nn.softplus(-centre) + (settings.floor * jnp.log(times) ** 2) ** 2
+    return centre, jnp.sqrt(variance)

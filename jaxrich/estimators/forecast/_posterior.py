@@ -1,0 +1,129 @@
+"""The density of rates given the frequencies: a Laplace approximation under each prior."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.linalg import invert_positive, solve_positive
+from jaxrich.core.numerics import divide, implicit
+from jaxrich.estimators._checks import too_large
+from jaxrich.estimators.forecast._prior import EDGES, LOG_RATES, Settings, bases
+
+RATES = np.exp(LOG_RATES)
+_MAX_STEPS = 40
+_LENGTHS = np.array([1, 0.5, 0.2, 0.05, 0.005, 0])
+_MOST_LOG_SPECIES = 60
+
+
+class Posterior(NamedTuple):
+    """Under each prior, the species at each rate and the covariance of their logs, as B C B′."""
+
+    weights: Array
+    species: Array
+    basis: Array
+    covariance: Array
+    unconverged: Array
+    misfit: Array
+
+
+def chances(count: int, times: Array | float, units: Array | None) -> Array:
+    """P(k) for k below ``count``, down the rows, at each rate: Poisson, or binomial in units."""
+    k, mean = np.arange(count - 1.0)[:, None], times * RATES[None]
+    if units is None:
+        steps = jnp.log(mean / (k + 1))
+    else:
+        # A unit holds a species of rate λ with the chance 1 − exp(−λ/T).
+        left, share = times * units - k, RATES[None] / units
+        odds = share + jnp.log(-jnp.expm1(-share))
+        steps = jnp.where(left > 0, jnp.log(jnp.where(left > 0, left, 1) / (k + 1)) + odds, -1e4)
+    return jnp.exp(jnp.pad(jnp.cumsum(steps, axis=0), ((1, 0), (0, 0))) - mean)
+
+
+def fit(data: Frequencies, units: Array | None, settings: Settings) -> Posterior:
+    """From screened data."""
+    k, first = np.arange(EDGES[-1]), settings.first
+    member = (k >= EDGES[:-1, None]) & (k < EDGES[1:, None]) & (k >= first)
+    kernel = (member * 1.0) @ chances(len(k), 1.0, units)
+    inside = (data.abundance[None] >= EDGES[:-1, None]) & (data.abundance[None] < EDGES[1:, None])
+    counts = jnp.where(inside & (data.abundance[None] >= first), data.species[None], 0).sum(1)
+    means, factors = map(jnp.asarray, bases(settings.priors))
+    level = jnp.log(counts.sum() + 1) - 3
+    fits = jax.vmap(
+        lambda mean, basis: _Model(
+            counts, kernel, level + mean, basis, settings.roughness**-2
+        ).laplace()
+    )
+    evidence, species, covariance, gap, misfit = fits(means, factors)
+    weights = jax.nn.softmax(evidence + np.log([prior[3] for prior in settings.priors]))
+    return Posterior(
+        weights, species, factors, covariance, ~(weights @ gap < 0.05), misfit[weights.argmax()]
+    )
+
+
+class _Model(NamedTuple):
+    """The counts in the cells are negative binomial, of this size, about kernel · exp(mean + B
+    z)."""
+
+    counts: Array
+    kernel: Array
+    mean: Array
+    basis: Array
+    size: float
+
+    def species(self, z: Array) -> Array:
+        return jnp.exp(jnp.minimum(self.mean + self.basis @ z, _MOST_LOG_SPECIES))
+
+    def expected(self, z: Array) -> Array:
+        return self.kernel @ self.species(z) + 1e-12
+
+    def loss(self, z: Array) -> Array:
+        """Minus the log posterior, from that of a perfect fit."""
+        f, mu = self.counts, self.expected(z)
+        deviance = (f + self.size) * jnp.log1p((mu - f) / (f + self.size))
+        return jnp.sum(deviance - f * jnp.log(mu / jnp.maximum(f, 1))) + z @ z / 2
+
+    def scoring(self, z: Array) -> tuple[Array, Array]:
+        """The gradient of the loss, and its expected Hessian."""
+        mu, slopes = self.expected(z), (self.kernel * self.species(z)[None]) @ self.basis
+        weighted = slopes / (mu * (1 + mu / self.size))[:, None]
+        return z + (mu - self.counts) @ weighted, jnp.eye(len(z)) + slopes.T @ weighted
+
+    def mode(self) -> Array:
+        """Fisher scoring, taking the best of a few lengths of each step."""
+
+        def step(state: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
+            count, z, _ = state
+            gradient, information = self.scoring(z)
+            move = jnp.nan_to_num(solve_positive(information, gradient))
+            trials = z[None] - _LENGTHS[:, None] * move[None]
+            losses = jnp.nan_to_num(jax.vmap(self.loss)(trials), nan=jnp.inf)
+            # Close to the mode the losses differ only by rounding.
+            best = jnp.argmin(losses - 1e-9 * (_LENGTHS == 1))
+            return count + 1, trials[best], (gradient @ move > 1e-13) & (best < len(_LENGTHS) - 1)
+
+        start = 0, jnp.zeros(self.basis.shape[1]), jnp.array(True)
+        return lax.while_loop(lambda s: s[2] & (s[0] < _MAX_STEPS), step, start)[1]
+
+    def laplace(self) -> tuple[Array, ...]:
+        """The log evidence, the species, the covariance of z, what is left to gain, and the
+        check."""
+        fixed = _Model._make([*lax.stop_gradient(self[:4]), self.size])
+        z = implicit(lambda z: self.scoring(z)[0], fixed.mode())
+        gradient, information = self.scoring(z)
+        covariance, log_determinant = invert_positive(information)
+        evidence = -self.loss(z) - log_determinant / 2
+        sound, mu = jnp.isfinite(evidence), self.expected(z)
+        covariance = jnp.where(sound, covariance, 0)
+        misses = jnp.where(mu >= 5, divide((self.counts - mu) ** 2, mu * (1 + mu / self.size)), 0)
+        misfit = too_large(misses.sum(), jnp.sum(mu >= 5) * 1.0, jnp.zeros(()))
+        return (
+            jnp.where(sound, evidence, -1e30),
+            self.species(z),
+            covariance,
+            gradient @ covariance @ gradient,
+            misfit,
+        )

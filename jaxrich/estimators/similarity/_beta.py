@@ -1,0 +1,117 @@
+"""Alpha, beta and gamma diversity at one coverage (Chao et al. 2023)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import blank, flag
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.numerics import divide, expm1_over, log
+from jaxrich.core.status import Status
+from jaxrich.core.tracing import compiled, require_at_least, require_float64
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators._resample import resample
+from jaxrich.estimators.curves import _diversity
+from jaxrich.estimators.curves._bands import at_coverages
+from jaxrich.estimators.curves._curves import locate, orders_of
+
+
+class Partition(NamedTuple):
+    """γ, α and β = γ/α, then four dissimilarities between 0 and 1, all at one coverage.
+
+    ``sorensen`` and ``jaccard`` are 1 − C and 1 − U of that order; ``turnover`` is
+    (β − 1)/(N − 1), and ``complement`` the same in reciprocals.
+    """
+
+    gamma: Array
+    alpha: Array
+    beta: Array
+    sorensen: Array
+    jaccard: Array
+    turnover: Array
+    complement: Array
+    coverage: Array
+    status: Array
+
+
+@compiled("order")
+def partition(
+    pooled: Frequencies,
+    joint: Frequencies,
+    samples: ArrayLike,
+    *,
+    order: float | tuple[float, ...] = 1.0,
+    coverage: ArrayLike | None = None,
+    units: ArrayLike | None = None,
+) -> Partition:
+    """Part the diversity of some samples. A β outside 1 to N is ``OUT_OF_RANGE``, and not clipped.
+
+    Args:
+        pooled: Of each species' counts summed over the samples; for incidence data, of the units,
+            matched in order, in which any sample holds it.
+        joint: Of every cell of the table, as if each were a species of its own.
+        samples: Their number N.
+        order: One Hill order, or a tuple.
+        coverage: By default that of the joint sample at twice its size.
+        units: The number that every sample has, for incidence data.
+    """
+    (whole, first), (cells, second) = (Sample.of(x, units) for x in (pooled, joint))
+    require_float64(whole.size, "jr.similarity")
+    orders, count = orders_of(order), jnp.asarray(samples, float)
+    target = (
+        _diversity.coverage(cells, 2 * cells.size[None])
+        if coverage is None
+        else jnp.asarray(coverage, float).reshape(1)
+    )
+    legal = (target[0] > 0) & (target[0] <= 1) & (count >= 2)
+    target = jnp.where(legal, target, 0.5)
+    sizes = [locate(x, target, True) for x in (whole, cells)]
+    gamma, summed = (
+        jnp.concatenate([_diversity.diversity(x, size, q) for q in orders])
+        for x, size in zip((whole, cells), sizes, strict=True)
+    )
+    beta, delta = divide(gamma * count, summed), 1 - jnp.array(orders, float)
+    scaled = rescale(jnp.where(beta > 0, beta, 1), count, orders)[3:7]
+    far = (sizes[0] > 2.001 * whole.size) | (sizes[1] > 2.001 * cells.size)
+    status = flag(
+        first,
+        (True, second),
+        (~legal, Status.INVALID),
+        ((beta < 1 - 1e-9) | (beta > count + 1e-9), Status.OUT_OF_RANGE),
+        (cells.data.count(1) == 0, Status.NO_SINGLETONS),
+        (far & (delta == 1), Status.LONG_EXTRAPOLATION),
+    )
+    fields = (gamma, summed / count, beta, *scaled, target + 0 * beta)
+    result = Partition._make([*(blank(status, x) for x in fields), status])
+    return result if isinstance(order, tuple) else jax.tree.map(lambda x: x[0], result)
+
+
+def rescale(beta: ArrayLike, samples: ArrayLike, orders: tuple[float, ...]) -> Partition:
+    """The four dissimilarities alone, from β."""
+    delta, top, most = 1 - jnp.array(orders, float), jnp.log(beta), log(jnp.asarray(samples, float))
+    powers = delta, -delta, 1 + 0 * delta, 0 * delta - 1
+    scaled = [divide(expm1_over(top, power), expm1_over(most, power)) for power in powers]
+    return Partition._make([*[None] * 3, *scaled, None, None])
+
+
+@compiled("order", "draws")
+def errors(
+    key: Array,
+    data: Frequencies,
+    coverage: Array,
+    order: tuple[float, ...],
+    draws: int,
+    units: Array | None = None,
+) -> Array:
+    """The relative bootstrap error of the Hill numbers of the pooled or the joint sample."""
+    require_at_least(2, draws=draws)
+    drawn = resample(
+        key, lax.stop_gradient(Sample.of(data, units)[0]), draws, individuals=units is None
+    )
+    values = jax.vmap(lambda row: at_coverages(drawn.sample(row), coverage[None], order)[:, 0])(
+        drawn.table
+    )
+    return drawn.spread(log(values))

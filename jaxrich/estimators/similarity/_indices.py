@@ -1,0 +1,239 @@
+"""The seven indices, and their bootstrap."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrich.core.estimate import Estimate, blank, flag, normal_quantile
+from jaxrich.core.frequencies import Frequencies, is_count
+from jaxrich.core.numerics import divide
+from jaxrich.core.random import binomial
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
+from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators._formulas import chao, size_factor
+from jaxrich.estimators._resample import WIDENING, spread
+from jaxrich.estimators.shared import JointFrequencies, screen_joint
+from jaxrich.estimators.similarity._sums import Margins, Overlap, margins, overlap
+
+INDICES = (
+    "sorensen",
+    "jaccard",
+    "chao_sorensen",
+    "chao_jaccard",
+    "horn",
+    "bray_curtis",
+    "morisita_horn",
+)
+_HIDDEN = 64  # rows for the species that neither sample holds
+
+
+def formula(index: str, own: Margins, both: Overlap) -> tuple[Array, Array, Array]:
+    """The plug-in value, the estimate, and the status."""
+    status = flag(
+        Status.OK, (own.total.min() == 0, Status.EMPTY), (own.size.min() < 2, Status.TOO_FEW_UNITS)
+    )
+    if index == "morisita_horn":
+        cross = 2 * divide(both.product, own.total.prod())
+        repeat = divide(own.squares - own.total, size_factor(own.size) * own.total**2).sum()
+        status = flag(status, ((repeat == 0) & (both.species > 0), Status.UNDEFINED))
+        seen = divide(cross, divide(own.squares, own.total**2).sum())
+        return (
+            seen,
+            jnp.minimum(divide(cross, repeat), 1),
+            flag(status, (cross > repeat, Status.CAPPED)),
+        )
+    status = flag(status, (own.singletons.min() == 0, Status.NO_SINGLETONS))
+    if index in ("sorensen", "jaccard"):
+        return _by_species(index == "jaccard", own, both, status)
+    share = divide(both.counts, own.total)
+    unseen = (both.ones / (2 * jnp.maximum(both.twos, 1)))[::-1] * divide(
+        both.beside_ones, own.total
+    )
+    factor = size_factor(own.size)[::-1] if index.startswith("chao") else 1
+
+    def value(shares: Array) -> Array:
+        if index == "horn":
+            return (shares.sum() - both.entropy) / 2
+        if index == "bray_curtis":
+            return divide(2 * both.least + own.total @ (shares - share) / 2, own.total.sum())
+        product = shares.prod()
+        return (
+            divide(product, shares.sum() - product)
+            if index == "chao_jaccard"
+            else divide(2 * product, shares.sum())
+        )
+
+    return value(share), jnp.clip(value(jnp.minimum(share + factor * unseen, 1)), 0, 1), status
+
+
+def _by_species(
+    jaccard: bool, own: Margins, both: Overlap, status: Array
+) -> tuple[Array, Array, Array]:
+    """From Chao's bounds on each richness and on the shared one, as in ``jr.shared``."""
+    factor = size_factor(own.size)
+    richness = own.observed + factor * chao(own.singletons, own.doubletons)
+    ones, twos = jnp.append(both.ones, both.both_ones), jnp.append(both.twos, both.both_twos)
+    fallback = jnp.any((twos == 0) & (ones > 0))
+    terms = jnp.where(fallback, ones * (ones - 1) / (twos + 1), divide(ones**2, twos))
+    shared = both.species + jnp.append(factor / 2, factor.prod() / 4) @ terms
+
+    def value(shared: Array, richness: Array) -> Array:
+        return (
+            divide(shared, richness.sum() - shared)
+            if jaccard
+            else divide(2 * shared, richness.sum())
+        )
+
+    status = flag(
+        status,
+        (shared > richness.min(), Status.CAPPED),
+        (fallback | (own.doubletons.min() == 0), Status.FALLBACK),
+    )
+    return (
+        value(both.species, own.observed),
+        value(jnp.minimum(shared, richness.min()), richness),
+        status,
+    )
+
+
+def _index(name: str, summary: str) -> Callable[..., Estimate]:
+    def index(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+        return _estimate(None, joint, units, name, 0, 0.95)
+
+    index.__name__ = index.__qualname__ = name
+    index.__doc__ = summary
+    return compiled()(index)
+
+
+sorensen = _index(
+    "sorensen", "2 S12/(S1 + S2) in Chao's bounds; ``CAPPED`` if S12 exceeds S1 or S2."
+)
+jaccard = _index("jaccard", "S12/(S1 + S2 − S12) in Chao's bounds, capped as for :func:`sorensen`.")
+chao_sorensen = _index(
+    "chao_sorensen", "2AB/(A + B), where A and B are the shares in shared species."
+)
+chao_jaccard = _index(
+    "chao_jaccard", 'AB/(A + B − AB) (Chao et al. 2005): one less vegan\'s "chao".'
+)
+horn = _index("horn", "Horn's (1966) overlap of order 1, with the samples weighed equally.")
+bray_curtis = _index(
+    "bray_curtis", "The Bray–Curtis similarity of counts; unequal depths lower it."
+)
+morisita_horn = _index(
+    "morisita_horn", '2 Σ p p′/(λ + λ′), with unbiased λ: one less vegan\'s "morisita".'
+)
+
+
+@compiled("index", "draws", "level")
+def bootstrap(
+    key: Array,
+    joint: JointFrequencies,
+    *,
+    index: str | tuple[str, ...] = "chao_jaccard",
+    units: ArrayLike | None = None,
+    draws: int = 200,
+    level: float = 0.95,
+) -> Estimate:
+    """An index with its interval. A tuple of indices shares the draws, and adds an axis.
+
+    Each sample keeps its own adjusted chances, and spreads its coverage deficit over species that
+    it lacks: the other's, and those that the pooled sample leaves unseen (Chao et al. 2023).
+    """
+    require_at_least(2, draws=draws)
+    return _estimate(key, joint, units, index, draws, level)
+
+
+def pair(
+    joint: JointFrequencies, units: ArrayLike | None
+) -> tuple[JointFrequencies, Array | None, Array]:
+    """Screened data, their numbers of units, and the status."""
+    joint, status = screen_joint(joint)
+    require_float64(joint.species, "jr.similarity")
+    if joint.abundance.shape[1] != 2:
+        raise InputError("An index of similarity takes two samples; use jax.vmap for many pairs.")
+    if units is None:
+        return joint, None, status
+    sizes = jnp.broadcast_to(jnp.asarray(units, float), (2,))
+    invalid = ~is_count(sizes).all() | jnp.any(joint.abundance > sizes[None])
+    return joint, jnp.where(invalid, 2, sizes), flag(status, (invalid, Status.INVALID))
+
+
+def _estimate(
+    key: Array | None,
+    joint: JointFrequencies,
+    units: ArrayLike | None,
+    index: str | tuple[str, ...],
+    draws: int,
+    level: float,
+) -> Estimate:
+    names = index if isinstance(index, tuple) else (index,)
+    for name in names:
+        require_choice("index", name, INDICES)
+    joint, sizes, status = pair(joint, units)
+
+    def values(counts: Array, species: Array) -> list[Array]:
+        own = margins(counts, species, sizes)
+        both = overlap(counts[:, 0], counts[:, 1], species, own.total)
+        return [
+            jnp.stack(x) for x in zip(*(formula(name, own, both) for name in names), strict=True)
+        ]
+
+    seen, estimate, own_status = values(joint.abundance, joint.species)
+    status, se, bias = (
+        flag(status, (True, own_status)),
+        jnp.full_like(estimate, jnp.nan),
+        0 * estimate,
+    )
+    if key is not None:
+        counts, species = _resample(key, lax.stop_gradient(joint), sizes, draws)
+        simulated = jax.vmap(lambda x: values(x, species)[1])(counts)
+        totals = None if units is not None else jnp.einsum("s,dsj->dj", species, counts)
+        se = spread(simulated, totals)
+        # What the estimate still misses is about as much again as its correction, or what the draws
+        # lose.
+        bias = lax.stop_gradient(jnp.maximum(estimate - simulated.mean(0), (estimate - seen) / 2))
+    margin = normal_quantile(level) * WIDENING * se
+    lower, upper = (
+        jnp.clip(estimate - margin, 0, 1),
+        jnp.clip(estimate + margin + jnp.maximum(bias, 0), 0, 1),
+    )
+    status = flag(status, (upper - lower < 1e-12, Status.NARROW_INTERVAL))
+    result = Estimate._make(
+        [*(blank(status, x) for x in (seen, estimate, se, lower, upper)), status]
+    )
+    return result if isinstance(index, tuple) else jax.tree.map(lambda x: x[0], result)
+
+
+def _resample(
+    key: Array, joint: JointFrequencies, units: Array | None, draws: int
+) -> tuple[Array, Array]:
+    """Counts with axes (draw, row, sample), and the species that each row stands for."""
+    counts, species = joint.abundance, jnp.where(joint.abundance.any(1), joint.species, 0)
+    pooled = Frequencies(counts.sum(1), species)
+    hidden = jnp.ceil(chao(pooled.count(1), pooled.count(2)))
+    rows = jnp.clip(hidden, 1, _HIDDEN)
+    # The hidden rows come first, so that padding changes no draw.
+    species = jnp.append(jnp.where(jnp.arange(_HIDDEN) < rows, hidden / rows, 0), species)
+    counts = jnp.pad(counts, ((_HIDDEN, 0), (0, 0)))
+
+    def draw(key: Array, counts: Array, size: Array) -> Array:
+        sample = Sample(
+            Frequencies(counts, jnp.where(counts > 0, species, 0)), jnp.maximum(size, 2)
+        )
+        lacking = jnp.where(counts == 0, species, 0)
+        pick_key, count_key = jax.random.split(key)
+        share = jnp.minimum(divide(jnp.ceil(sample.unseen), lacking.sum()), 1)
+        picked = (jax.random.uniform(pick_key, counts.shape) < share) & (lacking > 0)
+        deficit = sample.data.total / sample.size * sample.deficit
+        chances = jnp.where(picked, divide(deficit, picked @ lacking), sample.detection(counts))
+        return binomial(
+            count_key, jnp.full((1, draws), sample.size), (chances * (species > 0))[:, None]
+        ).T
+
+    sizes = species @ counts if units is None else units
+    drawn = [draw(jax.random.fold_in(key, j), counts[:, j], sizes[j]) for j in (0, 1)]
+    return jnp.stack(drawn, axis=-1), species

@@ -1,0 +1,65 @@
+"""A design matrix from the samples' covariates."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrich.core.status import InputError
+from jaxrich.tables.readers._numbers import is_number, parse
+
+MISSING = ("", "NA", "NaN", "nan", "n/a", "N/A", "null", "None")
+
+
+class Terms(NamedTuple):
+    """The design, its columns' names, each covariate's columns, and each factor's levels."""
+
+    design: np.ndarray
+    names: list[str]
+    columns: dict[str, tuple[int, ...]]
+    levels: dict[str, list[str]]
+
+
+def as_number(text: str) -> float:
+    """With either decimal mark; NaN for text."""
+    dot = parse(text, ".")
+    return parse(text, ",") if np.isnan(dot) or "," in text[-3:] else dot
+
+
+def terms(covariates: Mapping[str, Sequence[str]], factors: Sequence[str], count: int) -> Terms:
+    """An intercept, each number as it is, and each factor's levels against its first."""
+    result = Terms(np.ones((count, 1)), ["intercept"], {}, {})
+    columns = [np.ones(count)]
+    for name, values in covariates.items():
+        if len(set(values)) < 2:
+            raise InputError(
+                f"Every sample has {name} = {values[0]}, so there is nothing to compare."
+            )
+        start, numbers = len(columns), [is_number(value) for value in values]
+        if all(numbers) and name not in factors:
+            columns.append(np.array([as_number(value) for value in values]))
+            result.names.append(name)
+        else:
+            if name not in factors and sum(numbers) > max(len(values) / 2, 5):
+                raise InputError(
+                    f"The covariate {name!r} is numbers but for {values[numbers.index(False)]!r}; "
+                    f"mend that, or give --factor {name}."
+                )
+            levels = sorted(
+                set(values), key=as_number if all(numbers) else lambda x: (x.casefold(), x)
+            )
+            columns += [(np.array(values) == level) * 1.0 for level in levels[1:]]
+            result.names.extend(f"{name}={level}" for level in levels[1:])
+            result.levels[name] = levels
+        result.columns[name] = tuple(range(start, len(columns)))
+        if len(columns) >= count:
+            raise InputError(
+                f"With {name} the model has {len(columns)} terms, and {count} samples leave "
+                "nothing to test them against; use fewer covariates or levels."
+            )
+        design = np.column_stack(columns)
+        if np.linalg.matrix_rank(design / np.abs(design).max(0)) < len(columns):
+            raise InputError(
+                f"The covariate {name!r} is determined by those before it; leave one out."
+            )
+    return result._replace(design=np.column_stack(columns))

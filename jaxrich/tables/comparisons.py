@@ -1,0 +1,300 @@
+"""``jr.estimate_comparison``: whether diversity differs between groups of samples."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrich.core.status import InputError, Status
+from jaxrich.estimators import compare, registry
+from jaxrich.estimators.compare._fit import t_quantile
+from jaxrich.tables._running import finish, seed_key
+from jaxrich.tables._terms import MISSING, Terms, as_number, terms
+from jaxrich.tables.assemblages import assemblages
+from jaxrich.tables.curves import estimate_curves
+from jaxrich.tables.diversity import MEASURES, estimate_diversity
+from jaxrich.tables.estimates import estimate
+from jaxrich.tables.readers import read
+from jaxrich.tables.table import Table, labels, listing, metadata_column
+
+_UNEQUAL_DEPTH = 1.5
+
+
+def estimate_comparison(
+    data: Any,
+    by: str | Sequence[str],
+    *,
+    random: str | None = None,
+    factors: str | Sequence[str] = (),
+    permutations: int = 0,
+    measure: str = "richness",
+    order: float | None = None,
+    size: float | None = None,
+    coverage: float | str | None = None,
+    depth_column: str | None = None,
+    tree: Any = None,
+    draws: int = 200,
+    level: float = 0.95,
+    seed: int = 0,
+    progress: bool = True,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Regress the samples' diversities on covariates: a row for each term.
+
+    A factor of three or more levels also has a row under its own name, with their joint test.
+    ``attrs`` holds the ``samples`` with their values, the groups' ``means``, and the variances
+    ``tau_squared`` and ``sigma_squared``.
+
+    Args:
+        data: A count table with covariates or ``metadata``; or, with ``layout="estimates"``, a
+            table with the columns estimate and se.
+        by: The covariates. Text is a factor, whose first level in the alphabet is the base.
+        random: A covariate that marks clusters, such as sites, for a random intercept.
+        factors: Covariates to take as factors although they are numbers.
+        permutations: If above 0, ``p_value`` comes from so many, but for the intercept;
+            ``model_p_value`` is the other.
+        measure: "richness" at a common size or coverage, a measure of ``jr.estimate_diversity``,
+            or a method of ``jr.estimate``.
+        order: The Hill order; by default 0 for "richness" and 1 otherwise.
+        size: The common size; by default the smallest sample's.
+        coverage: Compare at this coverage instead, or at the "common" one.
+        depth_column: For "repeated", the covariate that holds the reads before denoising.
+        tree: For "richness" as PD, and for "phylo_hill".
+        draws: Bootstrap draws for each sample's error.
+        level: Of the intervals.
+        seed: For the bootstraps and the permutations.
+        progress: Show a bar for long work, if standard error is a terminal.
+        **reading: Options of ``jr.read``.
+    """
+    by, factors = (x.split(",") if isinstance(x, str) else list(x) for x in (by, factors))
+    if not by or random in by:
+        raise InputError("Name the covariates with --by, and give --random another.")
+    table, notes = read(data, **reading), []  # type: ignore[var-annotated]
+    table, values = _complete(table, [*by, *[random] * bool(random)], notes)  # type: ignore[list-item]
+    if table.counts is None and table.pairs is None:
+        rows = pd.DataFrame({x: map(as_number, table.metadata[x]) for x in ("estimate", "se")})
+        rows, what = rows.assign(sample=table.samples, status="ok"), "Estimate"
+    else:
+        shared: dict[str, Any] = dict(draws=draws, seed=seed, progress=progress, tree=tree)
+        rows, what = _measure(table, measure, order, size, coverage, depth_column, shared, notes)
+    rows = _usable(rows, notes)
+    covariates = {name: [values[name][x] for x in rows["sample"]] for name in values}
+    model = terms({name: covariates[name] for name in by}, factors, len(rows))
+    clusters = pd.factorize(np.array(covariates[random]))[0] if random else None
+    inputs = rows["estimate"].to_numpy(float), rows["se"].to_numpy(float), model.design
+    with jax.enable_x64():
+        fit = compare.fit(*inputs, clusters=clusters, level=level)
+        if fit.status == Status.UNDEFINED:
+            raise InputError(
+                "The samples leave nothing to test against: they need to differ, and clusters need "
+                "to outnumber the terms that are constant within them."
+            )
+        frame, tested = _table(fit, model)
+        if permutations:
+            shuffled = (
+                frame["p_value"][0]
+                if x == (0,)
+                else float(
+                    compare.permutation(
+                        seed_key(seed), *inputs, terms=x, clusters=clusters, draws=permutations
+                    ).p_value
+                )
+                for x in tested
+            )
+            frame = frame.assign(model_p_value=frame["p_value"], p_value=list(shuffled))
+        means = _means(fit, model, by[0], level)
+    _doubt(frame, rows, model, covariates, notes)
+    notes.append(
+        f"Between samples, the standard deviation is {float(fit.tau_squared) ** 0.5:.4g}"
+        + f"; between clusters, {float(fit.sigma_squared) ** 0.5:.4g}" * bool(random)
+        + "."
+    )
+    frame = finish(frame, table, notes)
+    samples = rows[["sample", "estimate", "se"]].assign(
+        shrunken=np.asarray(fit.shrunken), value=covariates[by[0]]
+    )
+    frame.attrs |= dict(
+        samples=samples.to_dict("list"), means=means, by=by[0], measure=what, level=level
+    )
+    frame.attrs |= dict(tau_squared=float(fit.tau_squared), sigma_squared=float(fit.sigma_squared))
+    return frame
+
+
+def _complete(
+    table: Table, names: list[str], notes: list[str]
+) -> tuple[Table, dict[str, dict[str, str]]]:
+    """The samples that have every covariate, and each covariate by sample or group."""
+    lacking = np.any([np.isin(metadata_column(table, name), MISSING) for name in names], axis=0)
+    if lacking.all():
+        raise InputError(f"No sample has all of {listing(names)}.")
+    if lacking.any():
+        notes.append(
+            f"Left out for a missing covariate: {listing(np.array(table.samples)[lacking])}."
+        )
+        table = table.select(np.flatnonzero(~lacking).tolist())
+    for name in names:
+        values = metadata_column(table, name)
+        for group, rows in table.members().items():
+            if len({values[row] for row in rows}) > 1:
+                raise InputError(
+                    f"The group {group!r} has more than one value of {name}; group by it too."
+                )
+    if table.incidence and not (table.groups or table.tallied):
+        raise InputError("Presences are compared site by site; group their units with --group.")
+    return table, {name: labels(table, name) for name in names}
+
+
+def _measure(
+    table: Table,
+    measure: str,
+    order: float | None,
+    size: float | None,
+    coverage: float | str | None,
+    depth_column: str | None,
+    shared: dict[str, Any],
+    notes: list[str],
+) -> tuple[pd.DataFrame, str]:
+    """Each sample's estimate and error, and what they are of."""
+    table, view = replace(table, notes=()), assemblages(table, incidence=table.incidence)
+    sizes = view.sizes
+    least = np.min(sizes, where=sizes > 1, initial=max(sizes.max(), 1))
+    if measure == "richness":
+        at: dict[str, Any] = {"sizes": [size or least]}
+        if coverage is not None:
+            at = {"coverages": coverage if isinstance(coverage, str) else [coverage]}
+        rows = estimate_curves(table, orders=order or 0, **at, **shared).rename(
+            columns={"diversity": "estimate"}
+        )
+        name = (
+            f"Hill number of order {order:g}" if order else "PD" if shared["tree"] else "Richness"
+        )
+        what = f"{name} at a common " + (
+            "coverage" if coverage else f"size of {size or least:,.0f}"
+        )
+        fair = not (size and size > least)
+        if least < np.median(sizes) / 10:
+            notes.append(
+                "One shallow sample sets the common size for all; consider leaving it out."
+            )
+        lone = rows["status"].eq("ok") & (view.singletons == 0)
+        rows.loc[lone & (np.ptp(sizes) > (_UNEQUAL_DEPTH - 1) * least), "status"] = "no_singletons"
+    elif measure in MEASURES:
+        more: dict[str, Any] = dict(
+            orders=1 if order is None else order, size=size, depth_column=depth_column
+        )
+        rows = estimate_diversity(table, measure, **more, **shared)
+        what = measure + f" of order {more['orders']:g}" * (measure not in MEASURES[-2:])
+        fair = measure in ("repeated", "evenness")
+    else:
+        rows = estimate(table, registry.find(measure, incidence=table.incidence).name, **shared)
+        what, fair = measure, False
+    notes += [
+        f"Compared: {what}.",
+        *(x for x in rows.attrs["notes"][1:] if x not in rows.attrs.get("warnings", ())),
+    ]
+    if not fair and sizes.max() > _UNEQUAL_DEPTH * least:
+        notes.append(
+            f"Warning: depths differ {sizes.max() / least:.1f}-fold and {measure} depends on "
+            "depth, so a difference may be one of depth alone; prefer the default, richness at "
+            "the smallest size."
+        )
+        rows = rows.assign(unequal=True)
+    return rows, what
+
+
+def _usable(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    if (rows["se"] < 0).any():
+        raise InputError(f"The error of {listing(rows['sample'][rows['se'] < 0])} is negative.")
+    good = np.isfinite(rows["estimate"]) & np.isfinite(rows["se"])
+    if not good.all():
+        notes.append(f"Left out, having no estimate or no error: {listing(rows['sample'][~good])}.")
+    if good.sum() < 3:
+        raise InputError("A comparison needs at least three samples with an estimate and an error.")
+    if (zero := rows["sample"][good & (rows["se"] == 0)]).size:
+        how = (
+            "all are, so the fit is ordinary least squares"
+            if len(zero) == good.sum()
+            else "the others' median stands in"
+        )
+        notes.append(f"The error of {listing(zero)} is zero; {how}.")
+    return rows[good].reset_index(drop=True)
+
+
+def _table(fit: compare.Comparison, model: Terms) -> tuple[pd.DataFrame, list[tuple[int, ...]]]:
+    """The terms, and the columns that each row tests."""
+    fields = ("estimate", "se", "lower", "upper", "p_value", "status", "freedom")
+    frame = pd.DataFrame(
+        {"term": model.names} | {name: np.asarray(getattr(fit, name)) for name in fields}
+    )
+    tested: list[tuple[int, ...]] = [(i,) for i in range(len(frame))]
+    for name, columns in model.columns.items():
+        if len(columns) > 1:
+            row = dict(
+                term=name,
+                p_value=float(compare.joint_test(fit, columns).p_value),
+                status=int(fit.status),
+            )
+            frame = pd.concat(
+                [frame, pd.DataFrame([row | {"freedom": frame["freedom"][columns[0]]}])],
+                ignore_index=True,
+            )
+            tested.append(columns)
+    return frame, tested
+
+
+def _doubt(
+    frame: pd.DataFrame,
+    rows: pd.DataFrame,
+    model: Terms,
+    covariates: dict[str, list[str]],
+    notes: list[str],
+) -> None:
+    """A test is no better than what it rests on."""
+
+    def mark(chosen: Any, status: Status) -> None:
+        frame.loc[chosen & (frame["status"] == 0), "status"] = status.value
+
+    mark("unequal" in rows, Status.UNEQUAL_DEPTH)
+    for name, levels in model.levels.items():
+        for level in (x for x in levels if covariates[name].count(x) == 1):
+            notes.append(
+                f"Only one sample has {name} = {level}, so its spread is taken from the others."
+            )
+            own = (
+                frame["term"].str.startswith(f"{name}=")
+                if level == levels[0]
+                else frame["term"] == f"{name}={level}"
+            )
+            mark(own | (frame["term"] == name), Status.SMALL_SAMPLE)
+    doubtful = rows["status"][rows["status"] != "ok"]
+    if len(doubtful):
+        notes.append(
+            f"Samples whose own status is not ok: {listing(rows['sample'][doubtful.index])}."
+        )
+    if len(doubtful) > len(rows) / 4:
+        mark(True, Status[doubtful.mode()[0].upper()])
+
+
+def _means(fit: compare.Comparison, model: Terms, name: str, level: float) -> dict[str, list[Any]]:
+    """The fitted value at each level of a covariate, or along it, with the others at their
+    means."""
+    columns, levels = list(model.columns[name]), model.levels.get(name)
+    own = model.design[:, columns[0]]
+    settings = (
+        np.eye(len(levels))[:, 1:] if levels else np.linspace(own.min(), own.max(), 30)[:, None]
+    )
+    points = np.tile(model.design.mean(0), (len(settings), 1))
+    points[:, columns] = settings
+    centre = points @ np.asarray(fit.estimate)
+    se = np.sqrt(np.einsum("ij,jk,ik->i", points, fit.covariance, points))
+    margin = se * float(t_quantile(fit.freedom.min(), level))
+    values = levels or settings[:, 0].tolist()
+    return dict(
+        value=values,
+        estimate=centre.tolist(),
+        lower=(centre - margin).tolist(),
+        upper=(centre + margin).tolist(),
+    )

@@ -1,0 +1,155 @@
+"""``jr.estimate_diversity``: Hill numbers and their kin."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
+from jaxrich.estimators import phylo
+from jaxrich.tables._phylogeny import match_tree
+from jaxrich.tables._running import (
+    finish,
+    long_frame,
+    map_samples,
+    mark_open_class,
+    progress_bar,
+    seed_key,
+)
+from jaxrich.tables.assemblages import Assemblages, assemblages
+from jaxrich.tables.curves import common_coverage
+from jaxrich.tables.readers import read
+from jaxrich.tables.table import Table, listing, metadata_column
+
+MEASURES = ("hill", "phylo_hill", "completeness", "evenness", "repeated", "fisher_alpha")
+
+
+def estimate_diversity(
+    data: Any,
+    measures: str | Sequence[str] = "hill",
+    *,
+    orders: float | Sequence[float] | None = None,
+    coverage: float | None = None,
+    index: str = "E3",
+    size: float | None = None,
+    depth_column: str | None = None,
+    tree: Any = None,
+    depth: float | None = None,
+    drop_missing: bool = False,
+    draws: int = 200,
+    level: float = 0.95,
+    seed: int = 0,
+    progress: bool = True,
+    **reading: Any,
+) -> pd.DataFrame:
+    """The diversity of each sample's community: a row for each sample, measure and order.
+
+    Args:
+        data: A ``Table``, or anything that ``jr.read`` takes.
+        measures: Among "hill", "phylo_hill", "completeness", "evenness", "repeated" and
+            "fisher_alpha". The last two have no order.
+        orders: By default 0, 1 and 2; for evenness, 1 and 2.
+        coverage: For evenness; by default the common one.
+        index: For evenness, "E1" to "E5".
+        size: For repeated species, the common number of reads; by default the least depth.
+        depth_column: For them, the covariate that holds each sample's reads before denoising.
+        tree: For phylo_hill.
+        depth: The tree's reference depth.
+        drop_missing: Leave out species that the tree lacks.
+        draws: Bootstrap draws.
+        level: Of the intervals.
+        seed: Sample i uses ``fold_in(key(seed), i)``.
+        progress: Show a bar for long work, if standard error is a terminal.
+        **reading: Options of ``jr.read``.
+    """
+    names = list(dict.fromkeys(measures.split(",") if isinstance(measures, str) else measures))
+    table, notes, frames = read(data, **reading), [], []  # type: ignore[var-annotated]
+    view = assemblages(table, incidence=table.incidence)
+    for name in names:
+        if name not in MEASURES:
+            raise InputError(f"There is no measure {name!r}; {suggest(name, MEASURES)}")
+        if table.incidence and name in MEASURES[-2:]:
+            raise InputError(
+                f"{name} needs counts of individuals, but {table.name} is incidence data."
+            )
+    with jax.enable_x64(), progress_bar(len(view.names) * len(names), progress) as bar:
+        key, rows = seed_key(seed), range(len(view.names))
+        run = partial(map_samples, data=view.frequencies, rows=rows, key=key, advance=bar.update)
+        for name in names:
+            own = _orders(name, orders)
+            options: dict[str, Any] = dict(measure=name, order=own, draws=draws, level=level)
+            if name == "phylo_hill":
+                if tree is None:
+                    raise InputError("phylo_hill needs a tree: give --tree.")
+                branches, samples = match_tree(table, tree, depth, drop_missing, notes)
+                each = partial(phylo.hill_bootstrap, order=own, draws=draws, level=level)
+                results = [
+                    each(jax.random.fold_in(key, i), x, branches) for i, x in enumerate(samples)
+                ]
+                result = jax.tree.map(lambda *x: np.stack(x), *results)
+            elif name == "repeated":
+                result = run(
+                    "diversity.repeated",
+                    options,
+                    varying=_depths(table, view, depth_column, size, notes),
+                )
+            elif name == "fisher_alpha":
+                result = run("diversity.fisher_alpha", options, varying={})
+            else:
+                if name == "evenness":
+                    options |= dict(index=index, coverage=coverage or common_coverage(view, notes))
+                result = run("diversity.bootstrap", options, varying=view.varying, cpu_batch=1)
+            fields = {k: x.reshape(len(rows), -1) for k, x in result._asdict().items()}
+            frames.append(
+                long_frame(view.names, {"measure": name, "order": np.array([own])} | fields)
+            )
+    if "hill" in names and min(_orders("hill", orders)) < 1:
+        notes.append("Below order 1 the Hill numbers are lower bounds.")
+    frame = pd.concat(frames).sort_values("row", kind="stable").drop(columns="row")
+    return finish(mark_open_class(frame, table), table, notes)
+
+
+def _orders(measure: str, orders: Any) -> tuple[Any, ...]:
+    if measure in MEASURES[-2:]:
+        return (np.nan,)
+    values = tuple(
+        np.ravel((0, 1, 2)[measure == "evenness" :] if orders is None else orders).tolist()
+    )
+    most = 2 if measure == "completeness" else 10
+    if not values or not all(0 <= each <= most for each in values):
+        raise InputError(f"The orders of {measure} must be from 0 to {most}.")
+    return values
+
+
+def _depths(
+    table: Table, view: Assemblages, column: str | None, size: float | None, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """Each sample's reads before denoising, and the common size."""
+    if column is None:
+        if np.any((view.singletons == 0) & (view.sizes > 0)):
+            raise InputError(
+                "Some samples have no singletons, as after denoising; name the covariate that "
+                "holds their reads before that with --depth-column."
+            )
+        depths = view.sizes
+    else:
+        text = pd.Series(metadata_column(table, column)).str.replace(
+            r"[,. ](?=\d{3}\b)", "", regex=True
+        )
+        each = pd.to_numeric(text, errors="coerce").to_numpy(float)
+        pooled = len(view.names) < len(each)
+        depths = np.array([each[x].sum() for x in table.members().values()]) if pooled else each
+        if wrong := [
+            x for x, fine in zip(view.names, depths >= view.sizes, strict=True) if not fine
+        ]:
+            raise InputError(
+                f"The column {column!r} must hold at least the reads counted; it does not for "
+                f"{listing(wrong)}."
+            )
+    size = size or np.min(depths, where=depths > 0, initial=np.inf)
+    notes.append(f"Repeated species are those expected twice or more in {size:,.0f} reads.")
+    return {"depth": depths * 1.0, "size": np.full(len(depths), float(size))}

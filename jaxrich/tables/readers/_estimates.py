@@ -1,0 +1,39 @@
+"""A table of estimates and their errors, made elsewhere, with covariates beside them."""
+
+from jaxrich.core.status import InputError
+from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._metadata import split
+from jaxrich.tables.readers._numbers import is_number
+from jaxrich.tables.readers._sheet import Sheet
+from jaxrich.tables.table import Table
+
+_HEADINGS = {
+    "estimate": ("estimate", "estimates", "diversity"),
+    "se": ("se", "error", "stderr", "standarderror"),
+}
+
+
+def read_estimates(sheet: Sheet) -> Table:
+    """A table with no counts, whose metadata include "estimate" and "se"."""
+    header, body = split(sheet)
+    folded = [words.fold(word) for word in header]
+    metadata = {name: tuple(body.text(slice(None), i)) for i, name in enumerate(header) if name}
+    for role, choices in _HEADINGS.items():
+        found = [folded.index(choice) for choice in choices if choice in folded]
+        if not found:
+            raise InputError(
+                f"A table of estimates needs a column named {role}, which {body.name} lacks."
+            )
+        metadata[role] = tuple(body.text(slice(None), found[0]))
+        for line, text in zip(body.lines, metadata[role], strict=True):
+            if not is_number(text) and text.lower() not in ("", "na", "nan", "inf"):
+                raise InputError(
+                    f"The {role} {text!r} at line {line} of {body.name} is not a number."
+                )
+    # A site may repeat; a sample may not, as it would if the rows were several methods' estimates.
+    named = [i for i, word in enumerate(folded) if word in words.SAMPLE_WORDS]
+    named = named or [0] * (
+        body.distinct(0) == len(body.codes) and folded[0] not in sum(_HEADINGS.values(), ())
+    )
+    names = body.text(slice(None), named[0]) if named else [f"line {x}" for x in body.lines]
+    return Table(body.name, tuple(names), metadata=metadata, notes=tuple(sheet.notes))

@@ -1,0 +1,130 @@
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import approx, shared
+
+import jaxrich as jr
+
+FRAME = pd.DataFrame(
+    {
+        "sample": list("abcdefgh"),
+        "estimate": [50, 61, 47, 58, 70, 66, 81, 62.0],
+        "se": [3, 4, 2, 5, 3, 6, 4, 2.0],
+        "habitat": list("wwwwhhhh"),
+    }
+)
+
+
+def compare(frame, by="habitat", **options):
+    return jr.estimate_comparison(frame, by, layout="estimates", **options).set_index("term")
+
+
+def test_metafor():
+    data = pd.read_csv(shared("diversity/estimates.csv"))
+    design = np.column_stack([np.ones(18), data.habitat == "meadow", data.ph])
+    rows = pd.read_csv(shared("diversity/models.csv"), keep_default_na=False)
+    checked = 0
+    for row in rows[rows.data == "diversity/estimates.csv"].itertuples():
+        options = row.option.split(";")
+        if not set(options) <= {
+            "",
+            "intercept",
+            "habitat",
+            "ph",
+            "habitat+ph",
+            "random=site",
+            "se*5",
+        }:
+            continue
+        clusters = pd.factorize(data.site)[0] if "random=site" in options else None
+        errors = data.se.to_numpy() * (5 if "se*5" in options else 1)
+        fit = jr.compare.fit(data.estimate.to_numpy(), errors, design, clusters=clusters)
+        term = {"habitat": 1, "ph": 2}.get(options[-1], 0)
+        joint = jr.compare.joint_test(fit, (1, 2))
+        values = dict(
+            coefficient=fit.estimate[term],
+            coefficient_se=fit.se[term],
+            p_value=fit.p_value[term],
+            tau2=fit.tau_squared,
+            site_variance=fit.sigma_squared,
+            joint_f=joint.statistic,
+            joint_p_value=joint.p_value,
+            q=fit.heterogeneity,
+            q_p_value=fit.heterogeneity_p_value,
+            shrunken=fit.shrunken[int(row.sample[1:] or 1) - 1],
+        )
+        if row.quantity in values:
+            checked += 1
+            assert values[row.quantity] == approx(float(row.value), rel=row.rtol), row
+    assert checked > 20
+
+
+def test_permutations_approach_metafors_exact_share(key):
+    data = pd.read_csv(shared("diversity/estimates.csv")).iloc[[0, 1, 2, 3, 9, 10, 11, 12]]
+    design = np.column_stack([np.ones(8), data.habitat == "meadow"])
+    result = jr.compare.permutation(key, data.estimate.values, data.se.values, design, draws=4000)
+    assert result.p_value == approx(46 / 70, abs=0.025)
+
+
+def test_clusters_are_shuffled_whole(key):
+    """Two clusters against two can be arranged in only three ways that differ."""
+    design = np.column_stack([np.ones(8), FRAME.habitat == "h"])
+    inputs = FRAME.estimate.values, FRAME.se.values, design
+    result = jr.compare.permutation(key, *inputs, clusters=np.arange(8) // 2, draws=300)
+    assert result.p_value == approx(1 / 3, abs=0.08)
+
+
+def test_with_no_errors_it_is_students_test():
+    expected = stats.ttest_ind(FRAME.estimate[:4], FRAME.estimate[4:])
+    row = compare(FRAME.assign(se=0)).loc["habitat=w"]
+    assert [row.p_value, row.lower, row.upper] == approx(
+        [expected.pvalue, *expected.confidence_interval()]
+    )
+    three = FRAME.assign(se=0, habitat=list("wwwmmhhh"))
+    anova = stats.f_oneway(*(x for _, x in three.groupby("habitat").estimate))
+    assert compare(three).p_value["habitat"] == approx(anova.pvalue)
+
+
+def test_the_gradient_passes_through_the_variance():
+    design, errors = np.column_stack([np.ones(8), FRAME.habitat == "h"]), FRAME.se.values
+
+    def error(estimates):
+        return jr.compare.fit(estimates, errors, design).se[1]
+
+    y, step = FRAME.estimate.values, 1e-4 * np.eye(8)[6]
+    assert jax.grad(error)(y)[6] == approx((error(y + step) - error(y - step)) / 2e-4, rel=1e-4)
+
+
+def test_awkward_tables_get_a_clear_answer():
+    zero = compare(FRAME.assign(se=[0, 4, 2, 5, 3, 6, 4, 2]))
+    assert set(zero.status) == {"fallback"}
+    assert list(zero.se) == approx(compare(FRAME.assign(se=[4, 4, 2, 5, 3, 6, 4, 2])).se)
+    assert compare(FRAME.assign(habitat=list("wwwwwwwh"))).status["habitat=w"] == "small_sample"
+    gap = pd.concat([FRAME, pd.DataFrame([{"sample": "z", "estimate": 1, "se": 1}])])
+    assert list(compare(gap).estimate) == approx(compare(FRAME).estimate) and "'z'" in str(
+        compare(gap).attrs["notes"]
+    )
+    for frame, by, message in (
+        (FRAME.assign(twin=list("xxxxyyyy")), "habitat,twin", "determined by"),
+        (FRAME.assign(se=-1), "habitat", "negative"),
+        (FRAME, "sample", "nothing to test"),
+        (FRAME, "habitt", "did you mean"),
+    ):
+        with pytest.raises(jr.InputError, match=message):
+            compare(frame, by)
+
+
+def test_unequal_depth_fools_chao1_and_not_the_default():
+    rng = np.random.default_rng(0)
+    p = rng.lognormal(0, 1.5, 700)
+    table = np.array([rng.multinomial(n, p / p.sum()) for n in [500] * 4 + [5000] * 4])
+    metadata = pd.DataFrame({"sample": list("12345678"), "habitat": FRAME.habitat})
+    fair, unfair = (
+        jr.estimate_comparison(table, "habitat", metadata=metadata, measure=x)
+        for x in ("richness", "chao1")
+    )
+    assert fair.p_value[1] > 0.05 > unfair.p_value[1]
+    assert (fair.status[1], unfair.status[1]) == ("ok", "unequal_depth")
+    assert [x.get_text() for x in jr.plot.comparison(fair).axes[0].get_xticklabels()] == ["h", "w"]

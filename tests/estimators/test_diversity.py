@@ -1,0 +1,169 @@
+"""Hill numbers and similarity, against iNEXT, its relatives, SpadeR and vegan."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import SHARED, approx, counts, shared
+
+import jaxrich as jr
+from jaxrich.tables.similarity import PARTS
+
+
+@cache
+def table(files):
+    paths = [SHARED / name for name in files.split("|")]
+    if "incidence" in files:
+        return jr.read(paths, layout="incidence", samples="columns")
+    return jr.read(paths)
+
+
+def references(*quantities):
+    rows = pd.read_csv(shared("diversity/hill.csv"), keep_default_na=False, dtype={"sample": str})
+    rows = rows[rows.quantity.isin(quantities)]
+    assert len(rows)
+    options = [dict(x.split("=") for x in text.split(";") if "=" in x) for text in rows.option]
+    return rows.assign(options=options, value=rows.value.astype(float))
+
+
+def sample(row):
+    """Its frequencies, and any units."""
+    whole = table(row.data)
+    if whole.incidence:
+        return counts(whole.counts.sum(0), 256), {"units": len(whole.samples)}
+    index = whole.samples.index(row.sample) if len(whole.samples) > 1 else 0
+    data = whole.frequencies()
+    return jr.Frequencies(data.abundance[index], data.species[index]).pad(256), {}
+
+
+def test_hill_numbers_and_completeness():
+    for row in references("hill", "completeness").itertuples():
+        data, units = sample(row)
+        function = jr.diversity.incidence if units else jr.diversity.abundance
+        function = function if row.quantity == "hill" else jr.diversity.completeness
+        assert function(data, float(row.option), **units).estimate == approx(
+            row.value, rel=row.rtol
+        ), row
+
+
+def test_curves_of_any_order_and_evenness():
+    for row in references(
+        "hill_at_size", "hill_at_coverage", "evenness_e1", "evenness_e4"
+    ).itertuples():
+        (data, units), order = sample(row), float(row.options["q"])
+        if order not in (0.5, 2) or row.options.get("C") == "common":
+            continue
+        if row.quantity == "hill_at_size":
+            function = jr.curves.incidence if units else jr.curves.abundance
+            value = function(data, float(row.options["m"]), order=order, **units).diversity
+        elif row.quantity == "hill_at_coverage":
+            value = jr.curves.at_coverage(
+                data, float(row.options["C"]), order=order, **units
+            ).diversity
+        else:
+            index, coverage = row.quantity[-2:].upper(), float(row.options["C"])
+            value = jr.diversity.evenness(
+                data, order, coverage=coverage, index=index, **units
+            ).estimate
+        assert value == approx(row.value, rel=row.rtol), row
+
+
+def test_evenness_in_a_table_is_at_the_common_coverage():
+    rows = references("evenness_e3").query(
+        "data == 'diversity/spider.csv' and option == 'q=0.5;C=common'"
+    )
+    result = jr.estimate_diversity(table("diversity/spider.csv"), "evenness", orders=0.5, draws=20)
+    assert list(result.estimate) == approx(rows.value, rel=1e-5)
+
+
+def test_ten_billion_reads_and_orders_beside_one():
+    """The values are from 80-digit arithmetic."""
+    data = counts([1, 1, 1, 2, 5, 4e9, 6e9])
+    result = jr.diversity.abundance(
+        data, np.array([0.1, 0.5, 1, 1 + 1e-12, 1.0099999, 1.0100001])
+    ).estimate
+    assert list(result[:4]) == approx(
+        [3.1302404436, 1.9800480060, 1.9601317492, 1.9601317492], rel=1e-9
+    )
+    assert result[4] == approx(result[5], rel=1e-7)
+    assert jr.curves.abundance(data, 2 * data.total, order=0.1).diversity == approx(
+        2.8745684033, rel=1e-8
+    )
+
+
+def test_phylogenetic_orders():
+    whole = table("data/barrington/abundance.csv")
+    tree = jr.read_tree(shared("data/barrington/tree.nwk"), whole.species)
+    for row in (
+        references("phylo_hill", "phylo_hill_at_size")
+        .query("data == 'data/barrington/abundance.csv'")
+        .itertuples()
+    ):
+        tips = jr.phylo.Tips.from_counts(
+            whole.counts[[whole.samples.index(row.sample)]].toarray()[0]
+        )
+        if row.options:
+            values = jr.phylo.curve(tips, tree, float(row.options["m"]), order=(0, 1, 2)).diversity
+        else:
+            values = jr.phylo.hill(tips, tree, (0, 1, 2)).estimate
+        assert values[int(row.options.get("q", row.option))] == approx(row.value, rel=row.rtol), row
+
+
+def test_all_pairs_and_single_pairs_agree_with_the_peers():
+    for (files, names), rows in references(*jr.similarity.INDICES).groupby(["data", "sample"]):
+        among = None if "incidence" in files else names.split("|")
+        result = jr.estimate_similarity(table(files), list(rows.quantity), among=among, draws=0)
+        assert list(result.estimate) == approx(rows.value, rel=1e-8), files
+    joint = jr.shared.JointFrequencies.from_counts([[10, 20, 30], [30, 20, 10]])
+    assert jr.similarity.bray_curtis(joint).estimate == approx(2 / 3)
+
+
+def test_blocks_of_pairs_and_the_distance_matrix():
+    data = np.random.default_rng(0).negative_binomial(0.2, 0.2, (300, 40))
+    frame = jr.estimate_similarity(data, "horn")
+    matrix = jr.distance_matrix(frame)
+    for i, j in ((0, 1), (31, 32), (5, 299), (256, 257), (298, 299)):
+        pair = jr.similarity.horn(jr.shared.JointFrequencies.from_counts(data[[i, j]]))
+        assert matrix.iloc[j, i] == approx(1 - pair.estimate)
+    assert not np.diag(matrix).any() and "no intervals" in frame.attrs["notes"][-1]
+
+
+def test_alpha_beta_and_gamma():
+    rows = references(*PARTS).query("data == 'data/barrington/abundance.csv'")
+    rows = rows[[x["C"] == "0.8" for x in rows.options]]
+    result = jr.estimate_similarity(table(rows.data.iloc[0]), list(PARTS), coverage=0.8, draws=20)
+    result = result.set_index(["index", "order"])
+    for row in rows.itertuples():
+        assert result.estimate[row.quantity, float(row.options["q"])] == approx(
+            row.value, rel=row.rtol
+        )
+    assert np.all((result.lower < result.estimate) & (result.estimate < result.upper))
+
+
+def test_bootstrap_errors_are_those_of_new_samples(key):
+    rng, p = np.random.default_rng(0), 1 / np.arange(1, 61)
+    first, second = (rng.multinomial(800, x / x.sum(), 1500) for x in (p, np.roll(p, 2)))
+    true = np.std(jr.batch(jr.diversity.abundance, counts(first)).estimate)
+    assert jr.diversity.bootstrap(key, counts(first[0]), draws=500).se == approx(true, rel=0.15)
+    pairs = jr.shared.JointFrequencies.from_counts(np.stack([first, second], 1))
+    one = jr.shared.JointFrequencies.from_counts([first[0], second[0]])
+    true = np.std(jr.batch(jr.similarity.morisita_horn, pairs).estimate)
+    assert jr.similarity.bootstrap(key, one, index="morisita_horn", draws=500).se == approx(
+        true, rel=0.15
+    )
+
+
+def test_repeated_species_ignore_the_singletons():
+    reads = np.array([1] * 30 + [2, 2, 3, 7, 56])
+    result = jr.diversity.repeated(counts(reads[30:]), 40, depth=100)
+    assert result.estimate == approx(stats.hypergeom.sf(1, 100, reads, 40).sum())
+    metadata = pd.DataFrame({"sample": ["1", "2"], "raw": [100, 400]})
+    denoised = [reads[30:], 4 * reads[30:]]
+    frame = jr.estimate_diversity(
+        denoised, "repeated", metadata=metadata, depth_column="raw", size=40
+    )
+    assert frame.estimate[0] == approx(result.estimate)
+    with pytest.raises(jr.InputError, match="--depth-column"):
+        jr.estimate_diversity(denoised, "repeated")
