@@ -1,13 +1,12 @@
 """How often intervals hold the truth: python benchmarks/coverage.py [NAME ...]"""
 
-import sys
 import tempfile
 from functools import partial
 
 import jax
 import numpy as np
 import pandas as pd
-from harness import communities
+from harness import communities, main
 from scipy import stats
 
 import jaxrich as jr
@@ -61,7 +60,7 @@ def settings():
             )
 
 
-def bands(sets=600):
+def bands(sets=250):
     rng, rows, orders = np.random.default_rng(0), {}, (0, 1, 2)
     for name, p, size, units in settings():
         data, sizes = samples(rng, p, size, units, sets), size * np.array([0.5, 1, 2])
@@ -91,7 +90,7 @@ def _kept(function, cache={}):  # noqa: B006
     return cache.setdefault((function.func, function.args), function)
 
 
-def checks(sets=4000):
+def checks(sets=1000):
     """How often each check of fit fires."""
     keys, k = jax.random.split(KEY, sets), np.arange(200)
 
@@ -124,10 +123,82 @@ def checks(sets=4000):
     print(pd.DataFrame(table).T.unstack().to_string())
 
 
-ALL = {function.__name__: function for function in (penalized, bands, checks)}
+def _held(result, truth):
+    return np.mean((result.lower <= truth) & (truth <= result.upper), axis=0)
+
+
+def _percent(rows, columns):
+    print((100 * pd.DataFrame(rows, columns).T).to_string(float_format="%.0f"))
+
+
+def profiles(sets=200):
+    """Asymptotic Hill numbers, and completeness."""
+    rng, rows, orders = np.random.default_rng(0), {}, np.array([0, 0.5, 1, 2])
+    for name, p, size, units in settings():
+        shares, data = p / p.sum(), samples(rng, p, size, units, sets)
+        hill = [
+            np.exp(stats.entropy(shares)) if q == 1 else np.sum(shares**q) ** (1 / (1 - q))
+            for q in orders
+        ]
+        inputs = data, np.full(sets, float(size))
+        both = jr.batch(_kept(partial(_profile, units is not None)), inputs, key=KEY, chunk_size=1)
+        seen = -np.expm1(size * np.log1p(-p))
+        complete = [seen @ shares**q / np.sum(shares**q) for q in (1, 2)]
+        rows[name] = [*_held(both[0], hill), *_held(both[1], complete)]
+    _percent(rows, [*(f"order {q:g}" for q in orders), "completeness 1", "completeness 2"])
+
+
+def _profile(incidence, key, inputs):
+    measure = partial(
+        jr.diversity.bootstrap, key, inputs[0], units=inputs[1] if incidence else None
+    )
+    return measure((0, 0.5, 1, 2), draws=100), measure((1, 2), measure="completeness", draws=100)
+
+
+def similarity(sets=150):
+    """Two communities of 300 species, of which every second one is shared, at the same rank."""
+    rng, rows, indices = np.random.default_rng(0), {}, tuple(jr.similarity.INDICES)
+    function = partial(jr.similarity.bootstrap, index=indices, draws=100)
+    for name, base in communities(300).items():
+        p = np.append(base, np.zeros(150))
+        q = np.concatenate([base * (np.arange(300) % 2 == 0), base[1::2]])
+        a = base[::2].sum()
+        truth = dict(sorensen=1 / 2, jaccard=1 / 3, chao_sorensen=a, chao_jaccard=a / (2 - a))
+        truth |= dict(horn=a, bray_curtis=a, morisita_horn=p @ q / (p @ p))
+        for size in (300, 2000):
+            counts = np.stack([rng.multinomial(size, x, sets) for x in (p, q)], axis=1)
+            result = jr.batch(
+                function, jr.shared.JointFrequencies.from_counts(counts), key=KEY, chunk_size=1
+            )
+            rows[f"{name}, {size}"] = _held(result, [truth[x] for x in indices])
+    _percent(rows, indices)
+
+
+def false_positives(sets=1000):
+    """Two groups of eight with no true difference, compared at the smallest sample's size."""
+    rng, group = np.random.default_rng(0), np.arange(16) // 8
+    design, sites = np.column_stack([np.ones(16), group]), np.arange(16) // 2
+
+    def richness(key, data):
+        curve = jr.curves.bootstrap(key, data, np.array([400.0]), draws=20)
+        return curve.diversity[0], curve.se[0], *jr.abundance.chao1(data)[1:3]
+
+    for name, ratio, clusters in (
+        ("equal", 1, None),
+        ("fivefold", 5, None),
+        ("clusters", 5, sites),
+    ):
+        spread = 1.5 + 0.05 * rng.normal(size=(sets, 16))
+        if clusters is not None:
+            spread += 0.1 * rng.normal(size=(sets, 8))[:, sites]
+        p = np.exp(spread[..., None] * stats.norm.ppf((np.arange(300) + 0.5) / 300))
+        counts = rng.multinomial(400 * ratio**group, p / p.sum(-1, keepdims=True))
+        data = jr.Frequencies.from_counts(counts.reshape(-1, 300)).pad(64)
+        values = np.reshape(jr.batch(richness, data, key=KEY, chunk_size=4), (2, 2, sets, 16))
+        fit = jax.jit(jax.vmap(partial(jr.compare.fit, design=design, clusters=clusters)))
+        ours, chao = (np.mean(fit(*x).p_value[:, 1] < 0.05) for x in values)
+        print(f"  {name}: {ours:.1%} at a common size, {chao:.1%} by Chao1", flush=True)
+
 
 if __name__ == "__main__":
-    jax.config.update("jax_enable_x64", True)
-    for each in sys.argv[1:] or ALL:
-        print(each, flush=True)
-        ALL[each]()
+    main(penalized, bands, checks, profiles, similarity, false_positives)

@@ -59,12 +59,15 @@ def closed_forms():
 def convex_fit():
     for nu in (1.01, 1.3):
         dense, data = convex_sets(800, nu, 1000)
-        ours, seconds, compiling = measure(partial(jr.batch, jr.convex.fit, data), 15)
+        dense = dense[:, : np.flatnonzero(dense.any(0))[-1] + 1]
+        as_written = partial(jax.jit(jax.vmap(jr.convex.fit)), jr.Frequencies.from_dense(dense))
+        ours, seconds, compiling = measure(as_written, 9)
+        batched = measure(partial(jr.batch, jr.convex.fit, data), 9)[1]
         k = np.arange(1, 1203)
         basis = np.maximum(k[None] + 1 - k[:, None], 0.0)
         basis /= basis.sum(0)
-        # Each problem is as small as is safe in general: three times its largest count.
-        sizes = [3 * (np.flatnonzero(f)[-1] + 1) for f in dense]
+        # SciPy at its best: each basis ends at twice the largest count plus 8.
+        sizes = [2 * (np.flatnonzero(f)[-1] + 1) + 8 for f in dense]
         problems = [
             (basis[:n, :n].copy(), np.pad(f, (0, 800))[:n])
             for f, n in zip(dense, sizes, strict=True)
@@ -75,9 +78,9 @@ def convex_fit():
         theirs = [
             b.sum() + (2 * a[0] - a[1]) @ w for (a, b), w in zip(problems, weights, strict=True)
         ]
-        note = f"agrees on {np.isclose(theirs, ours.estimate, 1e-9).sum()}; " + single_precision(
-            jr.convex.fit, data, ours.estimate
-        )
+        note = f"agrees on {np.isclose(theirs, ours.estimate, 1e-9).sum()}; "
+        note += f"through jr.batch {batched * 1e3:.3g} ms, ratio {peer / batched:.1f}; "
+        note += single_precision(jr.convex.fit, data, ours.estimate)
         show(f"1,000 fits, N = 800, ν = {nu}", seconds, compiling, "SciPy NNLS", peer, note)
     widest = np.trim_zeros(convex_sets(800, 1.01, 1)[0][0], "b")
     setup = f"p <- {r_vector(widest / widest.sum())}"
@@ -214,6 +217,12 @@ def mixtures():
         show(f"{draws}-draw pnpmle interval on butterfly", seconds, compiling, "SPECIES", peer)
 
 
+def pcg_interval():
+    call = partial(jr.mixture.bootstrap, jax.random.key(0), frequencies("butterfly"), method="pcg")
+    _, seconds, compiling = measure(call, 1)
+    show("a default pcg interval on butterfly", seconds, compiling)
+
+
 def phylogeny():
     rng, tips = np.random.default_rng(0), 100_000
     clades = [f"t{i}:{rng.random():.3f}" for i in range(tips)]
@@ -244,5 +253,6 @@ ALL = (
     penalized_rre,
     bpm,
     mixtures,
+    pcg_interval,
     phylogeny,
 )

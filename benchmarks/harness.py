@@ -2,11 +2,13 @@
 
 import shutil
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import jaxrich as jr
@@ -109,3 +111,46 @@ def communities(richness):
         "two-class": np.where(rank <= richness // 5, 20.0, 1),
     }
     return {name: x / x.sum() for name, x in shares.items()}
+
+
+def censuses():
+    """Each real census's abundances, and its species at each."""
+    paths = sorted(shared("../forecast/censuses").glob("*.csv"))
+    return {x.stem: pd.read_csv(x)[["abundance", "species"]].to_numpy(np.int64).T for x in paths}
+
+
+def thinned(rng, abundance, species, times):
+    """f_1 to f_200, then the species seen more often, once 1/times of the individuals are kept."""
+    chances = stats.binom.pmf(np.arange(201), abundance[:, None], 1 / times)
+    chances = np.column_stack([chances, np.maximum(1 - chances.sum(1), 0)])
+    f = rng.multinomial(species, chances / chances.sum(1, keepdims=True)).sum(0)[1:]
+    # Half odd and half even, so that they cancel in Good and Toulmin's series.
+    return np.append(f[:-1], [f[-1] - f[-1] // 2, f[-1] // 2])
+
+
+def r_values(package, calls, timeout=600):
+    """The numbers that some calls to an R package give, in one array."""
+    script = f"library({package})\n" + "".join(f'cat("\\nVALUE", {x}, "\\n")\n' for x in calls)
+    if r_seconds(package, "", "1") is None:
+        raise Absent(f"{package} is not installed")
+    done = subprocess.run(
+        ["Rscript", "-"], input=script, capture_output=True, text=True, timeout=timeout, check=True
+    )
+    lines = [line.split()[1:] for line in done.stdout.splitlines() if line.startswith("VALUE")]
+    return pd.to_numeric(np.concatenate(lines), errors="coerce")
+
+
+def main(*functions):
+    """Run the studies named on the command line, or all."""
+    jax.config.update("jax_enable_x64", True)
+    known = {function.__name__: function for function in functions}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"No study {min(unknown)}; choose from {', '.join(known)}.")
+    for name in sys.argv[1:] or known:
+        print(name, flush=True)
+        start = time.perf_counter()
+        try:
+            known[name]()
+        except Absent as reason:
+            print(f"  skipped: {reason}")
+        print(f"  took {time.perf_counter() - start:.0f} s", flush=True)

@@ -6,12 +6,15 @@ import sys
 
 import estimators
 import jax
+import questions
 import tables
 from harness import Absent
 
 from jaxrich.core.platform import cores
 
-BENCHMARKS = {function.__name__: function for function in (*estimators.ALL, *tables.ALL)}
+BENCHMARKS = {
+    function.__name__: function for function in (*estimators.ALL, *questions.ALL, *tables.ALL)
+}
 
 
 def child(name):

@@ -55,6 +55,12 @@ def curves():
         show(f"135 Champlain samples at three orders{name}", seconds, compiling)
 
 
+def many_species():
+    for name in ("5k", "5m"):
+        table = jr.read(shared(f"../faults/statistics/species_{name}.csv"))
+        show(f"curve bands on {name} species", *measure(partial(jr.estimate_curves, table))[1:])
+
+
 def sparse_file():
     try:
         import biom
@@ -116,4 +122,4 @@ def startup():
         show(name, value, note=f"{value / imports:.2f} times importing jax and pandas")
 
 
-ALL = (curves, sparse_file, study_scaling, startup)
+ALL = (curves, many_species, sparse_file, study_scaling, startup)

@@ -113,7 +113,7 @@ CASES |= {
     ),
     "convex.dykstra": Case(by_dykstra, float32=1e-3),
     "chiu_chao": Case(jr.doubtful.chiu_chao, float32=1e-4),
-    "rational_ratio": Case(jr.doubtful.rational_ratio),
+    "rational_ratio": Case(jr.doubtful.rational_ratio, jr.Frequencies.from_dense),
     "rational_ratio_no_f1": Case(jr.doubtful.rational_ratio_no_f1, jr.Frequencies.from_dense),
     "poisson": Case(jr.parametric.poisson),
     "zelterman": Case(jr.parametric.zelterman, float32=1e-4),

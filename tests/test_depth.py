@@ -33,8 +33,10 @@ def test_curve_bands_and_forecasts(key):
 
 @pytest.mark.optimised
 def test_a_pcg_interval(key):
+    """The draws run abreast; benchmarks/h100.py counts the same for 200."""
+    interval = partial(jr.mixture.bootstrap, method="pcg", cutoff=7, draws=40)
     with platform.target("gpu"):
-        assert trips(partial(jr.mixture.bootstrap, method="pcg", cutoff=7), key, traffic()) <= 2000
+        assert trips(interval, key, traffic()) <= 2000
 
 
 @pytest.mark.optimised

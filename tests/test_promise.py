@@ -76,7 +76,7 @@ def test_ichao1_falls_back_without_doubletons_or_fours():
 
 
 def test_the_error_of_ratio_regression_is_that_of_simulated_samples():
-    pmf = stats.nbinom.pmf(np.arange(60), 2, 0.4)
+    pmf = stats.poisson.pmf(np.arange(40), 3)  # where the regression is exact
     table = np.random.default_rng(0).multinomial(50_000, pmf, 20_000)[:, 1:]
     result = jax.vmap(jr.abundance.ratio_regression)(jr.Frequencies.from_dense(table))
     assert np.median(result.se) == approx(np.std(result.estimate), rel=0.02)

@@ -49,7 +49,7 @@ def test_no_method_is_named_where_all_are_run():
     panels = re.compile(r"_PANEL|convex_bootstrap\",\)|\"pd\",\)|\"estimate |chao\d_shared")
     names = "|".join(set(registry.NAMES) - {"pd"})
     paths = [*ROOT.glob("jaxrich/tables/*.py"), *ROOT.glob("jaxrich/cli/*.py")]
-    for path in [*paths, ROOT / "jaxrich/simulation/_runner.py"]:
+    for path in [*paths, *(ROOT / f"jaxrich/simulation/_{x}.py" for x in ("runner", "chunk"))]:
         for line in path.read_text().splitlines():
             assert panels.search(line) or not re.search(f"[\"']({names})[\"']", line), (path, line)
 

@@ -17,6 +17,8 @@ def run_check(options: dict[str, Any]) -> int:
     first, cpu, sets = jax.devices()[0], jax.devices("cpu")[0], options.get("sets", 256)
     if not 1 <= sets <= 10**6:
         raise jr.InputError(f"--sets must be from 1 to 1,000,000, not {sets}.")
+    if unknown := set(options.get("only", ())) - set(_calls()):
+        raise jr.InputError(f"There is no call {min(unknown)}; choose from {', '.join(_calls())}.")
     print(f"jaxrich {jr.__version__}, JAX {jax.__version__}")
     print(f"{first.device_kind} beside {platform.cores()} CPU cores")
     print(f"XLA_FLAGS={os.environ.get('XLA_FLAGS', '')}")
@@ -55,7 +57,7 @@ def _calls() -> dict[str, tuple[Any, int, float]]:
     tolerance."""
     sizes = np.array([100.0, 1000, 5000])
     return {
-        "chao1": (lambda _, x: jr.abundance.chao1(x).upper, 1, 1e-10),
+        "abundance.chao1": (lambda _, x: jr.abundance.chao1(x).upper, 1, 1e-10),
         "convex.fit": (lambda _, x: jr.convex.fit(x).estimate, 1, 1e-9),
         "convex.bootstrap": (lambda key, x: jr.convex.bootstrap(key, x).upper, 16, 1e-4),
         "penalized.tune": (lambda key, x: jr.penalized.tune(key, x).estimate, 4, 2e-3),

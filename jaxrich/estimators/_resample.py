@@ -22,6 +22,7 @@ from jaxrich.estimators._assemblage import Sample
 WIDENING = 1.2
 _UNIT_CELLS, _WIDE_CELLS = 64, 320
 _PLAYERS, _RARE_PLAYERS, _BLOCK = 1024, 64, 64
+_COMMON = 10
 
 
 class Draws(NamedTuple):
@@ -88,7 +89,9 @@ def resample(key: Array, sample: Sample, draws: int, *, individuals: bool) -> Dr
         low += (count >= cells[low + 1]) & (low < len(cells) - 2)
         share = (count - cells[low]) / (cells[low + 1] - cells[low])
         where, parts = jnp.stack([low, low + 1]), jnp.stack([1 - share, share])
-        root = jnp.sqrt(weight)[None, None]
+        # A common species gets Poisson's variance, which less the total's is the multinomial's.
+        common = individuals & (size * chance >= _COMMON)
+        root = jnp.sqrt(weight / jnp.where(common, jnp.maximum(1 - chance, 1e-9), 1))[None, None]
         return (
             tables[0].at[jnp.arange(draws)[None, :, None], where].add(parts * root),
             tables[1].at[where].add(parts * (weight[None, None] - root)),
@@ -96,9 +99,9 @@ def resample(key: Array, sample: Sample, draws: int, *, individuals: bool) -> Dr
 
     start = jnp.zeros((draws, len(cells)), size.dtype), jnp.zeros_like(cells)
     table, rest = lax.fori_loop(0, jnp.ceil(ends[-1] / _BLOCK).astype(int), add_block, start)
-    return Draws(
-        jnp.minimum(cells[1:], size), table[:, 1:] + rest[None, 1:] / draws, size, individuals
-    )
+    table = table[:, 1:] + rest[None, 1:] / draws
+    table = jnp.where(cells[None, 1:] <= 4, jnp.maximum(table, 0), table)
+    return Draws(jnp.minimum(cells[1:], size), table, size, individuals)
 
 
 def _players(members: Array, abundance: Array) -> Array:

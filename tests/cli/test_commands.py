@@ -126,7 +126,7 @@ def test_the_first_screen_says_what_it_does_not_settle(run):
 
 
 def test_check_gpu_runs_both_branches(run):
-    code, out, _ = run("check-gpu --sets 4 --only chao1")
+    code, out, _ = run("check-gpu --sets 4 --only abundance.chao1")
     assert code == 0 and "The results agree." in out and "chao1" in out
 
 

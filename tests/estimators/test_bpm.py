@@ -86,7 +86,8 @@ def test_real_data(key, name, moments, prior):
     )
     error = np.abs(np.array(ours) / REFERENCE[name, moments, prior] - 1)
     assert np.all(error < [0.03, 0.03, 0.03, 0.1, 0.03, 0.1]), error
-    assert result.status == 0
+    # No mixture of Poisson counts gives root's f3, f4 and f5 of 133, 121 and 37.
+    assert result.status == (jr.Status.POOR_FIT if name == "root" else 0)
 
 
 def rissanen(n):

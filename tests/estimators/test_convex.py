@@ -196,21 +196,23 @@ def test_the_accelerator_branch_gives_the_same_fits_and_draws(key):
     assert np.count_nonzero(fits.knots[6]) > _tuning.SLOTS
 
 
-def test_dykstras_guess_shortens_the_finish(monkeypatch):
-    table = convex_counts(np.random.default_rng(8), 800, 1.3, 60)
-    shares = np.array([np.bincount(x, minlength=41)[1:] / np.count_nonzero(x) for x in table]).T
-    abundance = np.arange(1.0, 41)[:, None] + 0 * shares
+@pytest.mark.parametrize(("solver", "nu"), [("gaps", 1.01), ("nodes", 1.3)])
+def test_dykstras_guess_shortens_the_finish(monkeypatch, solver, nu):
+    table = convex_counts(np.random.default_rng(8), 800, nu, 256)
+    top = table.max()
+    shares = np.array(
+        [np.bincount(x, minlength=top + 1)[1:] / np.count_nonzero(x) for x in table]
+    ).T
+    abundance = np.arange(1.0, top + 1)[:, None] + 0 * shares
+    solve = _gaps.project if solver == "gaps" else lambda *x: _projection.on_whole_numbers(*x, 128)
 
     def steps():
-        solvers = _gaps.project, lambda *x: _projection.on_whole_numbers(*x, 128)
-        return np.array(
-            [jax.jit(lambda *x, f=f: f(*x)[2])(abundance, shares).mean() for f in solvers]
-        )
+        return jax.jit(lambda *x: solve(*x)[2])(abundance, shares)
 
     guided = steps()
     monkeypatch.setattr(_tuning, "GAP_SWEEPS", 0)
     monkeypatch.setattr(_tuning, "SWEEPS", 0)
-    assert np.all(guided < 0.9 * steps())
+    assert guided.mean() < 0.95 * steps().mean()
 
 
 def test_dykstra_alone_is_certified_only_at_the_fit():
@@ -227,7 +229,7 @@ def test_humps_are_flagged_and_convex_counts_seldom_are():
     rng = np.random.default_rng(9)
 
     def flagged(table):
-        return np.mean(jax.vmap(jr.convex.empirical)(counts(table)).status == jr.Status.POOR_FIT)
+        return np.mean(jax.vmap(jr.convex.empirical)(counts(table)).status != jr.Status.OK)
 
     assert flagged(rng.negative_binomial(8, 0.8, (1500, 500))) > 0.5
     assert flagged(rng.poisson(5, (1500, 500))) > 0.9

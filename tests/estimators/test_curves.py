@@ -12,7 +12,7 @@ import jaxrich as jr
 from jaxrich import Status, curves
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._resample import resample
-from jaxrich.estimators.curves._subsample import absence, mean_x_log_x
+from jaxrich.estimators.curves._subsample import absence, mean_power
 
 NORTH = counts(barrington("north").sum(0))
 
@@ -55,7 +55,7 @@ def test_subsample_terms_against_scipy():
     rng = np.random.default_rng(1)
     size = np.round(np.exp(rng.uniform(1, 11, 300)))
     k, m = (np.ceil(size * rng.uniform(size=300) ** power) for power in (3, 1))
-    ours, missing = (jax.jit(f)(size, k, m) for f in (mean_x_log_x, absence))
+    ours, missing = (jax.jit(f)(size, k, m) for f in (lambda *x: -mean_power(*x, 1), absence))
     for i in range(300):
         x = np.arange(k[i] + 1)
         log_mass = stats.hypergeom.logpmf(x, size[i], k[i], m[i])

@@ -114,3 +114,9 @@ def test_the_table_of_forecasts():
     assert frame.estimate[0] == approx(1621 + 1317 - 239 + 42 - 14 + 4 - 4 + 1, abs=1621**0.5)
     assert set(jr.estimate_forecast(jr.example("root"), [2, 10]).status) == {"open_class"}
     assert jr.plot.forecast(frame).axes[0].get_xscale() == "log"
+
+
+def test_two_classes_of_rates_are_a_poor_fit():
+    """The rare class looks like the start of an endless tail, so the forecast is far too high."""
+    table = np.random.default_rng(0).poisson(np.repeat([4.2, 0.21], [400, 1600]))
+    assert jr.forecast.abundance(counts(table, 256), TIMES).status[4] == S.POOR_FIT

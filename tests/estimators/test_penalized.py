@@ -131,7 +131,7 @@ def test_pasolli_contradicts_the_model():
 
 def test_a_log_series_is_unbounded_without_a_penalty():
     k = np.arange(1, 200)
-    data = jr.Frequencies.from_dense(np.round(100 * 0.95**k / k) + 10 * (k == 1))
+    data = jr.Frequencies.from_dense(np.round(100 * 0.95**k / k) + 25 * (k == 1))
     result = penalized.profile_interval(data)
     assert (
         result.status == Status.UNBOUNDED and np.isnan(result.estimate) and result.upper == np.inf
@@ -215,15 +215,17 @@ def test_bootstrap_repeats_the_tuning(key, replicates):
 
 
 def test_each_draw_is_tuned_anew(key, replicates):
-    """A draw is the best of its fits at the two λ, and each λ is sometimes the best."""
-    lambdas = np.array([0.0, 30])
+    """Some draws choose the sample's own λ, and others do not."""
+    lambdas = np.array([0.0, 10, 30])
+    options = dict(method="cross_validated_likelihood", partitions=1)
 
     def draws(lambdas):
-        return penalized.bootstrap(key, replicates, lambdas, draws=25, return_draws=True)[1]
+        return penalized.bootstrap(
+            key, replicates, lambdas, draws=25, return_draws=True, **options
+        )[1]
 
-    both = draws(lambdas)
-    chosen = penalized.tune(key, replicates, lambdas).lam
-    assert 0 < np.sum(both != draws(np.full(2, chosen))) < 25
+    chosen = penalized.tune(key, replicates, lambdas, **options).lam
+    assert 0 < np.sum(draws(lambdas) != draws(np.full(3, chosen))) < 25
 
 
 @pytest.mark.parametrize("optimizer", [optax.lbfgs(), optax.adam(0.1)], ids=["lbfgs", "adam"])

@@ -111,8 +111,7 @@ def backtest(
 
 
 def thin(key: Array, sample: Sample, times: Array, kept: Array | None, draws: int) -> Frequencies:
-    """Exact thinnings, at a cost that no count raises. Counts past the forecast's cells share
-    one."""
+    """Exact thinnings, at a cost that no count raises. Large counts share two cells."""
     (data, size), top = Sample(canonical(sample.data), sample.size), int(EDGES[-1])
     k, j = data.abundance[None], jnp.arange(top + 0.0)[:, None]
     if kept is None:
@@ -136,11 +135,10 @@ def thin(key: Array, sample: Sample, times: Array, kept: Array | None, draws: in
 
     start = jnp.round(data.species)[:, None] * jnp.ones((1, draws))
     left, cells = lax.scan(cell, start, (jnp.arange(top), divide(masses, onward)))
-    mean = jnp.maximum(jnp.round(divide(data.abundance @ left, left.sum(0) * times)), top)
-    abundance = jnp.concatenate(
-        [
-            j[1:] * jnp.ones((1, draws)),
-            mean[None] if kept is None else jnp.minimum(mean, kept)[None],
-        ]
-    )
-    return Frequencies(abundance.T, jnp.concatenate([cells[1:], left.sum(0)[None]]).T)
+    common = left.sum(0)
+    mean = jnp.maximum(jnp.round(divide(data.abundance @ left, common * times)), top + 1)
+    # Half odd and half even, so that they cancel in Good and Toulmin's series.
+    pair = (mean if kept is None else jnp.minimum(mean, kept))[None] - jnp.arange(2)[:, None]
+    halves = jnp.stack([jnp.ceil(common / 2), jnp.floor(common / 2)])
+    abundance = jnp.concatenate([j[1:] * jnp.ones((1, draws)), jnp.maximum(pair, 1)])
+    return Frequencies(abundance.T, jnp.concatenate([cells[1:], halves]).T)

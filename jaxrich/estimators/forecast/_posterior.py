@@ -59,9 +59,15 @@ def fit(data: Frequencies, units: Array | None, settings: Settings) -> Posterior
     )
     evidence, species, covariance, gap, misfit = fits(means, factors)
     weights = jax.nn.softmax(evidence + np.log([prior[3] for prior in settings.priors]))
-    return Posterior(
-        weights, species, factors, covariance, ~(weights @ gap < 0.05), misfit[weights.argmax()]
-    )
+    poor = misfit[weights.argmax()] | _has_a_valley(species[weights.argmax()])
+    return Posterior(weights, species, factors, covariance, ~(weights @ gap < 0.05), poor)
+
+
+def _has_a_valley(species: Array) -> Array:
+    """Whether the rates fall in two classes. The seen one's shape then says little of the other."""
+    inside = species[LOG_RATES <= 3]
+    rim = jnp.minimum(lax.cummax(inside), lax.cummax(inside, reverse=True))
+    return jnp.any((rim > 1.5 * inside) & (rim > 1))
 
 
 class _Model(NamedTuple):

@@ -1,0 +1,90 @@
+"""Compile for an H100 with no device: python benchmarks/h100.py [NAME ...]
+
+Nothing runs on a GPU. It needs the extra "cuda", in an environment of its own.
+"""
+
+import contextlib
+import io
+import os
+import runpy
+from functools import cache, partial
+
+os.environ.setdefault("JAX_SKIP_CUDA_CONSTRAINTS_CHECK", "1")
+
+import jax
+import numpy as np
+from harness import Absent, frequencies, main, shared
+
+import jaxrich as jr
+from jaxrich.core import platform
+from jaxrich.estimators import registry
+
+KEY, BUDGET = jax.random.key(0), 0.6 * 80e9
+
+
+@cache
+def tool(file, name):
+    return runpy.run_path(shared(f"../gpu/{file}"))[name]
+
+
+def report(name, sets, function, *arguments):
+    """One row: XLA's kernels and loops, then its operations and memory for each data set."""
+    try:
+        import jax_cuda12_plugin  # noqa: F401
+    except ImportError:
+        raise Absent('the extra "cuda" is not installed') from None
+    with contextlib.redirect_stdout(io.StringIO()), platform.target("gpu"):
+        program = tool("compile_without_gpu.py", "compile_for_h100")(function, *arguments)
+    text, cost = program.as_text(), program.cost_analysis()
+    each = max(program.memory_analysis().temp_size_in_bytes / sets, 1)
+    operations, moved = (cost.get(x, 0) / sets for x in ("flops", "bytes accessed"))
+    line = f"  {name:42} kernels {text.count(' fusion('):5} loops {text.count(' while('):3}"
+    line += f" operations {operations:8.2g} bytes moved {moved:8.2g} MB {each / 1e6:8.3g}"
+    print(f"{line} sets that fit {BUDGET / each:8.1g}", flush=True)
+
+
+def methods(sets=64):
+    """A loop's body counts once in the operations and the bytes."""
+    keys = jax.random.split(KEY, sets)
+    data = jax.eval_shape(jax.vmap(lambda key: jr.simulate.convex(key, 800, 1.3, width=100)), keys)
+    tree = jr.read_tree(f"({','.join(f'{i}:1' for i in range(100))});", list(map(str, range(100))))
+    for method in registry.METHODS:
+        if method.kind == "tree":
+            tips = jr.phylo.Tips.from_counts(np.ones((sets, 100)))
+            report(method.name, sets, jax.vmap(partial(method.function, tree=tree)), tips)
+        else:
+            run = partial(method.run, units=100.0, total_units=500)
+            report(f"{method.name} ({method.kind})", sets, jax.vmap(run), keys, data)
+
+
+def forecasts(sets=64):
+    data = jr.Frequencies.from_dense(np.ones((sets, 100)))
+    report("forecast", sets, jax.vmap(partial(jr.forecast.abundance, times=10.0)), data)
+
+
+def studies(sets=64):
+    for name in jr.study.PAPERS:
+        study = jr.study.paper(name)
+        report(name, sets, jr.study.chunk_function(study, study.cells[0]), np.arange(sets))
+
+
+def depth():
+    """Loop trips on the accelerator's branches, counted on this CPU. It needs no extra."""
+    traffic = frequencies("traffic")
+    data = jax.vmap(lambda key: jr.simulate.convex(key, 800, 1.01))(jax.random.split(KEY, 256))
+    first, sizes = jax.tree.map(lambda x: x[0], data), np.linspace(1, 4000, 40)
+    chains = partial(jr.bpm.sample, chains=16, warmup=150, draws=230)
+    for name, *call in (
+        ("256 convex fits", jax.vmap(jr.convex.fit), data),
+        ("a convex bootstrap", jr.convex.bootstrap, KEY, first),
+        ("curve bands", jr.curves.bootstrap, KEY, traffic, sizes),
+        ("a forecast", jr.forecast.abundance, traffic, 10.0),
+        ("a pcg interval", partial(jr.mixture.bootstrap, method="pcg", cutoff=7), KEY, traffic),
+        ("bpm in 16 chains", lambda *x: chains(*x).estimate, KEY, traffic),
+    ):
+        with platform.target("gpu"):
+            print(f"  {name}: {sum(tool('trips.py', 'sequential_steps')(*call)):,}", flush=True)
+
+
+if __name__ == "__main__":
+    main(depth, studies, forecasts, methods)
