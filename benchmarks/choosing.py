@@ -62,7 +62,7 @@ def simulated(replicates=40):
     )
 
 
-def thinned(repeats=2):
+def thinned(repeats=3):
     """A tenth of each census of under 100,000 species. Its own count is a floor for the truth."""
     rng, samples, truth = np.random.default_rng(0), {}, {}
     for name, (abundance, species) in censuses().items():

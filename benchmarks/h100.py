@@ -35,7 +35,9 @@ def report(name, sets, function, *arguments):
         raise Absent('the extra "cuda" is not installed') from None
     with contextlib.redirect_stdout(io.StringIO()), platform.target("gpu"):
         program = tool("compile_without_gpu.py", "compile_for_h100")(function, *arguments)
-    text, cost = program.as_text(), program.cost_analysis()
+        # With no device XLA gives no costs, so these are of the program before it is fused.
+        cost = jax.jit(function).lower(*arguments).cost_analysis()
+    text = program.as_text()
     each = max(program.memory_analysis().temp_size_in_bytes / sets, 1)
     operations, moved = (cost.get(x, 0) / sets for x in ("flops", "bytes accessed"))
     line = f"  {name:42} kernels {text.count(' fusion('):5} loops {text.count(' while('):3}"
@@ -50,8 +52,8 @@ def methods(sets=64):
     tree = jr.read_tree(f"({','.join(f'{i}:1' for i in range(100))});", list(map(str, range(100))))
     for method in registry.METHODS:
         if method.kind == "tree":
-            tips = jr.phylo.Tips.from_counts(np.ones((sets, 100)))
-            report(method.name, sets, jax.vmap(partial(method.function, tree=tree)), tips)
+            tips = jax.vmap(jr.phylo.Tips.from_counts)(np.ones((sets, 100)))
+            report(method.name, sets, jax.vmap(partial(method.function, KEY, tree=tree)), tips)
         else:
             run = partial(method.run, units=100.0, total_units=500)
             report(f"{method.name} ({method.kind})", sets, jax.vmap(run), keys, data)

@@ -58,7 +58,7 @@ def similarity():
     function = partial(jr.similarity.bootstrap, index=tuple(jr.similarity.INDICES))
     pair = jr.shared.JointFrequencies.from_counts(counts)
     _, seconds, compiling = measure(partial(function, jax.random.key(0), pair))
-    setup = f"x <- cbind({r_vector(counts[0])}, {r_vector(counts[1])})"
+    setup = f"x <- data.frame(a = {r_vector(counts[0])}, b = {r_vector(counts[1])})"
     peer = r_seconds("SpadeR", setup, "SimilarityPair(x, 'abundance', nboot = 200)")
     show("seven indices of a pair with 200 draws", seconds, compiling, "SpadeR", peer)
 

@@ -32,7 +32,22 @@ QUICK = (
 )
 
 
+# Further cases of what other tests already cover. They would take CI too near its time limit.
+SLOW = (
+    "test_every_abundance_method_copes",
+    "test_bootstrap_repeats_the_tuning",
+    "test_real_data[polyps_low-10-jeffreys",
+    "test_real_data[scrapie",
+    "test_each_chunk_function_exports_for_cuda[bpm",
+    "test_each_chunk_function_exports_for_cuda[convex-robustness",
+    "test_each_chunk_function_exports_for_cuda[penalized-wide",
+    "test_an_ok_interval_is_possible[replicates-penalized",
+)
+
+
 def pytest_itemcollected(item):
+    if item.name.startswith(SLOW):
+        item.add_marker("slow")
     if item.name.startswith(QUICK):
         item.add_marker("quick")
 

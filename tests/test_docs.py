@@ -41,7 +41,10 @@ def test_links(page):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
-def test_notebook(path):
+def test_notebook(path, monkeypatch):
+    if "papers" not in path.name:  # the others compile for longer than they run
+        monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+
     def pictures(notebook):
         return sum(
             "image/png" in out.get("data", {})

@@ -66,7 +66,8 @@ def test_failed_draws_are_left_out_and_unbounded_ones_are_kept(key):
     assert 0.05 < np.isnan(draws).mean() < 0.6 and np.nanmin(draws) > 0
     assert result.status == S.FAILED_DRAWS and result.upper == approx(np.nanquantile(draws, 0.975))
     values = jnp.append(jnp.arange(20.0, 110), jnp.full(10, jnp.inf))
-    assert summarise(jnp.array(10.0), jnp.array(50.0), values, 0, 0.95).status == S.UNINFORMATIVE
+    endless = summarise(jnp.array(10.0), jnp.array(50.0), values, 0, 0.95)
+    assert (endless.status, endless.se) == (S.UNINFORMATIVE, np.inf)
 
 
 def test_ichao1_falls_back_without_doubletons_or_fours():

@@ -167,3 +167,10 @@ def test_repeated_species_ignore_the_singletons():
     assert frame.estimate[0] == approx(result.estimate)
     with pytest.raises(jr.InputError, match="--depth-column"):
         jr.estimate_diversity(denoised, "repeated")
+
+
+def test_bray_curtis_leaves_room_for_two_samples_of_one_community(key):
+    table = np.random.default_rng(0).multinomial(3000, np.full(200, 1 / 200), 2)
+    joint = jr.shared.JointFrequencies.from_counts(table)
+    result = jr.similarity.bootstrap(key, joint, index="bray_curtis")
+    assert result.estimate < 0.9 and result.upper == 1

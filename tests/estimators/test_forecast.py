@@ -120,3 +120,8 @@ def test_two_classes_of_rates_are_a_poor_fit():
     """The rare class looks like the start of an endless tail, so the forecast is far too high."""
     table = np.random.default_rng(0).poisson(np.repeat([4.2, 0.21], [400, 1600]))
     assert jr.forecast.abundance(counts(table, 256), TIMES).status[4] == S.POOR_FIT
+
+
+def test_the_lower_limit_does_not_fall_with_effort():
+    lower = jr.estimate_forecast(jr.example("traffic"), [50, 100]).lower
+    assert lower[1] >= lower[0]

@@ -22,6 +22,7 @@ from jaxrich.estimators.forecast._prior import SETTINGS, Settings
 #: The censuses tested up to this many times the effort, from at least so many individuals.
 VALIDATED, _LEAST_SIZE, _LEAST_SPECIES = 100, 100, 10
 _MOST_REPEATS, _MOST_TIMES = 50, 1e4
+_WAYPOINTS = np.geomspace(1.5, 1000, 24)
 
 
 class Effort(NamedTuple):
@@ -109,13 +110,20 @@ def forecast(
     sample, posterior, status = _prepare(data, units, at_least, settings)
     size = None if units is None else sample.size
 
-    def beyond(times: Array) -> tuple[Array, ...]:
+    def added(times: Array) -> tuple[Array, ...]:
         centre, deviation = _log_new(posterior, times, size, at_least, settings)
         new, factor = jnp.exp(centre), jnp.exp(jnp.minimum(normal_quantile(level) * deviation, 30))
         # Half a species on each side, as what is found is a whole number.
         return new, new * deviation, jnp.maximum(new / factor - 0.5, 0), new * factor + 0.5
 
-    return assemble(sample, times, at_least, level, status, jax.vmap(beyond))
+    def beyond(times: Array) -> tuple[Array, ...]:
+        new, se, lower, upper = jax.vmap(added)(jnp.append(_WAYPOINTS, times))
+        # What less effort is sure to find, more will find too.
+        ways = len(_WAYPOINTS)
+        sure = jnp.where(_WAYPOINTS[None] <= times[:, None], lower[None, :ways], 0).max(1)
+        return new[ways:], se[ways:], jnp.maximum(lower[ways:], sure), upper[ways:]
+
+    return assemble(sample, times, at_least, level, status, beyond)
 
 
 def doubts(sample: Sample, status: Array) -> Array:

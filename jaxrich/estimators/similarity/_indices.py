@@ -196,6 +196,7 @@ def _estimate(
         # What the estimate still misses is about as much again as its correction, or what the draws
         # lose.
         bias = lax.stop_gradient(jnp.maximum(estimate - simulated.mean(0), (estimate - seen) / 2))
+        bias = jnp.maximum(bias, _noise(joint) * jnp.array([x == "bray_curtis" for x in names]))
     margin = normal_quantile(level) * WIDENING * se
     lower, upper = (
         jnp.clip(estimate - margin, 0, 1),
@@ -206,6 +207,13 @@ def _estimate(
         [*(blank(status, x) for x in (seen, estimate, se, lower, upper)), status]
     )
     return result if isinstance(index, tuple) else jax.tree.map(lambda x: x[0], result)
+
+
+def _noise(joint: JointFrequencies) -> Array:
+    """What chance takes from Bray–Curtis if the shared species are as common in both samples."""
+    counts, species = lax.stop_gradient((joint.abundance, joint.species))
+    gaps = jnp.sqrt(2 / jnp.pi * counts.sum(1)) * counts.all(1)
+    return divide(species @ gaps, species @ counts.sum(1))
 
 
 def _resample(
