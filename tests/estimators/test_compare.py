@@ -109,6 +109,7 @@ def test_awkward_tables_get_a_clear_answer():
     for frame, by, message in (
         (FRAME.assign(twin=list("xxxxyyyy")), "habitat,twin", "determined by"),
         (FRAME.assign(se=-1), "habitat", "negative"),
+        (FRAME.assign(sample=[*"abcdefg", "Total"]), "habitat", "is a total"),
         (FRAME, "sample", "nothing to test"),
         (FRAME, "habitt", "did you mean"),
     ):
@@ -128,3 +129,9 @@ def test_unequal_depth_fools_chao1_and_not_the_default():
     assert fair.p_value[1] > 0.05 > unfair.p_value[1]
     assert (fair.status[1], unfair.status[1]) == ("ok", "unequal_depth")
     assert [x.get_text() for x in jr.plot.comparison(fair).axes[0].get_xticklabels()] == ["h", "w"]
+
+
+def test_estimates_share_one_decimal_mark(tmp_path):
+    (tmp_path / "e.csv").write_text("sample;estimate;se\na;50,5;3\nb;1.247;4,25\n")
+    table = jr.read(tmp_path / "e.csv", layout="estimates")
+    assert list(map(float, table.metadata["estimate"])) == [50.5, 1247]

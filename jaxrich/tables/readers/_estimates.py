@@ -1,9 +1,11 @@
 """A table of estimates and their errors, made elsewhere, with covariates beside them."""
 
+import math
+
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._metadata import split
-from jaxrich.tables.readers._numbers import is_number
+from jaxrich.tables.readers._numbers import is_number, parse
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import Table
 
@@ -30,6 +32,10 @@ def read_estimates(sheet: Sheet) -> Table:
                 raise InputError(
                     f"The {role} {text!r} at line {line} of {body.name} is not a number."
                 )
+    metadata |= _with_one_mark({role: metadata[role] for role in _HEADINGS}, body.name)
+    for line, label in zip(body.lines, body.text(slice(None), 0), strict=True):
+        if words.fold(label) in words.TOTALS:
+            raise InputError(f"Line {line} of {body.name} is a total, not a sample; delete it.")
     # A site may repeat; a sample may not, as it would if the rows were several methods' estimates.
     named = [i for i, word in enumerate(folded) if word in words.SAMPLE_WORDS]
     named = named or [0] * (
@@ -37,3 +43,16 @@ def read_estimates(sheet: Sheet) -> Table:
     )
     names = body.text(slice(None), named[0]) if named else [f"line {x}" for x in body.lines]
     return Table(body.name, tuple(names), metadata=metadata, notes=tuple(sheet.notes))
+
+
+def _with_one_mark(columns: dict[str, tuple[str, ...]], name: str) -> dict[str, tuple[str, ...]]:
+    """The numbers in plain form, under the first decimal mark that suits them all."""
+    numbers = [text for column in columns.values() for text in column if is_number(text)]
+    for point in ".,":
+        values = {text: parse(text, point) for text in numbers}
+        if not any(map(math.isnan, values.values())):
+            return {
+                role: tuple(repr(values[x]) if x in values else x for x in column)
+                for role, column in columns.items()
+            }
+    raise InputError(f"The estimates and errors of {name} mix decimal points and commas.")
