@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from jaxrich.core.estimate import normal_quantile
 from jaxrich.estimators.similarity import INDICES
 from jaxrich.plot._forest import forest
-from jaxrich.plot._style import COLOURS, MAX_KEY, canvas, label, panels, sample_looks
+from jaxrich.plot._style import COLOURS, MAX_KEY, band, canvas, label, panels, sample_looks
 from jaxrich.tables._terms import as_number
 from jaxrich.tables.similarity import distance_matrix
 
@@ -38,15 +38,8 @@ def diversity(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None)
     for each, measure in zip(axes, measures, strict=True):
         samples = frame[frame["measure"] == measure].sort_values("order").groupby("sample")
         for name, look in zip(names, looks, strict=True):
-            rows, shade = samples.get_group(name), max(0.25 / len(names) ** 0.5, 0.03)
-            each.fill_between(
-                rows["order"],
-                rows["lower"],
-                rows["upper"],
-                color=look["color"],
-                alpha=shade,
-                linewidth=0,
-            )
+            rows = samples.get_group(name)
+            band(each, rows, "order", look["color"], len(names))
             each.plot(
                 rows["order"],
                 rows["estimate"],

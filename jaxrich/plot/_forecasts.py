@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxrich.plot._style import MAX_KEY, log_scale, panels, sample_looks, style
+from jaxrich.plot._style import MAX_KEY, band, log_scale, panels, sample_looks, style
 
 
 def forecast(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) -> Figure:
@@ -26,15 +26,7 @@ def forecast(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) 
         line = dict(color=look["color"], linewidth=0.6 if crowded else 1.8)
         axes.plot(past["size"], past["estimate"], **line)
         axes.plot(future["size"], future["estimate"], "--", **line)
-        shade = max(0.25 / len(names) ** 0.5, 0.03)
-        axes.fill_between(
-            future["size"],
-            future["lower"],
-            future["upper"],
-            color=look["color"],
-            alpha=shade,
-            linewidth=0,
-        )
+        band(axes, future, "size", look["color"], len(names))
         axes.plot(
             future["size"][:1], future["estimate"][:1], markersize=2.5 if crowded else 7, **look
         )

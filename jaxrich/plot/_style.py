@@ -127,3 +127,11 @@ def legend(figure: Figure, names: Any, looks: Sequence[dict[str, Any]] | None = 
         min(len(texts), int(figure.get_figwidth() / (1 + 0.09 * max(map(len, texts))))), 1
     )
     figure.legend(handles, texts, loc="outside upper center", ncols=columns, frameon=False)
+
+
+def band(axes: Any, rows: Any, along: str, colour: Any, samples: int) -> None:
+    """Shade between the rows' limits, the more faintly the more samples share the panel."""
+    shade = max(0.25 / samples**0.5, 0.03)
+    axes.fill_between(
+        rows[along], rows["lower"], rows["upper"], color=colour, alpha=shade, linewidth=0
+    )
