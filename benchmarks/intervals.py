@@ -1,5 +1,6 @@
 """How often diversity and similarity intervals hold: python benchmarks/intervals.py [NAME ...]"""
 
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -12,7 +13,6 @@ from scipy.cluster import hierarchy
 from truths import (
     at_coverage,
     held,
-    kept,
     percent,
     samples,
     settings,
@@ -30,7 +30,7 @@ def each(function, *inputs):
     """``function(key, inputs)`` for every data set; a single number is shared by all."""
     sets = len(jax.tree.leaves(inputs[0])[0])
     inputs = [np.full(sets, float(x)) if np.isscalar(x) else x for x in inputs]
-    return jr.batch(kept(function), inputs, key=KEY, chunk_size=1)
+    return jr.batch(function, inputs, key=KEY, chunk_size=1)
 
 
 def profiles(sets=200):
@@ -96,9 +96,8 @@ def indices(sets=400):
     percent(rows, ["repeated, half", "repeated, all", "fisher_alpha"])
 
 
-def on_a_tree(sets):
-    """Each setting on a tree whose tips are joined at random, with the chance of each branch."""
-    rng = np.random.default_rng(0)
+def random_tree(rng, tips):
+    """Its tips are joined at random."""
 
     def newick(node, height):
         inner = f"t{node.id}"
@@ -106,8 +105,14 @@ def on_a_tree(sets):
             inner = f"({newick(node.left, node.dist)},{newick(node.right, node.dist)})"
         return f"{inner}:{height - node.dist}"
 
-    root = hierarchy.to_tree(hierarchy.linkage(rng.normal(size=(300, 2)), "average"))
-    tree = jr.read_tree(newick(root, root.dist) + ";", [f"t{i}" for i in range(300)])
+    root = hierarchy.to_tree(hierarchy.linkage(rng.normal(size=(tips, 2)), "average"))
+    return jr.read_tree(newick(root, root.dist) + ";", [f"t{i}" for i in range(tips)])
+
+
+def on_a_tree(sets):
+    """Each setting on a random tree, with the chance of each branch."""
+    rng = np.random.default_rng(0)
+    tree = random_tree(rng, 300)
     for name, p, size, units in settings(rich=False):
         below = [p[tree.order[i:j]] for i, j in zip(tree.first, tree.last, strict=True)]
         chances = np.array([1 - np.prod(1 - x) if units else min(x.sum(), 1) for x in below])
@@ -123,7 +128,7 @@ def phylogenetic(sets=150):
     rows = {}
     for name, _, _, tree, chances, data in on_a_tree(sets):
         function = partial(jr.phylo.hill_bootstrap, tree=tree, order=(0, 1, 2), draws=100)
-        result = jr.batch(kept(function), data, key=KEY, chunk_size=1)
+        result = jr.batch(function, data, key=KEY, chunk_size=1)
         rows[name] = held(result, [true_hill(chances, q, tree.length) for q in (0, 1, 2)])
     percent(rows, [f"order {q}" for q in (0, 1, 2)])
 
@@ -194,20 +199,19 @@ def partition(sets=100):
         )
         truth, inside = np.concatenate([gamma, both / 2, 2 * gamma / both]), []
         for seed in range(sets):
-            table = _two_sites(rng, p, q, size, units)
+            table = two_sites(rng, p, q, size, units)
             found = jr.estimate_similarity(table, names, coverage=coverage, draws=50, seed=seed)
             inside.append((found.lower <= truth) & (truth <= found.upper))
         rows[name, times] = np.mean(inside, 0)
     percent(rows, pd.MultiIndex.from_product([names, (0, 1, 2)], names=["", "order"]))
 
 
-def _two_sites(rng, p, q, size, units):
+def two_sites(rng, p, q, size, units):
     if not units:
         return np.array([rng.multinomial(size, x) for x in (p, q)])
-    table = pd.DataFrame(1 * (rng.random((2 * size, len(p))) < np.repeat([p, q], size, 0)))
-    table = table.add_prefix("species ").add_prefix("unit ", axis=0)
-    table["site"] = np.repeat(["first", "second"], size)
-    return jr.read(table, layout="incidence", samples="rows", group="site")
+    present = rng.random((2 * size, len(p))) < np.repeat([p, q], size, 0)
+    sites = ("first",) * size + ("second",) * size
+    return replace(jr.read(present * 1), groups=sites, incidence=True)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,7 @@ class Status(IntEnum):
     CAPPED = 26
     OUT_OF_RANGE = 27
     UNEQUAL_DEPTH = 28
+    OUT_OF_REACH = 29
 
     @property
     def word(self) -> str:
@@ -97,6 +98,10 @@ _EXPLANATIONS = {
     Status.CAPPED: "The estimate passed the most that is possible, and was held there.",
     Status.OUT_OF_RANGE: "Beta lies outside 1 to the number of samples, by sampling error.",
     Status.UNEQUAL_DEPTH: "The samples differ in depth, and so may this measure for that alone.",
+    Status.OUT_OF_REACH: (
+        "One individual or unit already has more coverage than was asked for; the row is for "
+        "that one, and not at the coverage asked for."
+    ),
     Status.POOR_FIT: "The counts contradict the method's model; prefer another method.",
     Status.UNINFORMATIVE: (
         "The interval has no upper limit, or the estimate is over 100 times the observed; "

@@ -7,7 +7,8 @@ from that mean, which keeps both the mean and the covariance. Small samples are 
 Abundance data are drawn like incidence data, so their total varies; :func:`spread` takes that out.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +29,7 @@ UNEQUAL_DEPTH = 1.5
 _UNIT_CELLS, _WIDE_CELLS = 64, 320
 _PLAYERS, _RARE_PLAYERS, _BLOCK = 1024, 64, 64
 _COMMON = 10
+T = TypeVar("T")
 
 
 class Draws(NamedTuple):
@@ -45,6 +47,26 @@ class Draws(NamedTuple):
     def spread(self, values: Array) -> Array:
         """The standard error of a statistic, from its value in each draw on the leading axis."""
         return spread(values, self.table @ self.cells if self.individuals else None)
+
+
+class Cast(NamedTuple):
+    """A block of players: each one's number, its class, and the members that it stands for."""
+
+    player: Array
+    group: Array
+    weight: Array
+
+    def of(self, classes: Array) -> Array:
+        """Each player's row of a table of the classes; zero past the last player."""
+        return classes.at[self.group].get(fill_value=0, mode="fill")
+
+
+def rescaled(se: Array, estimate: Array, values: Array) -> Array:
+    """The error of a diversity, carried from the size of its draws to that of the estimate.
+
+    In a rich community the assemblage is poorer than the sample says, and so are its draws.
+    """
+    return se * lax.stop_gradient(divide(estimate, jnp.nanmean(values, axis=0), 1))
 
 
 def is_small(sample: Sample) -> Array:
@@ -81,19 +103,15 @@ def resample(key: Array, sample: Sample, draws: int, *, individuals: bool) -> Dr
     hidden, hidden_chance = sample.hidden()
     members = jnp.round(jnp.append(hidden, data.species))
     chances = jnp.append(hidden_chance, sample.detection(data.abundance))
-    players = _players(members, jnp.append(0, data.abundance))
-    ends, stands_for = jnp.cumsum(players), divide(members, players)
 
     ratio = jnp.log(jnp.maximum(size / _UNIT_CELLS, 1)) / _WIDE_CELLS
     index = jnp.arange(_UNIT_CELLS + _WIDE_CELLS + 1, dtype=size.dtype)
     wide = jnp.round(_UNIT_CELLS * jnp.exp(ratio * (index - _UNIT_CELLS)))
     cells = jnp.where(index > _UNIT_CELLS, jnp.maximum(wide, index), index)
 
-    def add_block(block: Array, tables: tuple[Array, Array]) -> tuple[Array, Array]:
-        player = block * _BLOCK + jnp.arange(_BLOCK)
-        group = jnp.sum(ends[None] <= player[:, None], axis=1)
-        chance, weight = (x.at[group].get(fill_value=0, mode="fill") for x in (chances, stands_for))
-        count = binomial(jax.random.fold_in(key, block), jnp.full((draws, 1), size), chance[None])
+    def act(key: Array, cast: Cast) -> tuple[Array, Array]:
+        chance, weight = cast.of(chances), cast.weight
+        count = binomial(key, jnp.full((draws, 1), size), chance[None])
         rung = jnp.floor(divide(jnp.log(jnp.maximum(count / _UNIT_CELLS, 1)), ratio))
         low = jnp.minimum(jnp.minimum(count, _UNIT_CELLS + rung), len(cells) - 2).astype(int)
         low += (count >= cells[low + 1]) & (low < len(cells) - 2)
@@ -102,16 +120,34 @@ def resample(key: Array, sample: Sample, draws: int, *, individuals: bool) -> Dr
         # A common species gets Poisson's variance, which less the total's is the multinomial's.
         common = individuals & (size * chance >= _COMMON)
         root = jnp.sqrt(weight / jnp.where(common, jnp.maximum(1 - chance, 1e-9), 1))[None, None]
+        table = jnp.zeros((draws, len(cells)), size.dtype)
         return (
-            tables[0].at[jnp.arange(draws)[None, :, None], where].add(parts * root),
-            tables[1].at[where].add(parts * (weight[None, None] - root)),
+            table.at[jnp.arange(draws)[None, :, None], where].add(parts * root),
+            jnp.zeros_like(cells).at[where].add(parts * (weight[None, None] - root)),
         )
 
-    start = jnp.zeros((draws, len(cells)), size.dtype), jnp.zeros_like(cells)
-    table, rest = lax.fori_loop(0, jnp.ceil(ends[-1] / _BLOCK).astype(int), add_block, start)
+    table, rest = play(key, members, jnp.append(0, data.abundance), act)
     table = table[:, 1:] + rest[None, 1:] / draws
     table = jnp.where(cells[None, 1:] <= 4, jnp.maximum(table, 0), table)
     return Draws(jnp.minimum(cells[1:], size), table, size, individuals)
+
+
+def play(key: Array, members: Array, abundance: Array, act: Callable[[Array, Cast], T]) -> T:
+    """The sum of ``act(key, cast)`` over blocks of players, for classes of so many members."""
+    players = _players(members, abundance)
+    ends, stands_for = jnp.cumsum(players), divide(members, players)
+
+    @jax.jit  # so that asking for its shapes does not trace it twice
+    def block(number: Array) -> T:
+        player = number * _BLOCK + jnp.arange(_BLOCK)
+        cast = Cast(player, jnp.sum(ends[None] <= player[:, None], axis=1), stands_for)
+        return act(jax.random.fold_in(key, number), cast._replace(weight=cast.of(stands_for)))
+
+    start = jax.tree.map(jnp.zeros_like, jax.eval_shape(block, jnp.zeros((), int)))
+    blocks = jnp.ceil(ends[-1] / _BLOCK).astype(int)
+    return lax.fori_loop(
+        jnp.zeros((), int), blocks, lambda i, sums: jax.tree.map(jnp.add, sums, block(i)), start
+    )
 
 
 def _players(members: Array, abundance: Array) -> Array:

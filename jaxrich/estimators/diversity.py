@@ -16,14 +16,20 @@ from jax.typing import ArrayLike
 from jaxrich.core.estimate import Estimate, blank, flag, log_interval, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide, expm1_over, find_root, implicit, log, sqrt
-from jaxrich.core.status import Status
+from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators._resample import WIDENING, WIDENING_AT_COVERAGE, is_small, resample
+from jaxrich.estimators._resample import (
+    WIDENING,
+    WIDENING_AT_COVERAGE,
+    is_small,
+    resample,
+    rescaled,
+)
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._bands import allowance, at_coverages
-from jaxrich.estimators.curves._curves import locate, orders_of
+from jaxrich.estimators.curves._curves import locate, orders_of, reach
 from jaxrich.estimators.curves._subsample import at_least
 
 __all__ = [
@@ -110,6 +116,8 @@ def bootstrap(
     require_at_least(2, draws=draws)
     if measure == "evenness":
         return _evenness(key, data, order, coverage, units, index, draws, level)  # type: ignore[arg-type]
+    if coverage is not None or index != "E3":
+        raise InputError(f"coverage and index are for evenness, not {measure}; see jr.curves.")
     return _bootstrap(key, data, jnp.asarray(order, float), units, measure, draws, level)  # type: ignore[arg-type]
 
 
@@ -240,6 +248,7 @@ def _profile(
         drawn = resample(key, sample, draws, individuals=units is None)
         simulated = jax.vmap(lambda row: values(drawn.sample(row)))(drawn.table)
         se = drawn.spread(simulated)
+        se = rescaled(se, estimate, simulated) if measure == "hill" else se
         status = flag(status, (jnp.isnan(simulated).mean(0) > 0.05, Status.FAILED_DRAWS))
     estimate = jnp.nan_to_num(estimate)
     if measure == "hill":
@@ -283,7 +292,7 @@ def _evenness(
         target = jnp.asarray(coverage, float).reshape(1)
         legal = (target > 0) & (target <= 1)
         status, target = flag(status, (~legal[0], Status.INVALID)), jnp.where(legal, target, 0.5)
-        size = locate(sample, target, True)
+        status, size = reach(status, sample, target[0]), locate(sample, target, True)
     numbers = jnp.concatenate([_diversity.diversity(sample, size, q) for q in (0, *orders)])
     estimate = _index(index, numbers, orders)
     seen = _index(index, jnp.stack([_hill.observed(sample, q) for q in (0.0, *orders)]), orders)

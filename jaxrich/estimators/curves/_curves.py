@@ -13,7 +13,7 @@ from jaxrich.core.numerics import divide
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators._resample import Draws, resample
+from jaxrich.estimators._resample import Draws, resample, rescaled
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._bands import Allowance, allowance, at_coverages
 
@@ -104,6 +104,19 @@ def locate(sample: Sample, values: Array, by_coverage: bool) -> Array:
 _ENDLESS = 1e100
 
 
+def reach(status: Array, sample: Sample, coverages: Array) -> Array:
+    """``OUT_OF_REACH`` for a coverage below that of one individual or unit, the least there is."""
+    least = _diversity.coverage(lax.stop_gradient(sample), jnp.ones(1))[0]
+    return flag(status, (coverages < least - 1e-9, Status.OUT_OF_REACH))
+
+
+def possible(curve: Curve, sample: Sample) -> Curve:
+    """A band of abundance data, held to one species for each individual, or each further one."""
+    further = sample.data.observed + jnp.maximum(curve.size - sample.size, 0)
+    most = jnp.where(curve.size > sample.size, further, curve.size)
+    return curve._replace(upper=jnp.minimum(curve.upper, jnp.maximum(most, curve.diversity)))
+
+
 def orders_of(order: float | tuple[float, ...]) -> tuple[float, ...]:
     """One order or several, checked."""
     orders = order if isinstance(order, tuple) else (order,)
@@ -185,6 +198,8 @@ def _curve(
     require_float64(sample.size, "jr.curves")
     values, illegal = targets(sizes, coverages)
     status = flag(status, (illegal.ravel()[None], Status.INVALID))
+    if sizes is None:
+        status = reach(status, sample, values.ravel()[None])
     point = _point(sample, locate(sample, values.ravel(), sizes is None), orders_of(order))
     drawn = None if key is None else resample(key, sample, draws, individuals=units is None)
     return shaped(_banded(sample, status, point, drawn, sizes is None, order, level), order, values)
@@ -210,7 +225,7 @@ def _banded(
         # The draws share their abundances and sizes, so each term is worked out once for all.
         if by_coverage:
             values = jax.vmap(lambda f: at_coverages(drawn.sample(f), covered, orders))(drawn.table)
-            spreads = drawn.spread(values), 0 * point[2]
+            spreads = rescaled(drawn.spread(values), point[1], values), 0 * point[2]
         else:
             _, *both = jax.vmap(lambda f: _point(drawn.sample(f), sizes, orders))(drawn.table)
             spreads = drawn.spread(both[0]), drawn.spread(both[1])
@@ -225,4 +240,6 @@ def _banded(
         (beyond & (sample.data.count(1) == 0), Status.NO_SINGLETONS),
         (beyond & is_richness & (sample.data.count(2) == 0), Status.FALLBACK),
     )
-    return assemble(point, errors, sample.size, status, level, order)
+    curve = assemble(point, errors, sample.size, status, level, order)
+    # At a given coverage the size is uncertain too.
+    return possible(curve, sample) if drawn and drawn.individuals and not by_coverage else curve

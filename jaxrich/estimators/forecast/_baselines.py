@@ -52,7 +52,10 @@ def good_toulmin(
         return new, se, jnp.maximum(new - margin, 0), new + margin
 
     status = doubts(sample, status)
-    return _short_range(assemble(sample, times, 1, level, status, jax.vmap(beyond)), times)
+    return _short_range(
+        assemble(sample, times, 1, level, status, jax.vmap(beyond), individuals=units is None),
+        times,
+    )
 
 
 @compiled("level")
@@ -74,7 +77,16 @@ def chao(
         return new, se, *log_interval(0 * new, new, se, level)
 
     return _short_range(
-        assemble(sample, times, 1, level, doubts(sample, status), jax.vmap(beyond)), times
+        assemble(
+            sample,
+            times,
+            1,
+            level,
+            doubts(sample, status),
+            jax.vmap(beyond),
+            individuals=units is None,
+        ),
+        times,
     )
 
 

@@ -89,12 +89,14 @@ def effort(
     times, lower, upper = jax.vmap(jax.vmap(solve, (0, None)), (None, 0))(
         jnp.log(wanted), jnp.array([0.0, 1, -1])
     )
+    least = 1 + wanted / sample.size if units is None else 1  # an individual for each species
     status = flag(
         jnp.where(asked.ravel() > 0, status, Status.INVALID.value),
         (times > VALIDATED, Status.BEYOND_VALIDATION),
         (jnp.isinf(upper), Status.UNINFORMATIVE),
+        (times < least, Status.CAPPED),
     )
-    fields = [*(blank(status, x) for x in (times, lower, upper)), status]
+    fields = [*(blank(status, jnp.maximum(x, least)) for x in (times, lower, upper)), status]
     return Effort._make(x.reshape(asked.shape) for x in fields)
 
 
@@ -123,7 +125,7 @@ def forecast(
         sure = jnp.where(_WAYPOINTS[None] <= times[:, None], lower[None, :ways], 0).max(1)
         return new[ways:], se[ways:], jnp.maximum(lower[ways:], sure), upper[ways:]
 
-    return assemble(sample, times, at_least, level, status, beyond)
+    return assemble(sample, times, at_least, level, status, beyond, individuals=units is None)
 
 
 def doubts(sample: Sample, status: Array) -> Array:
@@ -141,13 +143,20 @@ def assemble(
     level: float,
     status: Array,
     beyond: Callable[[Array], tuple[Array, ...]],
+    *,
+    individuals: bool,
 ) -> Estimate:
-    """Rarefaction up to 1, and from there what ``beyond`` adds: its estimate, error and limits."""
+    """Rarefaction up to 1, and from there what ``beyond`` adds: its estimate, error and limits.
+
+    A further individual adds one species at the most. A further unit may add any number.
+    """
     asked, (data, size) = jnp.asarray(times, float), sample
     legal = (asked.ravel() >= 0) & (asked.ravel() < jnp.inf)
     times = jnp.where(legal, asked.ravel(), 1)
     observed, inside = jnp.where(data.abundance >= at_least, data.species, 0).sum(), times <= 1
-    new, se, lower, upper = beyond(jnp.where(inside, 2, times))
+    added, se, lower, upper = beyond(jnp.where(inside, 2, times))
+    most = (times - 1) * size if individuals else jnp.inf
+    new, lower, upper = (jnp.minimum(x, most) for x in (added, lower, upper))
 
     part = jnp.minimum(times, 1) * size
     low = jnp.floor(lax.stop_gradient(part))
@@ -157,7 +166,8 @@ def assemble(
     kept = jnp.where(times == 1, observed, seen @ data.species)
     spread = jnp.where(times == 1, 0, sqrt((seen * (1 - seen)) @ data.species))
     margin = normal_quantile(level) * spread
-    rarefied = kept, spread, jnp.maximum(kept - margin, 0), jnp.minimum(kept + margin, observed)
+    top = jnp.clip(part / at_least, kept, observed) if individuals else observed
+    rarefied = kept, spread, jnp.maximum(kept - margin, 0), jnp.minimum(kept + margin, top)
 
     status = jnp.where(inside & ~is_void(status), Status.RAREFIED.value, status)
     status = jnp.where(legal, status, Status.INVALID.value)
@@ -166,6 +176,7 @@ def assemble(
         status,
         (times > VALIDATED, Status.BEYOND_VALIDATION),
         (~jnp.isfinite(upper), Status.UNINFORMATIVE),
+        (added > most, Status.CAPPED),
     )
     values = observed + new, se, observed + lower, observed + upper
     fields = (blank(status, jnp.where(inside, a, b)) for a, b in zip(rarefied, values, strict=True))

@@ -24,6 +24,7 @@ from jaxrich.estimators.curves._curves import (
     assemble,
     locate,
     orders_of,
+    reach,
     shaped,
     targets,
 )
@@ -198,6 +199,8 @@ def _curve(
         room = allowance(fixed.species, fixed.branches, at, sizes is None, orders, fixed.tail)
         errors = spread(drawn[0], None), spread(drawn[1], None), room
     status = flag(status, (illegal.ravel()[None], Status.INVALID))
+    if sizes is None:
+        status = reach(status, survey.species, values.ravel()[None])
     status = jnp.where(point[0] > survey.species.size, _flag(survey, status), status)
     return shaped(assemble(point, errors, survey.species.size, status, level, order), order, values)
 

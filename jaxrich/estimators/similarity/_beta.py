@@ -16,7 +16,7 @@ from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._resample import is_small, resample
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._bands import at_coverages
-from jaxrich.estimators.curves._curves import locate, orders_of
+from jaxrich.estimators.curves._curves import locate, orders_of, reach
 
 
 class Partition(NamedTuple):
@@ -80,6 +80,7 @@ def partition(
         first,
         (True, second),
         (~legal, Status.INVALID),
+        *((True, reach(jnp.array(0), x, target[0])) for x in (whole, cells)),
         ((beta < 1 - 1e-9) | (beta > count + 1e-9), Status.OUT_OF_RANGE),
         (cells.data.count(1) == 0, Status.NO_SINGLETONS),
         (far & (delta == 1), Status.LONG_EXTRAPOLATION),
@@ -116,3 +117,20 @@ def errors(
         drawn.table
     )
     return drawn.spread(log(values))
+
+
+@compiled("order")
+def influence(
+    data: Frequencies, coverage: Array, order: tuple[float, ...], units: Array | None = None
+) -> Array:
+    """The first two differences of the log Hill numbers, as one species of each pair grows."""
+    (data, size), _ = Sample.of(data, units)
+    cells = jnp.maximum(data.abundance[None] - jnp.arange(3.0)[:, None], 0).ravel()
+
+    def logs(species: Array) -> Array:
+        sample = Sample(Frequencies(cells, jnp.where(cells > 0, species, 0)), size)
+        return log(at_coverages(sample, coverage[None], order)[:, 0])
+
+    slopes = jax.jacrev(logs)(jnp.pad(data.species, (0, 2 * len(data.species))))
+    own, less_one, less_two = jnp.split(slopes, 3, axis=1)
+    return jnp.stack([own - less_one, own - 2 * less_one + less_two], axis=1)

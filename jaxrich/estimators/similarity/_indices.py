@@ -8,15 +8,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, blank, flag, normal_quantile
-from jaxrich.core.frequencies import Frequencies, is_count
+from jaxrich.core.frequencies import is_count
 from jaxrich.core.numerics import divide
-from jaxrich.core.random import binomial
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
-from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._formulas import chao, size_factor
 from jaxrich.estimators._resample import LEAST_TOTAL, LEAST_UNITS, UNEQUAL_DEPTH, WIDENING, spread
 from jaxrich.estimators.shared import JointFrequencies, screen_joint
+from jaxrich.estimators.similarity._draws import resample
 from jaxrich.estimators.similarity._sums import Margins, Overlap, margins, overlap
 
 INDICES = (
@@ -30,7 +29,6 @@ INDICES = (
 )
 _LEAST_TOTALS = {"sorensen": 100, "jaccard": 100, "bray_curtis": 100}
 _LEAST_UNITS, _FEW_UNITS = {"sorensen": LEAST_UNITS, "jaccard": LEAST_UNITS}, 4
-_HIDDEN = 64  # rows for the species that neither sample holds
 
 
 def formula(index: str, own: Margins, both: Overlap) -> tuple[Array, Array, Array]:
@@ -71,7 +69,7 @@ def _formula(index: str, own: Margins, both: Overlap) -> tuple[Array, Array, Arr
 
     def value(shares: Array) -> Array:
         if index == "horn":
-            return (shares.sum() - both.entropy) / 2
+            return (shares.sum() - both.entropy.sum()) / 2
         if index == "bray_curtis":
             return divide(2 * both.least + own.total @ (shares - share) / 2, own.total.sum())
         product = shares.prod()
@@ -152,11 +150,7 @@ def bootstrap(
     draws: int = 200,
     level: float = 0.95,
 ) -> Estimate:
-    """An index with its interval. A tuple of indices shares the draws, and adds an axis.
-
-    Each sample keeps its own adjusted chances, and spreads its coverage deficit over species that
-    it lacks: the other's, and those that the pooled sample leaves unseen (Chao et al. 2023).
-    """
+    """An index with its interval. A tuple of indices shares the draws, and adds an axis."""
     require_at_least(2, draws=draws)
     return _estimate(key, joint, units, index, draws, level)
 
@@ -189,33 +183,29 @@ def _estimate(
         require_choice("index", name, INDICES)
     joint, sizes, status = pair(joint, units)
 
-    def values(counts: Array, species: Array) -> list[Array]:
-        own = margins(counts, species, sizes)
-        both = overlap(counts[:, 0], counts[:, 1], species, own.total)
-        return [
-            jnp.stack(x) for x in zip(*(formula(name, own, both) for name in names), strict=True)
-        ]
+    def values(own: Margins, both: Overlap) -> list[Array]:
+        each = (formula(name, own, both) for name in names)
+        return [jnp.stack(x) for x in zip(*each, strict=True)]
 
-    seen, estimate, own_status = values(joint.abundance, joint.species)
-    status, se, bias = (
-        flag(status, (True, own_status)),
-        jnp.full_like(estimate, jnp.nan),
-        0 * estimate,
+    own = margins(joint.abundance, joint.species, sizes)
+    seen, estimate, own_status = values(
+        own, overlap(joint.abundance[:, 0], joint.abundance[:, 1], joint.species, own.total)
     )
+    status, se = flag(status, (True, own_status)), jnp.full_like(estimate, jnp.nan)
+    below = above = 0 * estimate
     if key is not None:
-        counts, species = _resample(key, lax.stop_gradient(joint), sizes, draws)
-        simulated = jax.vmap(lambda x: values(x, species)[1])(counts)
-        totals = None if units is not None else jnp.einsum("s,dsj->dj", species, counts)
-        se = spread(simulated, totals)
-        # What the estimate still misses is about as much again as its correction, or what the draws
-        # lose.
-        bias = lax.stop_gradient(jnp.maximum(estimate - simulated.mean(0), (estimate - seen) / 2))
-        bias = jnp.maximum(bias, _noise(joint) * jnp.array([x == "bray_curtis" for x in names]))
+        drawn, truth = resample(key, lax.stop_gradient(joint), sizes, draws)
+        simulated = jax.vmap(values)(*drawn)[1]
+        se = spread(simulated, drawn[0].total if units is None else None)
+        # The limits leave room for the bias in the fitted communities. Real ones have rarer species
+        # still, so above it is also at least half of the correction already made.
+        bias = simulated.mean(0) - values(*truth)[0]
+        added = lax.stop_gradient(estimate - seen)
+        missed = _in_shared(*truth) - jax.vmap(_in_shared)(*drawn).mean()
+        noise = (_noise(joint) + missed - added) * jnp.array([x == "bray_curtis" for x in names])
+        below, above = jnp.maximum(bias, 0), jnp.stack([-bias, added / 2, noise]).max(0)
     margin = normal_quantile(level) * WIDENING * se
-    lower, upper = (
-        jnp.clip(estimate - margin, 0, 1),
-        jnp.clip(estimate + margin + jnp.maximum(bias, 0), 0, 1),
-    )
+    lower, upper = (jnp.clip(estimate + x, 0, 1) for x in (-margin - below, margin + above))
     status = flag(status, (upper - lower < 1e-12, Status.NARROW_INTERVAL))
     result = Estimate._make(
         [*(blank(status, x) for x in (seen, estimate, se, lower, upper)), status]
@@ -223,39 +213,13 @@ def _estimate(
     return result if isinstance(index, tuple) else jax.tree.map(lambda x: x[0], result)
 
 
+def _in_shared(own: Margins, both: Overlap) -> Array:
+    """The share of all individuals that belong to species which both samples hold."""
+    return divide(both.counts.sum(), own.total.sum())
+
+
 def _noise(joint: JointFrequencies) -> Array:
     """What chance takes from Bray–Curtis if the shared species are as common in both samples."""
     counts, species = lax.stop_gradient((joint.abundance, joint.species))
     gaps = jnp.sqrt(2 / jnp.pi * counts.sum(1)) * counts.all(1)
     return divide(species @ gaps, species @ counts.sum(1))
-
-
-def _resample(
-    key: Array, joint: JointFrequencies, units: Array | None, draws: int
-) -> tuple[Array, Array]:
-    """Counts with axes (draw, row, sample), and the species that each row stands for."""
-    counts, species = joint.abundance, jnp.where(joint.abundance.any(1), joint.species, 0)
-    pooled = Frequencies(counts.sum(1), species)
-    hidden = jnp.ceil(chao(pooled.count(1), pooled.count(2)))
-    rows = jnp.clip(hidden, 1, _HIDDEN)
-    # The hidden rows come first, so that padding changes no draw.
-    species = jnp.append(jnp.where(jnp.arange(_HIDDEN) < rows, hidden / rows, 0), species)
-    counts = jnp.pad(counts, ((_HIDDEN, 0), (0, 0)))
-
-    def draw(key: Array, counts: Array, size: Array) -> Array:
-        sample = Sample(
-            Frequencies(counts, jnp.where(counts > 0, species, 0)), jnp.maximum(size, 2)
-        )
-        lacking = jnp.where(counts == 0, species, 0)
-        pick_key, count_key = jax.random.split(key)
-        share = jnp.minimum(divide(jnp.ceil(sample.unseen), lacking.sum()), 1)
-        picked = (jax.random.uniform(pick_key, counts.shape) < share) & (lacking > 0)
-        deficit = sample.data.total / sample.size * sample.deficit
-        chances = jnp.where(picked, divide(deficit, picked @ lacking), sample.detection(counts))
-        return binomial(
-            count_key, jnp.full((1, draws), sample.size), (chances * (species > 0))[:, None]
-        ).T
-
-    sizes = species @ counts if units is None else units
-    drawn = [draw(jax.random.fold_in(key, j), counts[:, j], sizes[j]) for j in (0, 1)]
-    return jnp.stack(drawn, axis=-1), species

@@ -31,7 +31,7 @@ class Overlap(NamedTuple):
     both_twos: Array
     least: Array
     product: Array
-    entropy: Array
+    entropy: Array  # each sample's half
 
 
 def margins(counts: Array, species: Array, units: Array | None) -> Margins:
@@ -44,7 +44,7 @@ def margins(counts: Array, species: Array, units: Array | None) -> Margins:
 def overlap(x: Array, y: Array, species: Array, totals: Array) -> Overlap:
     """From the two samples' counts of each species."""
     p, q = divide(x, totals[0]), divide(y, totals[1])
-    entropy = p * log(divide(2 * p, p + q)) + q * log(divide(2 * q, p + q))
+    entropies = (jnp.where(y > 0, z * log(divide(2 * z, p + q)), 0) for z in (p, q))
 
     def total(of_x: Array, of_y: Array) -> Array:
         """As a product of vectors, which over many pairs is one of matrices."""
@@ -60,5 +60,5 @@ def overlap(x: Array, y: Array, species: Array, totals: Array) -> Overlap:
         total(x == 2, y == 2),
         species @ jnp.minimum(x, y),
         total(x, y),
-        total(x > 0, jnp.where(y > 0, entropy, 0)) / jnp.log(2.0),
+        jnp.stack([total(x > 0, each) for each in entropies]) / jnp.log(2.0),
     )
