@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from harness import main
 from scipy import stats
-from truths import held, kept, samples, settings, true_coverage, true_curve
+from truths import held, samples, settings, true_coverage, true_curve
 
 import jaxrich as jr
 
@@ -38,7 +38,7 @@ def bands(sets=250):
         for scale, at in (("size", sizes), ("coverage", covered)):
             function = partial(_band, scale, units is not None, orders)
             inputs = data, np.tile(at, (sets, 1)), np.full(sets, float(size))
-            curve = jr.batch(kept(function), inputs, key=KEY, chunk_size=1)
+            curve = jr.batch(function, inputs, key=KEY, chunk_size=1)
             rows[name, scale] = held(curve, truth).ravel()
             if scale == "size":
                 inside = (curve.coverage_lower <= covered) & (covered <= curve.coverage_upper)

@@ -71,8 +71,3 @@ def percent(rows, columns):
         (100 * pd.DataFrame(rows, columns, dtype=float).T).to_string(float_format="%.0f"),
         flush=True,
     )
-
-
-def kept(function, cache={}):  # noqa: B006
-    """The same object for the same partial, so that it compiles once."""
-    return cache.setdefault((function.func, function.args), function)

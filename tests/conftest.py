@@ -32,6 +32,20 @@ QUICK = (
 )
 
 
+# The cases of a test that compile longest. Whole tests carry the mark themselves.
+LONG = (
+    *(f"test_contract[{x}" for x in ("penalized.", "bpm.", "mixture.pcg", "mixture.boot")),
+    *(f"test_contract[{x}" for x in ("convex.boot", "convex.plug", "curves.boot", "phylo.curve_")),
+    *(f"test_an_ok_interval_is_possible[{x}" for x in ("abundance-bpm", "replicates", "tree")),
+    *(f"test_an_ok_interval_is_possible[abundance-{x}" for x in ("pcg", "unpmle", "pnpmle")),
+    *(f"test_each_chunk_function_exports_for_cuda[{x}" for x in ("pen", "convex-comparison")),
+    *(f"test_split_methods_by_their_definitions[cross_validated_{x}" for x in ("like", "good")),
+    "test_the_known_faults[f1",
+    "test_the_known_faults[f2",
+    "test_a_folder_of_each_release_resumes_unless_its_function_has_changed[1",
+)
+
+
 # Further cases of what other tests already cover. They would take CI too near its time limit.
 SLOW = (
     "test_every_abundance_method_copes",
@@ -48,6 +62,8 @@ SLOW = (
 def pytest_itemcollected(item):
     if item.name.startswith(SLOW):
         item.add_marker("slow")
+    if item.name.startswith(LONG):
+        item.add_marker("long")
     if item.name.startswith(QUICK):
         item.add_marker("quick")
 

@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import jax
@@ -41,6 +42,21 @@ def approx(expected, **tolerances):
     return pytest.approx(np.asarray(expected, float).tolist(), **tolerances)
 
 
+@contextmanager
+def compilations():
+    """A list that gains an entry whenever JAX compiles."""
+    seen = []
+
+    def listen(event, *_, **__):
+        seen.extend([event] * event.endswith("backend_compile_duration"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield seen
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
 def row(tree, index):
     return jax.tree.map(lambda leaf: leaf[index], tree)
 
@@ -73,3 +89,7 @@ def cells(table):
         sample: {name: value for name, value in zip(table.species, row, strict=True) if value}
         for sample, row in zip(table.samples, table.counts.toarray(), strict=True)
     }
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import approx, row
+from support import approx, compilations, row
 
 import jaxrich as jr
 from jaxrich.estimators import registry
@@ -158,18 +158,18 @@ def assert_same(first, second, tolerance):
 
 @pytest.mark.parametrize("name", CASES)
 def test_contract(name):
-    case, traces = CASES[name], []
-    keys = jax.random.split(jax.random.key(0), 3)
+    case, keys = CASES[name], jax.random.split(jax.random.key(0), 3)
 
-    def function(key, species):
-        traces.append(None)
-        return registry.call(case.function, key, case.data(species), case.options)
+    def single(key, species):
+        return registry.call(case.function, key, case.data(jnp.asarray(species)), case.options)
 
-    single, batched = jax.jit(function), jax.jit(jax.vmap(function))
+    batched = jax.jit(jax.vmap(single))
     together = batched(keys, SPECIES)
     assert not np.isin(together.status, [jr.Status.EMPTY, jr.Status.INVALID]).any()
     for i in range(3):
-        alone = single(keys[i], SPECIES[i])
+        with compilations() as compiled:
+            alone = single(keys[i], SPECIES[i])
+        assert i == 0 or not compiled, "called as it stands, it compiles again for new values"
         if case.chaotic:
             assert alone.estimate == approx(together.estimate[i], rel=0.05)
         else:
@@ -182,7 +182,6 @@ def test_contract(name):
         mixed.status[2] == jr.Status.INVALID
     )
     assert_same(row(mixed, 1), row(together, 1), 0)
-    assert len(traces) == 2, "new values were traced again"
 
     exported = jax.export.export(batched, platforms=["cuda"])(keys, SPECIES)
     assert "callback" not in exported.mlir_module()
@@ -190,7 +189,7 @@ def test_contract(name):
     if case.gradient:
 
         def total(species):
-            return jnp.nansum(getattr(jax.vmap(function)(keys, species), case.gradient))
+            return jnp.nansum(getattr(jax.vmap(single)(keys, species), case.gradient))
 
         gradient = jax.jit(jax.grad(total))(spoiled)
         assert np.isfinite(gradient).all()

@@ -20,6 +20,7 @@ BLOCK = re.compile(
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
+@pytest.mark.long
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -41,6 +42,7 @@ def test_links(page):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
+@pytest.mark.long
 def test_notebook(path, monkeypatch):
     if "papers" not in path.name:  # the others compile for longer than they run
         monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")

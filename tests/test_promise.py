@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
-from support import approx, counts, dataset, shared
+from support import approx, counts, dataset
 
 import jaxrich as jr
 from jaxrich.core.estimate import report
@@ -16,6 +16,10 @@ S = jr.Status
 # These discard the singletons, so their floor is the other species.
 DISCARDING = ("chiu_chao", "rational_ratio_no_f1")
 EFFORT = dict(draws=20, shape=3, chains=2, chain_draws=400, warmup=200, total_units=30, lambdas=[0])
+
+
+def effort(name):
+    return {x: EFFORT[x] for x in registry.find(name).taken(EFFORT)}
 
 
 def small_samples():
@@ -32,7 +36,7 @@ def test_an_ok_interval_is_possible(method):
     if method.kind == "tree":
         table = {str(i): dict(enumerate(x)) for i, x in enumerate(table)}
         more = {"tree": f"({','.join(f'{i}:{1 + i % 7}' for i in range(600))});"}
-    rows = jr.estimate(table, method.name, **EFFORT, **more)
+    rows = jr.estimate(table, method.name, **effort(method.name), **more)
     floor = rows.observed - (np.sum(table == 1, axis=1) if method.name in DISCARDING else 0)
     possible = (floor <= rows.lower) & (rows.lower <= rows.estimate) & (rows.estimate <= rows.upper)
     ok = rows.status == "ok"
@@ -99,14 +103,19 @@ def test_counts_that_contradict_a_model_are_poor_fits():
 
 
 @pytest.mark.parametrize("name", ["hawaii", "apples"])
+@pytest.mark.long
 def test_a_poor_fit_outranks_unbounded_and_has_no_limit(name):
     result = jr.penalized.profile_interval(dataset(name, 256))
     assert result.status == S.POOR_FIT and np.isnan(result.lower)
 
 
-def test_the_known_faults():
-    def status(name, method):
-        return jr.estimate(shared(f"faults/statistics/{name}.csv"), method, **EFFORT).status[0]
-
-    assert status("one_singleton", "chao1_bc") == "narrow_interval"
-    assert status("runaway", "unpmle") == status("negative", "gamma_poisson") == "uninformative"
+@pytest.mark.parametrize(
+    ("f", "method", "word"),
+    [
+        ([1, 5, 0, 1, 7, 3, 2, 0, 3, 1], "chao1_bc", "narrow_interval"),
+        ([15, 1, 1, 0, 0, 1], "unpmle", "uninformative"),
+        ([14, 4, 4, 1, 0, 0, 0, 1], "gamma_poisson", "uninformative"),
+    ],
+)
+def test_the_known_faults(f, method, word):
+    assert jr.estimate(jr.Frequencies.from_dense(f), method, **effort(method)).status[0] == word

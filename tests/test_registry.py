@@ -54,6 +54,7 @@ def test_no_method_is_named_where_all_are_run():
             assert panels.search(line) or not re.search(f"[\"']({names})[\"']", line), (path, line)
 
 
+@pytest.mark.long
 def test_a_name_means_the_same_in_a_table_and_in_a_study():
     table = jr.example("traffic")
     data = jax.tree.map(lambda x: x[0], table.frequencies())

@@ -89,7 +89,6 @@ def forecast(parser: Any) -> None:
         "--method",
         dest="methods",
         type=_list(str),
-        action="extend",
         metavar="A,B",
         help="smooth (the default), good_toulmin, chao",
     )
@@ -99,7 +98,13 @@ def forecast(parser: Any) -> None:
 
 def diversity(parser: Any) -> None:
     add = parser.add_argument
-    add("--measure", dest="measures", metavar="A,B", help=f"{_MEASURES} (default: hill)")
+    add(
+        "--measure",
+        dest="measures",
+        type=_list(str),
+        metavar="A,B",
+        help=f"{_MEASURES} (default: hill)",
+    )
     add("--order", dest="orders", type=_list(number), metavar="A,B", help="default: 0,1,2")
     add("--coverage", type=float, metavar="C", help="for evenness (default: the common one)")
     add("--index", choices=("E1", "E2", "E3", "E4", "E5"), help="of evenness (default: E3)")
@@ -114,6 +119,7 @@ def similarity(parser: Any) -> None:
     add(
         "--index",
         dest="indices",
+        type=_list(str),
         metavar="A,B",
         help="of pairs: chao_jaccard (the default), chao_sorensen, jaccard, sorensen, horn, "
         "bray_curtis, morisita_horn; of all together: gamma, alpha, beta, one_minus_c, _u, _v, _s",
@@ -142,7 +148,6 @@ def compare(parser: Any) -> None:
         "--by",
         required=True,
         type=_list(str),
-        action="extend",
         metavar="A,B",
         help="the covariates",
     )
@@ -166,7 +171,7 @@ def compare(parser: Any) -> None:
         "--coverage",
         type=lambda x: x if x == "common" else float(x),
         metavar="C",
-        help="or a coverage, or common",
+        help="or a coverage, or common; also for evenness",
     )
     add("--depth-column", metavar="COLUMN", help="for repeated: the reads before denoising")
     _random(parser)
@@ -215,9 +220,7 @@ def _level(parser: Any) -> None:
 
 
 def _add_methods(parser: Any, text: str) -> None:
-    parser.add_argument(
-        "--method", dest="methods", type=_methods, action="extend", metavar="A,B", help=text
-    )
+    parser.add_argument("--method", dest="methods", type=_methods, metavar="A,B", help=text)
 
 
 def _options(parser: Any, names: Iterable[str]) -> None:
@@ -262,7 +265,6 @@ def reading(parser: Any, layouts: tuple[str, ...]) -> None:
     add(
         "--group",
         type=_list(str),
-        action="extend",
         metavar="COLUMN",
         help="columns, of the file or its metadata, that group samples as replicates or units",
     )

@@ -5,37 +5,33 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from jaxrich.cli import parser
+from jaxrich.core.options import Unused
 from jaxrich.core.status import OUT_OF_MEMORY, InputError, is_out_of_memory
 from jaxrich.core.text import literal
 
+_LOST_HOST = 3
+
 
 def main(arguments: Sequence[str] | None = None, *, cache: bool = False) -> int:
-    """Run a command. Bad input gives 2, a failing disk 1 and an interrupt 130."""
+    """Run a command. Bad input gives 2, a failing disk 1, a lost host 3 and an interrupt 130."""
     try:
         options = vars(parser.build().parse_args(arguments))
         if cache:
             _use_cache()
-        if options["command"] == "check-gpu":
-            from jaxrich.cli.check import run_check
-
-            return run_check(options)
-        if options["command"] == "study":
-            from jaxrich.cli.study import run_study
-
-            run_study(options)
-        else:
-            from jaxrich.cli.tables import run_table
-
-            run_table(options)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", Unused)
+            code = _run(options)
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), 2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except ConnectionError as error:
+        return _fail(f"{error}.", _LOST_HOST)
     except OSError as error:
         return _fail(f"{error.strerror or error}{f': {error.filename}' * bool(error.filename)}.", 1)
     except (MemoryError, RuntimeError) as error:
@@ -44,6 +40,22 @@ def main(arguments: Sequence[str] | None = None, *, cache: bool = False) -> int:
         return _fail(OUT_OF_MEMORY, 2)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130)
+    return code
+
+
+def _run(options: dict[str, Any]) -> int:
+    if options["command"] == "check-gpu":
+        from jaxrich.cli.check import run_check
+
+        return run_check(options)
+    if options["command"] == "study":
+        from jaxrich.cli.study import run_study
+
+        run_study(options)
+    else:
+        from jaxrich.cli.tables import run_table
+
+        run_table(options)
     return 0
 
 
@@ -52,8 +64,8 @@ def run() -> NoReturn:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
     code = main(cache=True)
-    if code == 130:
-        os._exit(code)  # a normal exit would wait for the computation in hand
+    if code in (130, _LOST_HOST):
+        os._exit(code)  # a normal exit would wait for the computation in hand, or for that host
     gc.freeze()  # spares the exit a collection of everything that JAX and pandas made
     sys.exit(code)
 
@@ -64,11 +76,9 @@ def _fail(message: str, code: int) -> int:
 
 
 def _use_cache() -> None:
-    """Keep compiled programs in the user's cache folder, unless JAX's own setting is made."""
+    """Turn on JAX's persistent cache, in the user's cache folder unless JAX has been given one."""
     import jax
     import platformdirs
-
-    from jaxrich.core import cache as programs
 
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = platformdirs.user_cache_path("jaxrich")
@@ -76,7 +86,6 @@ def _use_cache() -> None:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError:
             return
-        programs.folder = folder
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", 2**29)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)

@@ -1,6 +1,7 @@
 """The commands. Nothing here imports JAX, so help is instant."""
 
 import argparse
+import re
 import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 from jaxrich import __version__
 from jaxrich.cli import flags
 from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
 from jaxrich.estimators import registry
 
 
@@ -112,6 +114,18 @@ _KINDS = {
 }
 
 
+class _Once(argparse.Action):
+    """What a flag does by default. Given again, it adds to its list, or must say the same."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest, values) if flag else values
+        if earlier is not values and isinstance(earlier, list) and isinstance(values, list):
+            values = earlier + values
+        elif earlier is not values and earlier != values:
+            parser.error(f"{flag} is given twice, with different values; give one.")
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today could be ambiguous in a later release.
@@ -121,10 +135,21 @@ class _Parser(argparse.ArgumentParser):
             argument_default=argparse.SUPPRESS,
             **options,
         )
+        self.register("action", None, _Once)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        options, unknown = super().parse_known_args(args, namespace)
+        for flag in (word.partition("=")[0] for word in unknown if re.match("--?[a-z]", word)):
+            known = re.findall(r"--[a-z-]+", self.format_usage())
+            self.error(f"{self.prog} has no flag {flag}; {suggest(flag, known)}")
+        return options, unknown
 
     def error(self, message: str) -> NoReturn:
+        if wrong := re.fullmatch(r"(.*invalid choice: '(.*)') \(choose from (.*)\)", message):
+            message = f"{wrong[1]}; {suggest(wrong[2], wrong[3].replace(chr(39), '').split(', '))}"
         hint = "" if message.endswith(("?", ".")) else f"; see {self.prog} --help."
-        raise InputError(message[0].upper() + message[1:] + hint)
+        first = message[0] if message.startswith(self.prog) else message[0].upper()
+        raise InputError(first + message[1:] + hint)
 
 
 def build() -> argparse.ArgumentParser:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import socket
 import sys
 import warnings
 from dataclasses import replace
@@ -13,9 +14,9 @@ import jax
 from jaxrich.cli.tables import save
 from jaxrich.core.platform import cores
 from jaxrich.core.status import InputError
-from jaxrich.core.tracing import require_at_least
 from jaxrich.estimators import registry
 from jaxrich.simulation import study
+from jaxrich.simulation._hosts import restore_sigterm
 from jaxrich.tables.output import render
 
 _SHOWN = ("bias", "sd", "rmse", "median", "lower_above_truth", "upper_below_truth", "failed")
@@ -55,7 +56,8 @@ def run_study(options: dict[str, Any]) -> None:
 
 def _start_devices(options: dict[str, Any]) -> None:
     """One CPU device for each core, unless JAX has been told; then any other hosts."""
-    require_at_least(1, devices=options.get("devices", 1))
+    if not 1 <= options.get("devices", 1) <= 1024:
+        raise InputError(f"--devices must be from 1 to 1,024, not {options['devices']}.")
     told = jax.config.values[
         "jax_num_cpu_devices"
     ] >= 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
@@ -70,6 +72,13 @@ def _start_devices(options: dict[str, Any]) -> None:
         raise InputError(
             "Several hosts need --coordinator, --processes, and a --process-id from 0."
         )
+    host, _, port = address.rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 2**16):
+        raise InputError(
+            f"--coordinator needs a host and a port, such as node0:7000, not {address}."
+        )
+    if number == 0:
+        _require_free(host, int(port))
     # JAX would otherwise listen on every interface, and probe for a cluster.
     jax.distributed.initialize(
         address,
@@ -78,3 +87,14 @@ def _start_devices(options: dict[str, Any]) -> None:
         coordinator_bind_address=address,
         cluster_detection_method="deactivate",
     )
+    restore_sigterm()
+
+
+def _require_free(host: str, port: int) -> None:
+    """JAX crashes if it cannot listen."""
+    host = host.strip("[]")
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        socket.create_server((host, port), family=family).close()
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"Process 0 cannot listen at --coordinator: {error}.") from None

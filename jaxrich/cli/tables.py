@@ -1,6 +1,5 @@
 """The one path of every command that reads a table: flags, reading, running and output."""
 
-import inspect
 import os
 import sys
 import warnings
@@ -16,8 +15,9 @@ from jaxrich.core.status import InputError
 from jaxrich.core.text import literal
 from jaxrich.estimators import registry
 from jaxrich.tables.examples import example
-from jaxrich.tables.output import explanations, render
-from jaxrich.tables.readers import read
+from jaxrich.tables.output import explanations, render, render_matrix
+from jaxrich.tables.readers import read, reading_keywords
+from jaxrich.tables.readers._hints import flag
 from jaxrich.tables.table import Table, labels
 
 _LOOK = ("color_by", "plot_size", "dpi")
@@ -27,6 +27,8 @@ _WHOLE_RESULTS = {"path": "penalty_path", "posterior": "posterior"}
 def run_table(options: dict[str, Any]) -> None:
     """Read, compute, and write the table and any plot."""
     command, files = COMMANDS[options.pop("command")], options.pop("files")
+    for name in (name for name in ("plot", "matrix") if options.get(name) == "-"):
+        raise InputError(f"--{name} needs a file of its own.")
     inputs = [*files, *(options[name] for name in ("metadata", "tree") if name in options)]
     out, picture, matrix = (
         _destination(options.pop(x, None), inputs) for x in ("out", "plot", "matrix")
@@ -43,16 +45,15 @@ def run_table(options: dict[str, Any]) -> None:
     if bool(files) == ("example" in options):
         raise InputError("Give a file to read, or an --example such as traffic, and not both.")
     if "where" in options:
-        options["where"] = dict(options["where"])
-    reading = {
-        name: options.pop(name) for name in inspect.signature(read).parameters if name in options
-    }
+        options["where"] = _conditions(options["where"])
+    reading = {name: options.pop(name) for name in reading_keywords() if name in options}
     table = read(files or example(options.pop("example")), **reading)
 
     colours = {"color_by": labels(table, look["color_by"])} if "color_by" in look else {}
     if kind in _WHOLE_RESULTS:
         options["details"] = {}
     frame = getattr(jr, command.function)(table, **options)
+    distances = render_matrix(jr.distance_matrix(frame)) if matrix else ""
     # On a terminal, statuses and warnings stand beneath the table.
     beneath = frame.attrs.get("warnings", []) if form == "table" and not out else []
     for note in frame.attrs["notes"] + (explanations(frame) if form != "table" else []):
@@ -64,13 +65,8 @@ def run_table(options: dict[str, Any]) -> None:
     else:
         sys.stdout.write(render(frame, form))
     if matrix:
-        distances = jr.distance_matrix(frame)
-        if distances.isna().any(axis=None):
-            raise InputError(
-                "Some pairs have no estimate, and a distance matrix can have no gap; see --among."
-            )
         with atomic(matrix) as stream:
-            distances.to_csv(stream, sep="\t", lineterminator="\n")
+            stream.write(distances.encode(errors="backslashreplace"))
     if picture:
         figure = _draw(kind or command.plot, frame, table, options, colours)
         if "plot_size" in look:
@@ -88,6 +84,15 @@ def save(figure: Any, path: Path, dpi: float = 110) -> None:
     with atomic(path) as stream, warnings.catch_warnings(), fonts:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(stream, format=path.suffix[1:].lower(), dpi=dpi)
+
+
+def _conditions(given: list[tuple[str, list[str]]]) -> dict[str, list[str]]:
+    conditions = dict(given)
+    for name, values in given:
+        if values != conditions[name]:
+            both = flag("where", [f"{name}={values[0]}", *values[1:], *conditions[name]])
+            raise InputError(f"--where {name} is given twice; to keep either, give {both}.")
+    return conditions
 
 
 def _destination(name: str | None, inputs: list[str]) -> Path | None:
@@ -135,7 +140,7 @@ def _draw(
 
     if kind == "fit":
         methods = [name for name in frame["method"].unique() if name in models()]
-        own = {name: options[name] for name in registry.options() if name in options}
+        own = {x: options[x] for name in methods for x in registry.find(name).taken(options)}
         return plot.frequencies(table, *[methods] * bool(methods), **own)
     if kind in _WHOLE_RESULTS:
         details = options["details"].items()

@@ -10,13 +10,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxrich.core import cache
 from jaxrich.core.platform import only_here, whole_memory, workers
+from jaxrich.core.staging import Computation, Staged, stage
 from jaxrich.core.status import OUT_OF_MEMORY, InputError
-from jaxrich.core.tracing import build, bytes_needed, require_at_least
-
-# XLA works this out afresh on each call, which takes longer than running a small table.
-_bytes_needed = lru_cache(maxsize=128)(bytes_needed)
+from jaxrich.core.tracing import bytes_needed, compiler_options, require_at_least
 
 
 def batch(
@@ -30,7 +27,8 @@ def batch(
     """Map a function of one data set over the leading axis, one compiled chunk at a time.
 
     Working memory is bounded by one chunk, or on a CPU by one for each core, and the results are
-    gathered as NumPy arrays.
+    gathered as NumPy arrays. The function is traced on every call, so the results follow whatever
+    it reads, and it is compiled again only if that changes what it computes.
 
     Args:
         function: ``function(data)``, or ``function(key, data)`` if a key is given.
@@ -60,27 +58,31 @@ def map_chunks(
     *,
     hasty: bool = False,
     memory: float = math.inf,
-    name: str = "",
 ) -> Any:
     """:func:`batch` in chunks of ``size``, where row i is data set ``numbers[i]``.
 
-    The chunks shrink until they fit ``memory``. A program with a ``name`` may be kept on disk.
+    The chunks shrink until they fit ``memory``.
     """
     x64 = jax.config.values["jax_enable_x64"]
+
+    def one(key: Array | None, number: Array, data: Any) -> Any:
+        return function(data) if key is None else function(jax.random.fold_in(key, number), data)
 
     def arguments(start: int) -> tuple[Any, ...]:
         # The last chunk repeats its final row, so that one compilation serves all.
         rows = np.minimum(np.arange(start, start + size), len(numbers) - 1)
-        return key, numbers[rows], jax.tree.map(lambda leaf: leaf[rows], data)
+        return staged.constants, key, numbers[rows], jax.tree.map(lambda leaf: leaf[rows], data)
 
-    while True:
-        leaves, structure = jax.tree.flatten(arguments(0))
-        types = tuple((np.shape(x), x.dtype) for x in leaves)
-        program = _program(function, structure, types, x64, hasty, name)
-        if memory == math.inf or size == 1 or (needed := _bytes_needed(program)) <= memory:
-            break
-        size = 1 << max(int(size * memory / needed).bit_length() - 1, 0)
-    if memory < math.inf and _bytes_needed(program) > whole_memory():
+    with only_here():
+        staged = stage(one, key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
+        chunks = _chunks(staged.computation, tuple(compiler_options(hasty=hasty).items()))
+        while True:
+            program = chunks.function.lower(*arguments(0)).compile()
+            needed = 0 if memory == math.inf else chunks.memory(size, program)
+            if size == 1 or needed <= memory:
+                break
+            size = 1 << max(int(size * memory / needed).bit_length() - 1, 0)
+    if needed > whole_memory():
         raise InputError(OUT_OF_MEMORY)
     starts = range(0, len(numbers), size)
 
@@ -99,28 +101,26 @@ def map_chunks(
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(numbers)], *parts)
 
 
-@lru_cache(maxsize=128)
-def _program(
-    function: Callable[..., Any],
-    structure: Any,
-    types: tuple[Any, ...],
-    x64: bool,
-    hasty: bool,
-    name: str,
-) -> Any:
-    def one(key: Array | None, number: Array, data: Any) -> Any:
-        return function(data) if key is None else function(jax.random.fold_in(key, number), data)
+class _Chunks:
+    """One computation, mapped over chunks of any size."""
 
-    def chunk(key: Array | None, numbers: Array, data: Any) -> Any:
-        if len(numbers) > 1:
-            return jax.vmap(one, (None, 0, 0))(key, numbers, data)
-        # Unbatched, loops and branches skip the work that vmap would only mask.
-        result = one(key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
-        return jax.tree.map(lambda leaf: leaf[None], result)
+    def __init__(self, computation: Computation, options: tuple[tuple[str, Any], ...]) -> None:
+        def chunk(constants: list[Any], key: Array | None, numbers: Array, data: Any) -> Any:
+            one = Staged(constants, computation)
+            if len(numbers) > 1:
+                return jax.vmap(one, (None, 0, 0))(key, numbers, data)
+            # Unbatched, loops and branches skip the work that vmap would only mask.
+            result = one(key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
+            return jax.tree.map(lambda leaf: leaf[None], result)
 
-    def make() -> Any:
-        shapes = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*each) for each in types])
-        with only_here():
-            return build(jax.jit(chunk).lower(*shapes), hasty=hasty)
+        self.function = jax.jit(chunk, compiler_options=dict(options))
+        self.needs: dict[int, int] = {}
 
-    return cache.kept(name and repr((name, str(structure), types, x64, hasty)), make)
+    def memory(self, size: int, program: Any) -> int:
+        """Kept, since XLA takes longer to work it out than to run a small table."""
+        if size not in self.needs:
+            self.needs[size] = bytes_needed(program)
+        return self.needs[size]
+
+
+_chunks = lru_cache(maxsize=128)(_Chunks)

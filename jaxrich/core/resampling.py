@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +13,11 @@ from jaxrich.core.frequencies import Frequencies, canonical, screen
 from jaxrich.core.numerics import snap
 from jaxrich.core.platform import DRAWS_MEMORY, by_platform
 from jaxrich.core.random import multinomial
+from jaxrich.core.staging import Staged, stage
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 
 
-@compiled("estimator", "draws", "level", "batch_size", "return_draws")
 def bootstrap(
     key: Array,
     estimator: Callable[[Frequencies], Any],
@@ -31,7 +31,9 @@ def bootstrap(
     """The bootstrap error and percentile interval of any estimator of richness.
 
     Each draw takes as many species as were estimated, with replacement, from the observed ones
-    and the estimated unseen ones. The lower limit is never below the observed count.
+    and the estimated unseen ones. The lower limit is never below the observed count, unless the
+    estimator's own result is, as where it discards the singletons. The estimator is traced on
+    every call, as for :func:`batch`.
 
     Args:
         key: A JAX random key.
@@ -43,12 +45,32 @@ def bootstrap(
         return_draws: Return ``(Estimate, draws)``. A failed draw is NaN, an unbounded one inf.
     """
     require_at_least(2, draws=draws)
-    data, status = screen(data)
-    estimate, own_status = _outcome(estimator(data))
-    samples = resample(key, data, estimate, draws)
-    values = map_draws(estimator, samples, batch_size)
-    result = summarise(data.observed, estimate, values, flag(status, (True, own_status)), level)
+    data, status = _screen(data)
+    staged = stage(lambda x: _Outcome.of(estimator(x)), data)
+    result, values = _bootstrap(key, staged, data, status, draws, level, batch_size)
     return (result, values) if return_draws else result
+
+
+_screen = jax.jit(screen)
+
+
+@compiled("draws", "level", "batch_size")
+def _bootstrap(
+    key: Array,
+    estimator: Staged,
+    data: Frequencies,
+    status: Array,
+    draws: int,
+    level: float,
+    batch_size: int,
+) -> tuple[Estimate, Array]:
+    own = estimator(data)
+    values = map_draws(estimator, resample(key, data, own.estimate, draws), batch_size)
+    # An estimator of richness that allows fewer species than were seen discards the singletons.
+    discards = (own.observed == data.observed) & (own.lower * (1 + 1e-6) < data.observed)
+    floor = data.observed - jnp.where(discards, data.count(1), 0)
+    status = flag(status, (True, own.status))
+    return summarise(data.observed, own.estimate, values, status, level, floor), values
 
 
 def resample(key: Array, data: Frequencies, richness: Array, draws: int) -> Frequencies:
@@ -69,7 +91,7 @@ def map_draws(
     """
 
     def value(item: Any) -> Array:
-        estimate, status = _outcome(estimator(item))
+        estimate, status, *_ = _Outcome.of(estimator(item))
         failed = (status == Status.BELOW_OBSERVED) | (status == Status.NOT_CONVERGED)
         return jnp.where(status == Status.UNBOUNDED, jnp.inf, jnp.where(failed, jnp.nan, estimate))
 
@@ -103,7 +125,12 @@ def map_batches(function: Callable[[Any], Any], inputs: Any, batch_size: int) ->
 
 
 def summarise(
-    observed: Array, estimate: Array, values: Array, status: Array, level: float
+    observed: Array,
+    estimate: Array,
+    values: Array,
+    status: Array,
+    level: float,
+    floor: Array | None = None,
 ) -> Estimate:
     """The standard deviation and percentile interval of bootstrap estimates."""
     lower, upper = quantiles(values, tails(level))
@@ -113,7 +140,7 @@ def summarise(
         (~jnp.isfinite(estimate), Status.UNDEFINED),
         (jnp.isnan(values).mean() > 0.05, Status.FAILED_DRAWS),
     )
-    return report(observed, estimate, se, (lower, upper), status)
+    return report(observed, estimate, se, (lower, upper), status, floor=floor)
 
 
 def quantiles(values: Array, probabilities: tuple[float, ...]) -> list[Array]:
@@ -128,6 +155,17 @@ def quantiles(values: Array, probabilities: tuple[float, ...]) -> list[Array]:
     return [at(probability) for probability in probabilities]
 
 
-def _outcome(result: Any) -> tuple[Array, Array]:
-    own = partial(getattr, result)
-    return jnp.asarray(own("estimate", result)), jnp.asarray(own("status", 0), jnp.int32)
+class _Outcome(NamedTuple):
+    """What a bootstrap needs of a result, which may be a bare number."""
+
+    estimate: Array
+    status: Array
+    observed: Array
+    lower: Array
+
+    @classmethod
+    def of(cls, result: Any) -> "_Outcome":
+        own = partial(getattr, result)
+        status = jnp.asarray(own("status", 0), jnp.int32)
+        estimate = jnp.asarray(own("estimate", result))
+        return cls(estimate, status, own("observed", jnp.nan), own("lower", jnp.nan))

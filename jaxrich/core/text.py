@@ -1,8 +1,21 @@
 """Names in messages."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_FORMULA = re.compile(r"'*(\s*[=+@-]|[\t\r])")
+
+
+def defused(name: str) -> str:
+    """With an apostrophe, if a spreadsheet would run it as a formula or if it looks defused."""
+    return "'" + name if _FORMULA.match(name) else name
+
+
+def undefused(name: str) -> str:
+    """The inverse of :func:`defused`."""
+    return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
 
 
 def literal(text: str) -> str:

@@ -25,16 +25,16 @@ def compiled(*static: str) -> Callable[[F], F]:
     return decorate
 
 
-def build(lowered: Any, *, hasty: bool = False) -> Any:
-    """Compile a lowered function. ``hasty`` is for work that takes less time than compiling.
+def compiler_options(*, hasty: bool = False) -> dict[str, Any]:
+    """For the default device. ``hasty`` is for work that takes less time than compiling.
 
     Our programs are hundreds of small kernels. On a CPU these options halve the time to compile
     them at little cost in speed; haste halves it again, and runs about four times slower.
     """
     if platform.here() != "cpu":
-        return lowered.compile()
-    level = {"xla_backend_optimization_level": 0 if hasty else 2}
-    return lowered.compile(_known_options() | level)
+        return {}
+    hasty = hasty or jax.config.values["jax_disable_most_optimizations"]
+    return _known_options() | {"xla_backend_optimization_level": 0 if hasty else 2}
 
 
 @cache
@@ -66,8 +66,10 @@ def require_float64(array: Array, name: str) -> None:
 def require_at_least(minimum: int, **values: int) -> None:
     """Check static whole-number options."""
     for name, value in values.items():
-        if value != int(value) or value < minimum:
+        if not (value >= minimum and value % 1 == 0):
             raise InputError(f"{name} must be a whole number of at least {minimum}, not {value}.")
+        if value >= 2**31:
+            raise InputError(f"{name} must be under 2**31, not {value}.")
 
 
 def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -28,6 +29,7 @@ class Option:
         parameter: The function's name for it, if that differs.
         fallback: Another name that sets it when its own is not given.
         required: Whether the method cannot run without it.
+        only_with: Another option of the method, and those of its values under which this one acts.
     """
 
     name: str
@@ -39,6 +41,7 @@ class Option:
     parameter: str = ""
     fallback: str = ""
     required: bool = False
+    only_with: tuple[str, tuple[str, ...]] | None = None
 
     @property
     def flag(self) -> str:
@@ -48,7 +51,12 @@ class Option:
     def checked(self, value: Any) -> Any:
         """The value in a form that can be hashed, or an error that says what is legal."""
         if self.kind is tuple:
-            return tuple(map(float, value))
+            try:
+                return tuple(map(float, [None] if isinstance(value, str) else value))  # type: ignore[arg-type]
+            except (TypeError, ValueError):
+                raise InputError(f"{self.name} must be a list of numbers, not {value}.") from None
+        if self.kind is bool and value not in (True, False):
+            raise InputError(f"{self.name} must be true or false, not {value!r}.")
         if self.choices and value not in self.choices:
             raise InputError(
                 f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}."
@@ -56,7 +64,7 @@ class Option:
         if self.kind in (int, float):
             value = value.item() if hasattr(value, "item") else value
             legal = isinstance(value, Real) and (self.above is None or float(value) > self.above)
-            if not legal or (self.kind is int and value % 1):
+            if not legal or (self.kind is int and (value % 1 or abs(value) >= 2**63)):
                 what = "a whole number" if self.kind is int else "a number"
                 bound = "" if self.above is None else f" above {self.above:g}"
                 raise InputError(f"{self.name} must be {what}{bound}, not {value}.")
@@ -126,12 +134,26 @@ class Method:
                 raise InputError(f"{self.name} needs {option.help}: give {option.flag}.")
         return found
 
+    def taken(self, given: Mapping[str, Any]) -> dict[str, Option]:
+        """Those of the given names that bear on its result, and the option that each sets."""
+        found: dict[str, Option] = {}
+        settings = self.settings(given)
+        for option in self.options:
+            if not option.only_with or settings.get(option.only_with[0]) in option.only_with[1]:
+                names = (x for x in (option.name, option.fallback) if given.get(x) is not None)
+                found |= dict.fromkeys(islice(names, 1), option)
+        return found
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """The keywords that it takes besides its options."""
+        return ("level", "units") if self.kind == "incidence" else ("level",)
+
     def arguments(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for its function."""
         parameter = {option.name: option.parameter or option.name for option in self.options}
-        shared = ("level", "units") if self.kind == "incidence" else ("level",)
         own = {parameter[name]: value for name, value in self.settings(given).items()}
-        return own | {name: given[name] for name in shared if name in given}
+        return own | {name: given[name] for name in self.shared if name in given}
 
     def run(self, key: Any, data: Any, /, **given: Any) -> tuple[Any, dict[str, Any]]:
         """The result for one data set and what was chosen for it, in a table or a study alike."""

@@ -1,8 +1,10 @@
 """The methods by name. One entry here puts an estimator in tables, the command line and studies."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from jaxrich.core.options import changed, decline
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.estimators._method import Method, Option, Target, accepted, call, resolve, takes_key
@@ -15,6 +17,7 @@ __all__ = [
     "Target",
     "accepted",
     "call",
+    "decline_unused",
     "find",
     "options",
     "resolve",
@@ -45,9 +48,15 @@ _TUNINGS = (
     "cross_validated_goodness_of_fit",
 )
 _PENALIZED = (
-    Option("lambdas", tuple, "the penalties to try"),
+    Option("lambdas", tuple, "the penalties to try", only_with=("tuning", _TUNINGS[1:])),
     Option("tuning", str, "how to pick one", _TUNINGS[3], None, _TUNINGS, "method", "method"),
-    Option("partitions", int, "random splits of the replicates (default: 10)", above=0),
+    Option(
+        "partitions",
+        int,
+        "random splits of the replicates (default: 10)",
+        above=0,
+        only_with=("tuning", (*_TUNINGS[1:3], _TUNINGS[4])),
+    ),
     Option("batch_size", int, "draws computed at once", above=0),
     _MOST,
     _DRAWS,
@@ -232,3 +241,15 @@ def options() -> dict[str, Option]:
         else option
         for option, names in users.items()
     }
+
+
+def decline_unused(methods: Sequence[Method], given: Mapping[str, Any]) -> None:
+    """Object to an option that none of these methods takes, and name those that do."""
+    taken = {name for method in methods for name in method.taken(given)}
+    for name, option in options().items():
+        if name in given and name not in taken:
+            users = dict.fromkeys(x.name for x in METHODS if name in (y.name for y in x.options))
+            other, values = option.only_with or ("", ())
+            need = f"--{other} {' or '.join(values)} of " if other else ""
+            why = f"does nothing for {', '.join(x.name for x in methods)}: it is for {need}"
+            decline(why + ", ".join(users), **{name: changed(given[name], option.default)})

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxrich.core.options import checks_keywords
 from jaxrich.core.status import Status
 from jaxrich.estimators import registry
 from jaxrich.plot._forest import forest
@@ -21,7 +22,7 @@ from jaxrich.plot._style import (
 )
 from jaxrich.tables.estimates import take_options
 from jaxrich.tables.fitted import fitted_frequencies
-from jaxrich.tables.readers import read
+from jaxrich.tables.readers import read, reading_keywords
 
 
 def estimates(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) -> Figure:
@@ -38,6 +39,7 @@ def estimates(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None)
     return forest(frame, series, scales, color_by)
 
 
+@checks_keywords(reading_keywords, registry.options)
 def frequencies(
     data: Any,
     methods: Sequence[str] = ("convex_bootstrap",),

@@ -18,6 +18,7 @@ from jaxrich.core.status import InputError, Status
 from jaxrich.estimators import registry
 from jaxrich.simulation import _folder
 from jaxrich.simulation._design import Estimator, Study, labelled
+from jaxrich.simulation._recheck import is_ours
 
 
 def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], dict[str, Array]]:
@@ -41,7 +42,13 @@ def chunk(
     key = jax.random.fold_in(jax.random.key(study.seed), traced[""])
     keys = jax.vmap(lambda i: jax.random.split(jax.random.fold_in(key, i)))(numbers)
     generate = partial(study.generate, **_arguments(study.generate, values, "generator", 1))
-    data = jax.vmap(generate)(keys[:, 0])
+    try:
+        data = jax.vmap(generate)(keys[:, 0])
+    except (TypeError, ValueError, OverflowError, IndexError) as error:
+        if isinstance(error, InputError) or not is_ours(study.generate):
+            raise
+        fault = str(error).splitlines()[0].rstrip(".")
+        raise InputError(f"The design does not suit its generator: {fault}.") from error
     results = [_apply(method, values, keys[:, 1], data, raw) for method in labelled(study).values()]
     return {name: jnp.stack([r[name] for r in results], axis=1) for name in _folder.FIELDS}
 

@@ -60,7 +60,10 @@ class Study:
 
     def __post_init__(self) -> None:
         require_at_least(1, replicates=self.replicates, batch=self.batch)
-        require_at_least(0, seed=self.seed)
+        if not (0 <= self.seed < 2**63 and self.seed % 1 == 0):
+            raise InputError(
+                f"The seed must be a whole number from 0 to 2**63 - 1, not {self.seed}."
+            )
         if not self.cells or not self.methods:
             raise InputError("A study needs at least one cell and one method.")
         object.__setattr__(self, "cells", [plain(dict(cell)) for cell in self.cells])

@@ -53,23 +53,38 @@ def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
     return manifest
 
 
-def new_manifest(design: dict[str, Any], batch: int, device: str) -> dict[str, Any]:
+def versions() -> dict[str, str]:
+    """Of the packages that bear on the results."""
+    return {x: version(x) for x in ("jaxrich", "jax", "jaxlib", "numpy", "numpyro", "optax")}
+
+
+def new_manifest(
+    design: dict[str, Any], batch: int, device: str, provenance: dict[str, str]
+) -> dict[str, Any]:
     """That of a study begun now."""
-    packages = ("jaxrich", "jax", "jaxlib", "numpy", "numpyro", "optax")
     return {
         "format_version": FORMAT_VERSION,
         "design": design,
         "seed": design["seed"],
         "batch": batch,
         "device": device,
-        "versions": {package: version(package) for package in packages},
+        "versions": versions(),
+        "provenance": provenance,
     }
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
-    """Begin a study, or extend it."""
+    """Store the manifest whole."""
     with atomic(folder / "manifest.json") as stream:
         stream.write(json.dumps(manifest, indent=1).encode())
+
+
+def extend(folder: Path, replicates: int) -> None:
+    """Record that the study now has more replicates, if it has."""
+    manifest = read_manifest(folder)
+    if manifest["design"]["replicates"] < replicates:
+        manifest["design"]["replicates"] = replicates
+        write_manifest(folder, manifest)
 
 
 def write_chunk(folder: Path, cell: int, start: int, chunk: Chunk) -> None:
@@ -85,16 +100,18 @@ def finished(folder: Path, cell: int) -> int:
     return max((end for _, end in _chunks(folder, cell)), default=0)
 
 
-def read_cell(folder: Path, cell: int) -> Chunk | None:
-    """All of a cell's stored replicates."""
+def read_cell(folder: Path, cell: int, most: int | None = None) -> Chunk | None:
+    """A cell's stored replicates: all, or the first so many."""
     parts = []
-    for path, _ in _chunks(folder, cell):
+    for path, end in _chunks(folder, cell):
         try:
             with np.load(path) as stored:
                 parts.append({name: stored[name] for name in FIELDS})
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(f"{path} is damaged; delete it and run the study again.") from None
-    return {name: np.concatenate([p[name] for p in parts]) for name in FIELDS} if parts else None
+        if most is not None and end >= most:
+            break
+    return {x: np.concatenate([p[x] for p in parts])[:most] for x in FIELDS} if parts else None
 
 
 def _cell_folder(folder: Path, cell: int) -> Path:

@@ -79,7 +79,9 @@ def _penalized(part: str) -> Study:
         cells = [{"model": "zero_inflated"} | cell for cell in inflated]
         cells += [{"model": "logarithmic"} | cell for cell in series]
     width = {"wide": 2304, "tuning": 384}.get(part, 1152)
-    traced = ("richness", "alpha", "delta", "lam", "p")
+    traced = tuple(
+        x for x in ("richness", "alpha", "delta", "lam", "p") if any(x in c for c in cells)
+    )
     return Study(
         generate, cells, methods, replicates=100, options={"width": width}, traced=traced, batch=10
     )

@@ -10,7 +10,7 @@ import time
 import warnings
 import zlib
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
@@ -22,16 +22,16 @@ from typing import Any, NamedTuple
 import filelock
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
 from tqdm import tqdm
 
 from jaxrich.core import platform
 from jaxrich.core.files import atomic, uninterrupted
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import require_at_least
-from jaxrich.simulation import _folder
+from jaxrich.simulation import _folder, _hosts, _recheck
 from jaxrich.simulation._chunk import chunk, separate
 from jaxrich.simulation._design import Study, describe
+from jaxrich.simulation._options import check_options
 from jaxrich.simulation._results import Results, load
 from jaxrich.simulation._sharding import Sharded
 
@@ -62,14 +62,22 @@ def run(
         progress: Show a bar with the time left, if standard error is a terminal.
     """
     require_at_least(1, chunk_size=1 if chunk_size is None else chunk_size)
+    if not memory > 0:
+        raise InputError(f"The memory must be above 0, not {memory}.")
     folder, leader = Path(folder), jax.process_index() == 0
+    if jax.process_count() > 1:
+        _hosts.restore_sigterm()
     budget = platform.memory() if memory is _BY_DEVICE else memory
     with jax.enable_x64(), ExitStack() as stack:
-        _require_one_design(study)
         programs = _Programs(study)
+        _require_one_design(study)
         plan = partial(_open, programs, folder, budget, stack)
-        batch, blocks, version, *done = _agree(plan, 3 + len(study.cells))
+        batch, blocks, version, *done = _hosts.agree(plan, 3 + len(study.cells))
         programs.raw = version == 1
+        if any(done) and _recheck.suspects(study):
+            _compare_with_stored(programs, folder, batch, blocks, done, budget)
+        if leader:
+            _folder.extend(folder, study.replicates)
         total = study.replicates * len(study.cells)
         shown = None if progress and leader else True
         bar = stack.enter_context(
@@ -77,7 +85,11 @@ def run(
         )
         store = _Store(folder if leader else None, done, chunk_size)
         stack.callback(store.flush)
-        calls = stack.enter_context(closing(_compute(programs, batch, blocks, list(done), budget)))
+        left = [
+            range(x // batch * batch, study.replicates, batch) if x < study.replicates else range(0)
+            for x in done
+        ]
+        calls = stack.enter_context(closing(_compute(programs, batch, blocks, left, budget)))
         for computed in calls:
             bar.update(store.add(computed, study.replicates))
         store.flush()
@@ -146,7 +158,9 @@ def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) ->
     """Claim the folder; give the batch, the blocks, the format, and each cell's finished count."""
     study, design = programs.study, describe(programs.study)
     batch = asked = min(study.batch, study.replicates)
-    if _folder.existing(folder, design) is None:
+    stored = _folder.existing(folder, design) is not None
+    check_options(study, stored=stored)
+    if not stored:
         while (needed := programs.memory(batch, 1)) > memory:
             if batch == 1:
                 raise InputError(f"One data set needs {needed / 1e6:.3g} MB; allow more memory.")
@@ -160,10 +174,8 @@ def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) ->
         leftover.unlink()
     manifest = _folder.existing(folder, design)
     if manifest is None:
-        manifest = _folder.new_manifest(design, batch, jax.devices()[0].device_kind)
-        _folder.write_manifest(folder, manifest)
-    elif manifest["design"]["replicates"] < study.replicates:
-        manifest["design"]["replicates"] = study.replicates
+        provenance = _recheck.provenance(programs.blocks_within(batch, memory))
+        manifest = _folder.new_manifest(design, batch, jax.devices()[0].device_kind, provenance)
         _folder.write_manifest(folder, manifest)
     if manifest["batch"] != batch and min(manifest["batch"], study.replicates) != asked:
         warnings.warn(
@@ -174,38 +186,49 @@ def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) ->
     batch, version = manifest["batch"], manifest["format_version"]
     programs.raw = version == 1
     done = [_folder.finished(folder, index) for index in range(len(study.cells))]
-    blocks = programs.blocks_within(batch, memory) if min(done) < study.replicates else 1
-    return [batch, blocks, version, *done]
+    idle = min(done) >= study.replicates and not _recheck.suspects(study)
+    return [batch, 1 if idle else programs.blocks_within(batch, memory), version, *done]
 
 
 def _require_one_design(study: Study) -> None:
     if jax.process_count() > 1:
-        mark = zlib.crc32(
-            json.dumps([describe(study), list(study.traced)], sort_keys=True).encode()
-        )
-        if len(set(np.ravel(multihost_utils.process_allgather(np.array(mark))).tolist())) > 1:
-            raise InputError("The processes were given different designs; give each the same one.")
+        marks = {
+            "were given different designs; give each the same one": [describe(study), study.traced],
+            "have different versions of jaxrich or JAX; install the same": _recheck.provenance(0)[
+                "code"
+            ],
+        }
+        texts = (json.dumps(x, sort_keys=True, default=list).encode() for x in marks.values())
+        for fault, each in zip(
+            marks, _hosts.everyones(list(map(zlib.crc32, texts))).T, strict=True
+        ):
+            if np.ptp(each):
+                raise InputError(f"The processes {fault}.")
 
 
-def _agree(plan: Callable[[], list[int]], length: int) -> list[int]:
-    """The first host's plan on every host. If it fails there, it fails everywhere."""
-    if jax.process_count() == 1:
-        return plan()
-    values = [0] * length
-    try:
-        values = plan() if jax.process_index() == 0 else values
-    finally:
-        values = multihost_utils.broadcast_one_to_all(np.array(values)).tolist()
-    if not values[0]:
-        raise InputError("The first process could not open the study; see its message.")
-    return values
+def _compare_with_stored(
+    programs: _Programs, folder: Path, batch: int, blocks: int, done: list[int], budget: float
+) -> None:
+    """Compute again the first block of each cell that has one; refuse the folder if they differ."""
+    calls = _compute(programs, batch, blocks, [range(min(x, 1)) for x in done], budget)
+    computed = [each for call in calls for each in call]
+
+    def judge() -> list[int]:
+        pairs = [
+            (_folder.read_cell(folder, cell, batch), {k: x[: done[cell]] for k, x in fresh.items()})
+            for (cell, _), fresh in computed
+        ]
+        then = _folder.read_manifest(folder).get("provenance", {})
+        _recheck.compare(programs.study, folder, then, _recheck.provenance(blocks), pairs)
+        return []
+
+    _hosts.agree(judge, 0)
 
 
 def _compute(
-    programs: _Programs, batch: int, blocks: int, done: list[int], budget: float
+    programs: _Programs, batch: int, blocks: int, starts: list[range], budget: float
 ) -> Generator[_Computed, None, None]:
     """Each call's results in order, fetched while later calls run: on a CPU, one for each core."""
-    replicates = programs.study.replicates
     pool = ThreadPoolExecutor(platform.cores())
     running: deque[tuple[Sharded, list[_Block], Any]] = deque()
 
@@ -216,12 +239,7 @@ def _compute(
 
     try:
         for cells in programs.families:
-            waiting = (
-                _Block(cell, start)
-                for cell in cells
-                if done[cell] < replicates
-                for start in range(done[cell] // batch * batch, replicates, batch)
-            )
+            waiting = (_Block(cell, start) for cell in cells for start in starts[cell])
             while some := list(islice(waiting, blocks * jax.device_count())):
                 program = programs.get(cells, batch, blocks)
                 inputs = [programs.inputs(x, batch) for x in some]

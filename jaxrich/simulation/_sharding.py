@@ -8,11 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array
-from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxrich.core.platform import cores, here, only_here
-from jaxrich.core.tracing import build, bytes_needed
+from jaxrich.core.tracing import bytes_needed, compiler_options
+from jaxrich.simulation._hosts import by_device, gather
 
 
 class Sharded:
@@ -29,8 +28,7 @@ class Sharded:
             return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], inputs)))
 
         self.width = blocks * jax.device_count()
-        mesh = Mesh(np.array(jax.devices()), ("blocks",))
-        self.sharding = NamedSharding(mesh, PartitionSpec("blocks"))
+        self.sharding = by_device()
         jitted, devices = jax.jit(program), jax.local_devices()
         stacked = jax.tree.map(lambda x: np.stack([x] * blocks), example)
         with only_here():
@@ -67,10 +65,7 @@ class Sharded:
             shape = (self.width, *parts[0].shape[1:])
             return jax.make_array_from_single_device_arrays(shape, self.sharding, list(parts))
 
-        result = jax.tree.map(join, *shards)
-        if jax.process_count() > 1:
-            result = multihost_utils.process_allgather(result, tiled=True)
-        return jax.device_get(result)
+        return gather(jax.tree.map(join, *shards))
 
     @cached_property
     def memory(self) -> int:
@@ -80,4 +75,4 @@ class Sharded:
 
 def _build(lowered: Any) -> Any:
     with jax.enable_x64():  # the setting is local to a thread
-        return build(lowered)
+        return lowered.compile(compiler_options())

@@ -38,13 +38,24 @@ def from_toml(path: str | PathLike[str]) -> Study:
             raise InputError(f"In {path.name}, {name} must be a {_TYPES[name].__name__}.")
     if missing := {"generate", "methods", "design"} - settings.keys():
         raise InputError(f"{path.name} lacks the key {min(missing)!r}.")
+    if not all(map(_are_numbers, settings["design"].values())):
+        raise InputError(f"In {path.name}, the design must hold numbers.")
     name, cells = settings.pop("generate"), grid(**settings.pop("design"))
     if name not in simulate.__all__:
         raise InputError(f"There is no generator {name!r}; {suggest(name, simulate.__all__)}")
-    if not all(isinstance(value, int | float) for cell in cells for value in cell.values()):
-        raise InputError(f"In {path.name}, the design must hold numbers.")
     generate, methods = getattr(simulate, name), [str(m) for m in settings.pop("methods")]
     parameters = list(inspect.signature(generate).parameters.values())[1:]
-    traced = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
+    needed = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
+    traced = [name for name in needed if cells and name in cells[0]]
+    for name, value in settings.get("options", {}).items():
+        numeric = name == "level" or name in (p.name for p in parameters)
+        if name == "level" and isinstance(value, list):
+            raise InputError(f"In {path.name}, level must be one number.")
+        if numeric and not _are_numbers(value):
+            raise InputError(f"In {path.name}, {name} must hold numbers, not {value!r}.")
     settings.setdefault("name", path.stem)
     return Study(generate, cells, methods, traced=traced, **settings)
+
+
+def _are_numbers(value: object) -> bool:
+    return all(isinstance(x, int | float) for x in (value if isinstance(value, list) else [value]))

@@ -61,16 +61,15 @@ def map_samples(
         size = min(size, cpu_batch) if len(rows) >= cpu_batch else 1
     hasty = light and len(rows) * fixed.get("draws", 1000) <= 10_000
     function = _bound(target, tuple(fixed.items()))
-    # Only what is named by a path is known to be the same in the next process.
-    name = "" if callable(getattr(target, "target", target)) else repr((target, fixed))
     memory = platform.memory() / platform.workers()
     return map_chunks(
-        function, inputs, first + rows, key, size, advance, hasty=hasty, memory=memory, name=name
+        function, inputs, first + rows, key, size, advance, hasty=hasty, memory=memory
     )
 
 
 @lru_cache(maxsize=128)
 def _bound(target: Method | Target, fixed: tuple[tuple[str, Any], ...]) -> Callable[..., Any]:
+    @jax.jit  # it reads nothing that can change, so one trace serves every call
     def function(key: jax.Array, inputs: tuple[Any, dict[str, Any]]) -> Any:
         data, options = inputs[0], dict(fixed) | inputs[1]
         if isinstance(target, Method):

@@ -34,7 +34,11 @@ def require_one_spelling(name: str, values: Sequence[str]) -> None:
 
 
 def terms(
-    covariates: Mapping[str, Sequence[str]], factors: Sequence[str], count: int, decimal: str | None
+    covariates: Mapping[str, Sequence[str]],
+    factors: Sequence[str],
+    count: int,
+    decimal: str | None,
+    delimiter: str,
 ) -> Terms:
     """An intercept, each number as it is, and each factor's levels against its first."""
     result = Terms(np.ones((count, 1)), ["intercept"], {}, {})
@@ -46,7 +50,10 @@ def terms(
             )
         start, numbers = len(columns), [is_number(value) for value in values]
         if all(numbers) and name not in factors:
-            columns.append(np.array(measures(values, f"The values of {name!r}", decimal)))
+            # Even between commas, a quoted 6,125 may be a measurement with a decimal comma.
+            columns.append(
+                np.array(measures(values, f"The values of {name!r}", decimal, delimiter.strip(",")))
+            )
             result.names.append(name)
         else:
             if name not in factors and sum(numbers) > max(len(values) / 2, 5):

@@ -9,7 +9,10 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError, Status
+from jaxrich.core.text import suggest
+from jaxrich.core.tracing import require_at_least, require_choice
 from jaxrich.estimators import compare, registry
 from jaxrich.estimators._resample import LEAST_TOTAL, UNEQUAL_DEPTH
 from jaxrich.estimators.compare._fit import t_quantile
@@ -19,11 +22,12 @@ from jaxrich.tables.assemblages import assemblages
 from jaxrich.tables.curves import estimate_curves
 from jaxrich.tables.diversity import MEASURES, estimate_diversity
 from jaxrich.tables.estimates import estimate
-from jaxrich.tables.readers import read
+from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.readers._numbers import MISSING
 from jaxrich.tables.table import Table, labels, listing, metadata_column
 
 
+@checks_keywords(reading_keywords)
 def estimate_comparison(
     data: Any,
     by: str | Sequence[str],
@@ -74,20 +78,26 @@ def estimate_comparison(
     by, factors = (x.split(",") if isinstance(x, str) else list(x) for x in (by, factors))
     if not by or random in by:
         raise InputError("Name the covariates with --by, and give --random another.")
+    for name in (name for name in factors if name not in (*by, random)):
+        raise InputError(f"--factor {name} is not among the covariates; {suggest(name, by)}")
+    require_at_least(0, permutations=permutations)
     table, notes = read(data, **reading), []  # type: ignore[var-annotated]
     table, values = _complete(table, [*by, *[random] * bool(random)], notes)  # type: ignore[list-item]
     for name in values.keys() - set(factors):
         require_one_spelling(name, list(values[name].values()))
     if table.counts is None and table.pairs is None:
-        rows = pd.DataFrame({x: map(float, table.metadata[x]) for x in ("estimate", "se")})
-        rows, what = rows.assign(sample=table.samples, status="ok"), "Estimate"
+        why = "does nothing for a table of estimates"
+        refuse(why, measure=changed(measure, "richness"), order=order, size=size, coverage=coverage)
+        refuse(why, depth_column=depth_column, tree=tree)
+        decline(why, draws=changed(draws, 200))
+        rows, what = _given(table), "Estimate"
     else:
         shared: dict[str, Any] = dict(draws=draws, seed=seed, progress=progress, tree=tree)
         rows, what = _measure(table, measure, order, size, coverage, depth_column, shared, notes)
     rows = _usable(rows, notes)
     covariates = {name: [values[name][x] for x in rows["sample"]] for name in values}
     model = terms(
-        {name: covariates[name] for name in by}, factors, len(rows), reading.get("decimal")
+        {x: covariates[x] for x in by}, factors, len(rows), table.decimal, table.delimiter
     )
     clusters = pd.factorize(np.array(covariates[random]))[0] if random else None
     if clusters is not None and clusters.max() + 1 == len(rows):
@@ -147,6 +157,14 @@ def _complete(
     return table, {name: labels(table, name) for name in names}
 
 
+def _given(table: Table) -> pd.DataFrame:
+    """A table of estimates as it stands, with its statuses if jaxrich wrote it."""
+    rows = pd.DataFrame({x: map(float, table.metadata[x]) for x in ("estimate", "se")})
+    status = table.metadata.get("status", ())
+    ours = status and set(status) <= {each.word for each in Status}
+    return rows.assign(sample=table.samples, status=status if ours else "ok")
+
+
 def _measure(
     table: Table,
     measure: str,
@@ -162,8 +180,10 @@ def _measure(
     sizes = view.sizes
     least = np.min(sizes, where=sizes > 1, initial=max(sizes.max(), 1))
     if measure == "richness":
-        at: dict[str, Any] = {"sizes": [size or least]}
+        refuse("is for --measure repeated", depth_column=depth_column)
+        at: dict[str, Any] = {"sizes": [least if size is None else size]}
         if coverage is not None:
+            refuse("cannot be given with --coverage", size=size)
             at = {"coverages": coverage if isinstance(coverage, str) else [coverage]}
         rows = estimate_curves(table, orders=order or 0, **at, **shared).rename(
             columns={"diversity": "estimate"}
@@ -184,14 +204,25 @@ def _measure(
         lone = rows["status"].eq("ok") & (view.singletons == 0)
         rows.loc[lone & (np.ptp(sizes) > (UNEQUAL_DEPTH - 1) * least), "status"] = "no_singletons"
     elif measure in MEASURES:
-        more: dict[str, Any] = dict(
-            orders=1 if order is None else order, size=size, depth_column=depth_column
-        )
-        rows = estimate_diversity(table, measure, **more, **shared)
-        what = measure + f" of order {more['orders']:g}" * (measure not in MEASURES[-2:])
+        if order is None and measure not in MEASURES[-2:]:
+            order = 1
+        if isinstance(coverage, str):
+            require_choice("coverage", coverage, ("common",))
+            coverage = None if measure == "evenness" else coverage
+        more: dict[str, Any] = dict(size=size, coverage=coverage, depth_column=depth_column)
+        rows = estimate_diversity(table, measure, orders=order, **more, **shared)
+        what = measure if order is None else f"{measure} of order {order:g}"
         fair = measure in ("repeated", "evenness")
     else:
-        rows = estimate(table, registry.find(measure, incidence=table.incidence).name, **shared)
+        if measure not in registry.NAMES:
+            known = ("richness", *MEASURES, *registry.NAMES)
+            raise InputError(f"There is no measure {measure!r}; {suggest(measure, known)}")
+        method, why = registry.find(measure, incidence=table.incidence), f"is not for {measure}"
+        refuse(why, order=order, size=size, coverage=coverage, depth_column=depth_column)
+        refuse(why, tree=None if method.kind == "tree" else shared["tree"])
+        if "draws" not in method.taken(shared):
+            shared = shared | {"draws": changed(shared["draws"], 200)}
+        rows = estimate(table, measure, **shared)
         what, fair = measure, False
     notes += [
         f"Compared: {what}.",

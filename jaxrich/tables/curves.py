@@ -8,15 +8,17 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.options import changed, checks_keywords, refuse
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_choice
 from jaxrich.estimators import phylo
 from jaxrich.tables._phylogeny import match_tree
 from jaxrich.tables._running import finish, map_samples, mark_open_class, progress_bar, seed_key
 from jaxrich.tables.assemblages import Assemblages, assemblages
-from jaxrich.tables.readers import read
+from jaxrich.tables.readers import read, reading_keywords
 
 
+@checks_keywords(reading_keywords)
 def estimate_curves(
     data: Any,
     *,
@@ -56,6 +58,10 @@ def estimate_curves(
         progress: Show a bar for long work, if standard error is a terminal.
         **reading: Options of ``jr.read``.
     """
+    if tree is None:
+        refuse("needs --tree", depth=depth, drop_missing=drop_missing or None)
+    if sizes is not None or coverages is not None:
+        refuse("is for a whole curve, not for given sizes or coverages", points=changed(points, 40))
     table = read(data, **reading)
     notes: list[str] = []
     view = assemblages(table, incidence=table.incidence)
@@ -145,8 +151,8 @@ def _targets(
                 "Sizes must be positive, and coverages above 0 and at most 1, such as 0.9."
             )
         return {name: np.tile(values, (len(own), 1))}
-    if points < 4 or not (endpoint is None or 1 <= endpoint < np.inf):
-        raise InputError("A curve needs at least 4 points, and an endpoint of 1 or more.")
+    if not 4 <= points <= 10**6 or not (endpoint is None or 1 <= endpoint < np.inf):
+        raise InputError("A curve needs from 4 to a million points, and an endpoint of 1 or more.")
     end = np.maximum(2 * own, 1) if endpoint is None else np.full(len(own), endpoint)
     middle = np.clip(own, 1, end)
     inside = np.array([_steps(*x, points // 2) for x in zip(_rows(view), own, middle, strict=True)])

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.estimators import phylo
@@ -22,12 +23,14 @@ from jaxrich.tables._running import (
 )
 from jaxrich.tables.assemblages import Assemblages, assemblages
 from jaxrich.tables.curves import common_coverage
-from jaxrich.tables.readers import read
+from jaxrich.tables.readers import read, reading_keywords
+from jaxrich.tables.readers._numbers import parse
 from jaxrich.tables.table import Table, listing, metadata_column
 
 MEASURES = ("hill", "phylo_hill", "completeness", "evenness", "repeated", "fisher_alpha")
 
 
+@checks_keywords(reading_keywords)
 def estimate_diversity(
     data: Any,
     measures: str | Sequence[str] = "hill",
@@ -76,6 +79,27 @@ def estimate_diversity(
             raise InputError(
                 f"{name} needs counts of individuals, but {table.name} is incidence data."
             )
+    if "evenness" not in names:
+        why = "is for --measure evenness; jaxrich curve gives Hill numbers at a coverage"
+        refuse(why, coverage=coverage)
+        refuse("is for --measure evenness", index=changed(index, "E3"))
+    elif coverage is not None and not 0 < coverage <= 1:
+        raise InputError(
+            f"The coverage must be above 0 and at most 1, such as 0.9, not {coverage}."
+        )
+    if "repeated" not in names:
+        why = "is for --measure repeated; jaxrich curve gives Hill numbers at a size"
+        refuse(why, size=size)
+        refuse("is for --measure repeated", depth_column=depth_column)
+    if "phylo_hill" not in names:
+        refuse(
+            "is for --measure phylo_hill", tree=tree, depth=depth, drop_missing=drop_missing or None
+        )
+    if set(names) <= set(MEASURES[-2:]):
+        refuse(f"does nothing for {', '.join(names)}, which has no order", order=orders)
+        decline(
+            f"does nothing for {', '.join(names)}, which draws nothing", draws=changed(draws, 200)
+        )
     with jax.enable_x64(), progress_bar(len(view.names) * len(names), progress) as bar:
         key, rows = seed_key(seed), range(len(view.names))
         run = partial(map_samples, data=view.frequencies, rows=rows, key=key, advance=bar.update)
@@ -137,12 +161,7 @@ def _depths(
             )
         depths = view.sizes
     else:
-        text = pd.Series(metadata_column(table, column)).str.replace(
-            r"[,. ](?=\d{3}\b)", "", regex=True
-        )
-        each = pd.to_numeric(text, errors="coerce").to_numpy(float)
-        pooled = len(view.names) < len(each)
-        depths = np.array([each[x].sum() for x in table.members().values()]) if pooled else each
+        depths = _reads(table, view, column)
         if wrong := [
             x for x, fine in zip(view.names, depths >= view.sizes, strict=True) if not fine
         ]:
@@ -150,6 +169,27 @@ def _depths(
                 f"The column {column!r} must hold at least the reads counted; it does not for "
                 f"{listing(wrong)}."
             )
-    size = size or np.min(depths, where=depths > 0, initial=np.inf)
+    if size is None:
+        size = np.min(depths, where=depths > 0, initial=np.inf)
+    elif not 1 <= size < np.inf:
+        raise InputError(f"The size must be 1 or more, not {size}.")
     notes.append(f"Repeated species are those expected twice or more in {size:,.0f} reads.")
     return {"depth": depths * 1.0, "size": np.full(len(depths), float(size))}
+
+
+def _reads(table: Table, view: Assemblages, column: str) -> np.ndarray:
+    """A covariate in which 1.234 can only be thousands, but 100.000 can be a hundred."""
+    words = metadata_column(table, column)
+    readings = [np.array([parse(x, point) for x in words]) for point in table.decimal or ".,"]
+    if len(view.names) < len(words):
+        members = table.members().values()
+        readings = [np.array([x[rows].sum() for rows in members]) for x in readings]
+    whole = [x for x in readings if np.all((x % 1 == 0) & (x >= view.sizes))]
+    if len(whole) == 2 and not np.array_equal(whole[0], whole[1]):
+        if table.delimiter != ",":  # which leaves the point for decimals
+            raise InputError(
+                f"The points or commas in the column {column!r} could mark decimals or thousands; "
+                "give the decimal mark with --decimal."
+            )
+        return whole[0]
+    return (whole or sorted(readings, key=lambda x: np.isnan(x).sum()))[0]

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.estimate import tails
+from jaxrich.core.options import checks_keywords
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
 from jaxrich.tables._job import Job
 from jaxrich.tables._running import finish, progress_bar, seed_key
 from jaxrich.tables.assemblages import Assemblages
-from jaxrich.tables.readers import read
+from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import Table, listing
 
 _LOW = 0.1  # the share of individuals in unseen species at which coverage is low
@@ -23,6 +24,7 @@ _ABUNDANCE_PANEL = ("chao1", "ace", "jackknife1", "convex_bootstrap")
 _INCIDENCE_PANEL = ("chao2", "ichao2", "ice", "jackknife1")
 
 
+@checks_keywords(reading_keywords, registry.options)
 def estimate(
     data: Any,
     methods: str | Sequence[str] | None = None,
@@ -54,8 +56,7 @@ def estimate(
     options = take_options(more)
     table = read(data, **{name: x for name, x in more.items() if name not in registry.options()})
     chosen = _choose(table, methods, "tree" in options)
-    for method in chosen:
-        method.settings(options)  # what is missing is said before any work
+    registry.decline_unused(chosen, options)  # this and what is missing are said before any work
     with jax.enable_x64():
         job = Job(table, seed_key(seed), options | {"level": level}, details)
         with progress_bar(sum(len(job.names(m)) for m in chosen), progress) as bar:

@@ -47,4 +47,5 @@ def fitted_frequencies(
                 key=seed_key(0),
                 cpu_batch=1,
             )
+    registry.decline_unused([registry.find(name) for name in methods], options)
     return view.names, observed, fits

@@ -8,16 +8,18 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import suggest
 from jaxrich.estimators.forecast import METHODS
 from jaxrich.tables._running import finish, long_frame, map_samples, progress_bar, seed_key
 from jaxrich.tables.assemblages import assemblages
-from jaxrich.tables.readers import read
+from jaxrich.tables.readers import read, reading_keywords
 
 _FAN = 60
 
 
+@checks_keywords(reading_keywords)
 def estimate_forecast(
     data: Any,
     times: float | Sequence[float] | None = None,
@@ -58,6 +60,12 @@ def estimate_forecast(
     values = np.ravel(np.array(given[0] if given else (2, 10, 100), float))
     if len(given) > 1 or not values.size or not np.all((values > 0) & (values < np.inf)):
         raise InputError("Give one of times, sizes and new species, as positive numbers.")
+    if not check:
+        decline("is the number of thinnings for --check", draws=changed(draws, 20))
+    elif sizes is None and new_species is None and values.min() <= 1:
+        raise InputError("--check thins the sample by each of --times, which must be above 1.")
+    if METHODS[0] not in names:
+        refuse(f"is found by the method {METHODS[0]} alone", new_species=new_species)
     table = read(data, **reading)
     view = assemblages(table, incidence=table.incidence)
     own, count = np.maximum(view.sizes, 1)[:, None], len(view.names)
@@ -102,6 +110,8 @@ def estimate_forecast(
     notes += [
         f"The check forecasts each sample from {draws} thinnings of it, which is harder."
     ] * check
+    if new_species is not None and len(names) > 1:
+        notes.append(f"The efforts are those of {METHODS[0]}; the others forecast from them.")
     frame = finish(frame, table, notes)
     frame.attrs |= {
         "fan": fan,

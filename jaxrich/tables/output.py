@@ -1,14 +1,16 @@
 """Results as a terminal table, CSV or JSON."""
 
+import csv
 import json
 import math
+import re
 import unicodedata
 from typing import Any
 
 import pandas as pd
 
-from jaxrich.core.status import Status
-from jaxrich.core.text import literal
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.text import defused, literal
 
 _AMOUNTS = (
     "estimate",
@@ -85,8 +87,19 @@ def _width(text: str) -> int:
 
 
 def _defused(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    risky = isinstance(value, str) and (
-        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-    )
-    return "'" + value if risky else value
+    return defused(value) if isinstance(value, str) else value
+
+
+def render_matrix(distances: pd.DataFrame) -> str:
+    """A square table with tabs. scikit-bio and QIIME 2 know no quoting, so there is none."""
+    if distances.isna().any(axis=None):
+        raise InputError(
+            "Some pairs have no estimate, and a distance matrix can have no gap; see --among."
+        )
+    for name in distances.index:
+        if re.search(r'^["#]|[\t\r\n]', name):
+            raise InputError(
+                f"A distance matrix cannot hold the name {name!r}, as its readers would take it "
+                "for a quotation, a comment or two cells; rename the sample."
+            )
+    return distances.to_csv(sep="\t", lineterminator="\n", quoting=csv.QUOTE_NONE, quotechar=None)

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.frequencies import wrap
+from jaxrich.core.options import checks_keywords
 from jaxrich.estimators.shared import JointFrequencies
 from jaxrich.tables._running import finish, map_samples, seed_key
 from jaxrich.tables.assemblages import assemblages, choose
-from jaxrich.tables.readers import read
+from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import counts_of
 
 _SETS_AT_ONCE = 512
 
 
+@checks_keywords(reading_keywords)
 def estimate_shared(
     data: Any,
     *,

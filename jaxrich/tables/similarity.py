@@ -7,30 +7,24 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrich.core.estimate import VOID, normal_quantile
+from jaxrich.core.estimate import VOID, tails
 from jaxrich.core.frequencies import wrap
-from jaxrich.core.status import InputError, Status
+from jaxrich.core.options import changed, checks_keywords, decline, refuse
+from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
-from jaxrich.estimators._resample import WIDENING_AT_COVERAGE
 from jaxrich.estimators.shared import JointFrequencies
-from jaxrich.estimators.similarity import INDICES, _beta
+from jaxrich.estimators.similarity import INDICES
 from jaxrich.tables._pairs import all_pairs
+from jaxrich.tables._partition import PARTS, partition_rows
 from jaxrich.tables._running import finish, map_samples, mark_open_class, progress_bar, seed_key
-from jaxrich.tables.assemblages import Assemblages, assemblages, choose, padded, unit_rows
-from jaxrich.tables.readers import read
-from jaxrich.tables.table import Table, counts_of, sparse, tally
+from jaxrich.tables.assemblages import Assemblages, assemblages, choose
+from jaxrich.tables.readers import read, reading_keywords
+from jaxrich.tables.table import counts_of
 
-#: Of all the samples together: each name, and its field of ``jr.similarity.Partition``.
-PARTS = {
-    **{name: name for name in ("gamma", "alpha", "beta")},
-    "one_minus_c": "sorensen",
-    "one_minus_u": "jaccard",
-    "one_minus_v": "turnover",
-    "one_minus_s": "complement",
-}
 _MOST_BOOTSTRAPPED, _PAIRS_AT_ONCE = 1000, 64
 
 
+@checks_keywords(reading_keywords)
 def estimate_similarity(
     data: Any,
     indices: str | Sequence[str] = "chao_jaccard",
@@ -69,6 +63,16 @@ def estimate_similarity(
     view = choose(assemblages(table, incidence=table.incidence), among, "Similarity")
     pairs = len(view.names) * (len(view.names) - 1) // 2
     paired, whole = (tuple(x for x in names if x in known) for known in (INDICES, PARTS))
+    if not whole:
+        given = None if np.array_equal(orders, (0, 1, 2)) else orders
+        refuse("is for alpha, beta, gamma and their kin, not pairs", order=given, coverage=coverage)
+    elif coverage is not None and not 0 < coverage <= 1:
+        raise InputError(
+            f"The coverage must be above 0 and at most 1, such as 0.9, not {coverage}."
+        )
+    tails(level)
+    if draws == 0 or (draws is None and not whole and pairs > _MOST_BOOTSTRAPPED):
+        decline("does nothing without intervals; see --draws", level=changed(level, 0.95))
     with jax.enable_x64(), progress_bar(pairs * bool(paired), progress) as bar:
         if paired:
             count = 200 * (pairs <= _MOST_BOOTSTRAPPED) if draws is None else draws
@@ -79,7 +83,7 @@ def estimate_similarity(
             frames.append(_by_pair(view, paired, count, level, seed_key(seed), bar.update))
         if whole:
             options = tuple(np.ravel(orders).tolist()), coverage, 200 if draws is None else draws
-            frames.append(_together(table, view, whole, *options, level, seed_key(seed)))
+            frames.append(partition_rows(table, view, whole, *options, level, seed_key(seed)))
     return finish(mark_open_class(pd.concat(frames, ignore_index=True), table), table, notes)
 
 
@@ -150,56 +154,3 @@ def _joint(view: Assemblages, sets: np.ndarray) -> JointFrequencies:
     width = 64 << ((max(map(len, blocks)) - 1) // 64).bit_length()
     counts = np.array([np.pad(x, ((0, width - len(x)), (0, 0))) for x in blocks], float)
     return wrap(JointFrequencies, counts, counts.any(2) * 1.0)
-
-
-def _together(
-    table: Table,
-    view: Assemblages,
-    names: tuple[str, ...],
-    orders: tuple[float, ...],
-    coverage: float | None,
-    draws: int,
-    level: float,
-    key: Any,
-) -> pd.DataFrame:
-    assert view.counts is not None
-    pooled, units, count = view.counts.sum(0), None, len(view.names)
-    if view.units is not None:
-        if np.ptp(view.units):
-            raise InputError("Alpha, beta and gamma need the same number of units in every sample.")
-        members, units = table.members(together=True), view.units[0]
-        pooled = np.any([unit_rows(table, name, members[name]) for name in view.names], 0).sum(0)
-    both = [
-        jax.tree.map(lambda x: x[0], padded(tally(sparse(x[None] * 1.0))))
-        for x in (pooled, view.counts.data)
-    ]
-    result = _beta.partition(both[0], both[1], count, order=orders, coverage=coverage, units=units)
-    gamma: Any
-    alpha: Any
-    gamma = alpha = np.full(len(orders), np.nan)
-    if draws:
-        gamma, alpha = (
-            _beta.errors(key, x, result.coverage[0], orders, draws, units) for x in both
-        )
-    # The two errors rise and fall together, so taking them as independent errs on the wide side.
-    relative, z = {"gamma": gamma, "alpha": alpha}, WIDENING_AT_COVERAGE * normal_quantile(level)
-    frames = []
-    for name in names:
-        error = np.asarray(relative.get(name, np.hypot(gamma, alpha)))
-        centre = np.asarray(getattr(result, name if name in relative else "beta"))
-        lower, upper, near = (centre * np.exp(x * error) for x in (-z, z, 1e-3))
-        if name in ("gamma", "alpha", "beta"):
-            se = centre * error
-        else:
-            lower, upper, near = (
-                getattr(_beta.rescale(x, count, orders), PARTS[name]) for x in (lower, upper, near)
-            )
-            se = (near - getattr(result, PARTS[name])) / 1e-3
-        status = np.asarray(result.status)
-        status = np.where((status == 0) & (upper <= lower), Status.NARROW_INTERVAL.value, status)
-        columns = dict(
-            observed=np.nan, estimate=getattr(result, PARTS[name]), se=se, lower=lower, upper=upper
-        )
-        columns |= dict(status=status, order=orders, coverage=result.coverage)
-        frames.append(pd.DataFrame({"first": "all", "second": "", "index": name} | columns))
-    return pd.concat(frames)

@@ -7,12 +7,14 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.options import checks_keywords
 from jaxrich.tables._running import finish, map_samples, mark_open_class, seed_key
 from jaxrich.tables.assemblages import assemblages
-from jaxrich.tables.readers import read
+from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import Table, listing
 
 
+@checks_keywords(reading_keywords)
 def summary(data: Any, **reading: Any) -> pd.DataFrame:
     """Each sample's, or group's, size, species, singletons, doubletons and coverage.
 

@@ -47,6 +47,8 @@ class Table:
         metadata: Covariates by name, each as one text for each sample.
         parts: The role of each column, and of each row that was not counted.
         unsettled: A question to be answered before the samples can serve as sampling units.
+        decimal: The decimal mark of the covariates, if it was given.
+        delimiter: That of the file which they came from, which can settle the mark.
     """
 
     name: str
@@ -63,6 +65,8 @@ class Table:
     metadata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     parts: tuple[Part, ...] = ()
     unsettled: str = ""
+    decimal: str | None = None
+    delimiter: str = ""
 
     def __post_init__(self) -> None:
         if not self.samples:

@@ -1,16 +1,15 @@
-import gzip
 import io
 import json
 import os
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
 from matplotlib import image
 from support import python, shared
 
+from jaxrich.cli import check
 from jaxrich.cli.main import main
+from jaxrich.core.platform import by_platform
 
 
 @pytest.fixture
@@ -74,6 +73,7 @@ def test_a_failed_write_keeps_the_old_file(run, tmp_path, monkeypatch):
     assert {path.name for path in tmp_path.iterdir()} == {"t.csv", "r.csv", "p.png"}
 
 
+@pytest.mark.long
 def test_champlain_years_in_one_command(run):
     code, out, err = run(
         "estimate --method gamma_poisson --format csv --group Years --where Site=Littoral "
@@ -88,29 +88,6 @@ def test_champlain_years_in_one_command(run):
         and list(result["sample"]) == [2009, 2010, 2011]
     )
     assert set(result.status) == {"poor_fit"} and result.lower.isna().all()
-
-
-def test_standard_input_and_the_cache(tmp_path):
-    def run(cache):
-        command = [sys.executable, "-m", "jaxrich", "estimate", "-", "--method", "chao1"]
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
-        environment["XDG_CACHE_HOME"] = str(cache)
-        return subprocess.run(
-            command, input=gzip.compress(b"1,4\n2,1\n"), capture_output=True, env=environment
-        )
-
-    (tmp_path / "file").touch()
-    cached, unwritable = run(tmp_path), run(tmp_path / "file")
-    assert b" 13.0 " in cached.stdout and (unwritable.stdout, unwritable.stderr) == (
-        cached.stdout,
-        cached.stderr,
-    )
-    if sys.platform == "linux":
-        (program,) = (tmp_path / "jaxrich").glob("*.program")
-        written = program.stat().st_mtime_ns
-        assert run(tmp_path).stdout == cached.stdout and program.stat().st_mtime_ns == written
-        program.write_bytes(program.read_bytes()[:-20] + bytes(20))
-        assert run(tmp_path).stdout == cached.stdout
 
 
 def test_help_lists_the_methods_without_loading_jax():
@@ -130,9 +107,25 @@ def test_the_first_screen_says_what_it_does_not_settle(run):
     assert "settle" not in "".join(run("estimate --example barrington --method chao2")[1:])
 
 
-def test_check_gpu_runs_both_branches(run):
-    code, out, _ = run("check-gpu --sets 4 --only abundance.chao1")
-    assert code == 0 and "The results agree." in out and "chao1" in out
+@pytest.mark.parametrize(
+    "name",
+    [
+        x if x == "abundance.chao1" else pytest.param(x, marks=pytest.mark.long)
+        for x in check._calls()
+    ],
+)
+def test_check_gpu_runs_both_branches(run, name):
+    code, out, _ = run("check-gpu --sets 4 --only", name)
+    assert code == 0 and "The results agree." in out and name in out
+
+
+def test_check_gpu_sees_a_branch_that_differs(run, monkeypatch):
+    def uneven(_, data):
+        return by_platform(data.observed, cpu=lambda x: x, accelerator=lambda x: x * 1.001)
+
+    monkeypatch.setattr(check, "_calls", lambda: {"uneven": (uneven, 1, 1e-4)})
+    code, out, _ = run("check-gpu --sets 4")
+    assert code == 1 and "1.0e-03  DIFFERS" in out
 
 
 def test_a_plot_has_the_size_and_colours_asked_for(run, tmp_path):

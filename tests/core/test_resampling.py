@@ -63,3 +63,11 @@ def test_a_repeated_table_does_not_ask_again_for_its_memory(monkeypatch):
     for _ in range(3):
         jr.estimate(jr.example("traffic"), ["chao1"], level=0.77)
     assert len(asked) == 1
+
+
+def test_an_estimator_that_discards_the_singletons_keeps_its_own_floor(key):
+    data = jr.Frequencies.from_dense([100, 20, 15, 10])
+    result, draws = jr.bootstrap(key, jr.doubtful.chiu_chao, data, return_draws=True)
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    assert result.status == jr.Status.OK and result.estimate < result.observed == 145
+    assert [result.lower, result.upper] == approx([max(lower, 45), upper])

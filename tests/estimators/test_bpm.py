@@ -72,6 +72,7 @@ def test_jacobians_agree_with_automatic_differentiation():
 
 @pytest.mark.parametrize(("name", "moments", "prior"), REFERENCE)
 @pytest.mark.optimised
+@pytest.mark.long
 def test_real_data(key, name, moments, prior):
     data = row(jr.example(name).frequencies(), 0).pad(20)
     bound = 30_000 if name == "root" else None
@@ -128,6 +129,7 @@ def quadrature(f, prior, top, points):
     ("prior", "bound"),
     [("uniform", None), ("reciprocal", None), ("rissanen", None), ("uniform", 70)],
 )
+@pytest.mark.long
 def test_three_moments_agree_with_quadrature(key, prior, bound):
     f, top, points = [14, 9, 5], bound or 2000, [35, 40, 50, 60, 100, 300]
     result = jr.bpm.sample(

@@ -1,13 +1,16 @@
+from pathlib import Path
+
 import jax
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import approx, shared
+from support import approx
 
 import jaxrich as jr
 from jaxrich.tables._terms import arrangements
 
+HERE = Path(__file__).parent  # made-up estimates, and what R's metafor gave for them
 FRAME = pd.DataFrame(
     {
         "sample": list("abcdefgh"),
@@ -23,22 +26,11 @@ def compare(frame, by="habitat", **options):
 
 
 def test_metafor():
-    data = pd.read_csv(shared("diversity/estimates.csv"))
+    data = pd.read_csv(HERE / "estimates.csv")
     design = np.column_stack([np.ones(18), data.habitat == "meadow", data.ph])
-    rows = pd.read_csv(shared("diversity/models.csv"), keep_default_na=False)
     checked = 0
-    for row in rows[rows.data == "diversity/estimates.csv"].itertuples():
+    for row in pd.read_csv(HERE / "metafor.csv", keep_default_na=False).itertuples():
         options = row.option.split(";")
-        if not set(options) <= {
-            "",
-            "intercept",
-            "habitat",
-            "ph",
-            "habitat+ph",
-            "random=site",
-            "se*5",
-        }:
-            continue
         clusters = pd.factorize(data.site)[0] if "random=site" in options else None
         errors = data.se.to_numpy() * (5 if "se*5" in options else 1)
         fit = jr.compare.fit(data.estimate.to_numpy(), errors, design, clusters=clusters)
@@ -63,7 +55,7 @@ def test_metafor():
 
 
 def test_permutations_approach_metafors_exact_share(key):
-    data = pd.read_csv(shared("diversity/estimates.csv")).iloc[[0, 1, 2, 3, 9, 10, 11, 12]]
+    data = pd.read_csv(HERE / "estimates.csv").iloc[[0, 1, 2, 3, 9, 10, 11, 12]]
     design = np.column_stack([np.ones(8), data.habitat == "meadow"])
     result = jr.compare.permutation(key, data.estimate.values, data.se.values, design, draws=4000)
     assert result.p_value == approx(46 / 70, abs=0.025)

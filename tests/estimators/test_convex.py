@@ -70,6 +70,7 @@ print(*jax.jit(jax.vmap(lambda f: jr.convex.fit(jr.Frequencies.from_dense(f)).es
 """
 
 
+@pytest.mark.long
 def test_data_sets_may_be_sharded_over_devices():
     done = subprocess.run([sys.executable, "-c", SHARDED], capture_output=True, text=True)
     # Convex frequencies are their own fit, so the estimate is S + 2 f1 − f2.
@@ -84,6 +85,7 @@ def test_padding_order_and_repeats_change_nothing():
         np.testing.assert_allclose(jr.convex.fit(data).pmf(k), expected, 0, 1e-9)
 
 
+@pytest.mark.long
 def test_cautious_steps_alone_reach_the_same_fit(monkeypatch):
     data = counts(convex_counts(np.random.default_rng(3), 300, 1.01, 40), 77)
     expected = jax.vmap(jr.convex.fit)(data)
@@ -122,6 +124,7 @@ def test_reference_fits():
         assert fit.support_end == expected.support_end
 
 
+@pytest.mark.long
 def test_huge_counts_are_certified_and_keep_mass_and_mean(key):
     rng = np.random.default_rng(4)
     table = np.ceil(np.exp(rng.uniform(-3, 23, (150, 60)) * rng.uniform(size=(150, 60)) ** 3))
@@ -228,6 +231,7 @@ def test_a_draw_that_is_not_certified_is_nan(monkeypatch):
     assert np.isnan(_grid.unseen_ratio(_grid.Grid(k, k, k, k), np.eye(5)[0], role))
 
 
+@pytest.mark.long
 def test_intervals_ignore_padding(key):
     for interval in (jr.convex.plugin, jr.convex.bootstrap):
         narrow, wide = (
@@ -246,6 +250,7 @@ def test_influence_of_an_empty_cell():
     np.testing.assert_allclose(jax.grad(estimate)(species), slopes, atol=1e-5)
 
 
+@pytest.mark.long
 def test_the_accelerator_branch_gives_the_same_fits_and_draws(key):
     rng = np.random.default_rng(7)
     # A parabola bends everywhere, so it needs more knots than there are slots.
@@ -268,6 +273,7 @@ def test_the_accelerator_branch_gives_the_same_fits_and_draws(key):
     assert np.count_nonzero(fits.knots[6]) > _tuning.SLOTS
 
 
+@pytest.mark.long
 def test_rounding_chooses_neither_knots_nor_draws(key):
     # Small samples have rational fits: halves, even chances, and knots that only just vanish.
     table = convex_counts(np.random.default_rng(9), 30, 1.5, 200)
@@ -290,6 +296,7 @@ def test_rounding_chooses_neither_knots_nor_draws(key):
 
 
 @pytest.mark.parametrize(("solver", "nu"), [("gaps", 1.01), ("nodes", 1.3)])
+@pytest.mark.long
 def test_dykstras_guess_shortens_the_finish(monkeypatch, solver, nu):
     table = convex_counts(np.random.default_rng(8), 800, nu, 256)
     top = table.max()

@@ -17,6 +17,7 @@ from jaxrich.estimators.curves._subsample import absence, mean_power
 NORTH = counts(barrington("north").sum(0))
 
 
+@pytest.mark.long
 def test_inext(key):
     abundance = pd.read_csv(shared("data/barrington/abundance.csv"))
     for (kind, site), peer in reference("curves").groupby(["data", "site"]):
@@ -102,6 +103,7 @@ def test_coverage_and_its_inverse():
     assert curves.at_coverage(counts([900, 40, 7]), 1.0)[:2] == (947, 3)
 
 
+@pytest.mark.long
 def test_degenerate_draws_and_one_seed_one_band(key):
     first, second = (
         curves.bootstrap(key, counts([4, 2, 1, 1], width), [1, 4, 8], units=4, order=(0, 1, 2))
@@ -138,3 +140,21 @@ def test_a_band_by_coverage_is_even_in_the_log(key):
     band = jr.curves.bootstrap(key, counts([1] * 9 + [2, 2, 3, 5, 9, 20]), coverages=np.array(0.75))
     assert band.se > 0.2 * band.diversity
     assert band.lower * band.upper == approx(band.diversity**2)
+
+
+def test_a_band_has_no_more_species_than_individuals(key):
+    sizes = np.array([1, 100, 500, 1000, 2000])
+    band = curves.bootstrap(key, counts([1] * 996 + [2, 2]), sizes, order=(0, 1, 2))
+    assert (
+        np.all(band.upper <= np.append(sizes[:4], 998 + 1000) + 1e-6) and band.upper[0, 4] == 1998
+    )
+
+
+def test_a_coverage_below_that_of_one_individual_is_out_of_reach():
+    values = np.array([30, 12, 6, 3, 2, 2, 1, 1])
+    least = values @ (values - 1) / (57 * 56)
+    result = curves.at_coverage(counts(values), np.array([0.1, least - 1e-4, least, 0.8]))
+    assert result.status.tolist() == [Status.OUT_OF_REACH] * 2 + [0, 0]
+    assert list(result.coverage) == approx([least] * 3 + [0.8])
+    both = counts(values), counts(values)
+    assert jr.similarity.partition(*both, 2, coverage=0.1).status == Status.OUT_OF_REACH

@@ -9,7 +9,7 @@ from scipy import stats
 from support import approx, counts, shared
 
 import jaxrich as jr
-from jaxrich.tables.similarity import PARTS
+from jaxrich.tables._partition import PARTS
 
 
 @cache
@@ -49,6 +49,7 @@ def test_hill_numbers_and_completeness():
 
 
 def test_curves_of_any_order_and_evenness():
+    checked = set()
     for row in references(
         "hill_at_size", "hill_at_coverage", "evenness_e1", "evenness_e4"
     ).itertuples():
@@ -68,8 +69,11 @@ def test_curves_of_any_order_and_evenness():
                 data, order, coverage=coverage, index=index, **units
             ).estimate
         assert value == approx(row.value, rel=row.rtol), row
+        checked.add(row.quantity)
+    assert len(checked) == 4
 
 
+@pytest.mark.long
 def test_evenness_in_a_table_is_at_the_common_coverage():
     rows = references("evenness_e3").query(
         "data == 'diversity/spider.csv' and option == 'q=0.5;C=common'"
@@ -146,6 +150,7 @@ def test_alpha_beta_and_gamma():
     assert np.all((result.lower < result.estimate) & (result.estimate < result.upper))
 
 
+@pytest.mark.long
 def test_bootstrap_errors_are_those_of_new_samples(key):
     rng, p = np.random.default_rng(0), 1 / np.arange(1, 61)
     first, second = (rng.multinomial(800, x / x.sum(), 1500) for x in (p, np.roll(p, 2)))
@@ -191,6 +196,7 @@ def test_evenness_leaves_room_below_only_beyond_the_sample(key):
     assert beyond.estimate - beyond.lower > 1.1 * (beyond.upper - beyond.estimate)
 
 
+@pytest.mark.long
 def test_order_one_holds_in_a_rich_community(key):
     """Two thirds of the species are missed, and the estimate is several errors too low."""
     rng = np.random.default_rng(0)
@@ -231,6 +237,7 @@ def test_pairs_with_few_units_are_flagged(index, least):
         assert jr.Status(int(result.status)).word == word
 
 
+@pytest.mark.long
 def test_bands_from_few_units_are_flagged():
     """A whole curve has a band by coverage too, which needs more units than one by size."""
     data = jr.Frequencies.from_dense([60, 30])

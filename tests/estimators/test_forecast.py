@@ -86,6 +86,7 @@ def test_thinning_has_the_right_means(key, units):
 
 
 @pytest.mark.optimised
+@pytest.mark.long
 def test_a_census_is_forecast_better_than_by_the_baselines(key):
     census = pd.read_csv(shared("forecast/censuses/brown_words.csv"))
     data = jr.Frequencies(census.abundance, census.species)
@@ -125,3 +126,15 @@ def test_two_classes_of_rates_are_a_poor_fit():
 def test_the_lower_limit_does_not_fall_with_effort():
     lower = jr.estimate_forecast(jr.example("traffic"), [50, 100]).lower
     assert lower[1] >= lower[0]
+
+
+@pytest.mark.parametrize("f", [[137082, 1, 0], [3212858, 73, 1], [119342, 111, 3]])
+@pytest.mark.long
+def test_no_limit_has_more_new_species_than_new_individuals(f):
+    data = jr.Frequencies.from_dense(f).pad(256)
+    most = data.observed + (TIMES - 1) * data.total
+    for result in (jr.forecast.abundance(data, TIMES), jr.forecast.good_toulmin(data, TIMES)):
+        assert np.all(np.stack(result[1:2] + result[3:5])[:, 2:] <= most[2:] * (1 + 1e-15))
+        assert result.upper[0] <= data.total / 4 * (1 + 1e-9)
+    assert jr.forecast.abundance(data, TIMES).upper[4] == most[4]
+    assert jr.forecast.effort(data, np.array([1e6, 1e9])).lower[0] >= 1 + 1e6 / data.total

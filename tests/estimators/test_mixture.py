@@ -14,6 +14,7 @@ from jaxrich.estimators.mixture._problem import Problem
 from jaxrich.estimators.mixture._solver import _derivatives, _loss
 
 
+@pytest.mark.long
 def test_species_package():
     for peer in reference("mixtures").itertuples():
         options = {"cutoff": peer.cutoff} | (
@@ -27,6 +28,7 @@ def test_species_package():
 
 @pytest.mark.parametrize("method", ["unpmle", "pnpmle", "pcg"])
 @pytest.mark.optimised
+@pytest.mark.long
 def test_simulated_fits_are_certified_whatever_the_grid(method):
     function = partial(getattr(mixture, method), **({"shape": 3.0} if method == "pcg" else {}))
     rng = np.random.default_rng(0)
@@ -58,7 +60,7 @@ def test_the_certificate_by_scipy():
 
 
 @pytest.mark.parametrize("backend", ["cpu", "gpu"])  # in turn, and vectorized
-def test_cross_validation_by_refitting(backend, monkeypatch):
+def test_cross_validation_by_refitting(backend):
     f = np.array([1317, 239, 42, 14, 4, 4, 1.0])
 
     def cells(f, shape):
@@ -71,12 +73,16 @@ def test_cross_validation_by_refitting(backend, monkeypatch):
         - 2 * sum(f[k] / f.sum() * cells(f - np.eye(7)[k], a)[k] for k in range(7))
         for a in mixture.SHAPES
     ]
-    monkeypatch.setattr(jax, "default_backend", lambda: backend)
-    traced_anew = jax.jit(partial(mixture.cross_validate.__wrapped__, cutoff=7))
-    np.testing.assert_allclose(traced_anew(jr.Frequencies.from_dense(f)), expected, 1e-8)
+    with platform.target(backend):
+        program = jax.jit(partial(mixture.cross_validate, cutoff=7)).trace(
+            data := jr.Frequencies.from_dense(f)
+        )
+    assert ("f64[11,7,800]" in str(program.jaxpr)) == (backend == "gpu")
+    np.testing.assert_allclose(program.lower().compile()(data), expected, 1e-8)
 
 
 @pytest.mark.optimised
+@pytest.mark.long
 def test_pcg_intervals_allow_for_the_choice_of_shape(key):
     # With the chosen shape kept in every draw, about a third of these intervals hold the truth.
     data = jax.vmap(lambda k: jr.simulate.bpm_setting(k, 1000, 4))(jax.random.split(key, 10))
@@ -105,6 +111,7 @@ def test_tiny_samples_end_with_a_number_or_a_status(values):
         assert fit.estimate >= len(values) or fit.status == Status.UNBOUNDED
 
 
+@pytest.mark.long
 def test_bootstrap_against_durot_table_3(key):
     result = mixture.bootstrap(key, dataset("butterfly"), draws=1000)
     assert (result.lower, result.upper) == approx((686, 843), rel=0.04)

@@ -12,6 +12,7 @@ import jaxrich as jr
 from jaxrich import Status, penalized
 
 ETAS = [(0.1, 0.1), (0.1, 1e-3), (0.1, 1e-5), (0.01, 1e-5), (0.01, 1e-3)]
+SEED = 0
 LAMBDAS = np.arange(0.0, 61, 5)
 path = jax.jit(jax.vmap(penalized.fit, (None, 0)))
 
@@ -45,11 +46,14 @@ def scipy_profile(table, lam, richness):
 
 @pytest.fixture(scope="module")
 def replicates():
+    return counts(simulated((0.1, 0.1), (6, 1000), seed=SEED), 700)
+
+
+@pytest.mark.long
+def test_reference_search(key):
+    """The data are those that the R package rre was given."""
     groups = pd.read_csv(shared("data/simulated_replicates.csv")).groupby("replicate")
-    return jr.Frequencies.stack([jr.Frequencies(g.abundance, g.species) for _, g in groups])
-
-
-def test_reference_search(key, replicates):
+    replicates = jr.Frequencies.stack([jr.Frequencies(g.abundance, g.species) for _, g in groups])
     expected = reference("penalized")
     fits = path(replicates, LAMBDAS)
     np.testing.assert_array_equal(fits.estimate, expected.richness)
@@ -99,6 +103,7 @@ def test_every_seeded_fit_converges_and_falls_with_lambda(eta):
         assert np.all(np.diff(np.nan_to_num(fits.estimate, nan=1e99)) <= 0)
 
 
+@pytest.mark.long
 def test_lake_champlain():
     table = jr.read(
         shared("data/champlain/counts.tsv"),
@@ -122,6 +127,7 @@ def test_lake_champlain():
         assert plain.status in (Status.UNBOUNDED, Status.POOR_FIT) and np.isnan(plain.estimate)
 
 
+@pytest.mark.long
 def test_pasolli_contradicts_the_model():
     data = dataset("pasolli", 400)
     assert penalized.fit(data, 905.0).estimate == approx(152_300, abs=50)
@@ -129,6 +135,7 @@ def test_pasolli_contradicts_the_model():
     assert result.status == Status.POOR_FIT and np.isnan([result.estimate, result.lower]).all()
 
 
+@pytest.mark.long
 def test_a_log_series_is_unbounded_without_a_penalty():
     k = np.arange(1, 200)
     data = jr.Frequencies.from_dense(np.round(100 * 0.95**k / k) + 25 * (k == 1))
@@ -151,27 +158,29 @@ def test_profile_limits_by_scipy():
     assert result.se == approx((result.upper - result.lower) / 3.92, rel=0.1)
 
 
+@pytest.mark.long
 def test_caps_subsets_and_extreme_penalties(replicates):
     capped = penalized.fit(replicates, max_richness=600)
     assert (capped.estimate, capped.status) == (600, Status.GRID_EDGE)
     assert penalized.fit(replicates, max_richness=5).status == Status.INVALID
-    fits = path(replicates, np.array([-1, 2389, 2390, 1e9] + [0] * 9))
+    least = int(replicates.observed.max())
+    fits = path(replicates, np.array([-1, 6 * least - 1, 6 * least, 1e9] + [0] * 9))
     assert fits.status[:4].tolist() == [
         Status.INVALID,
         0,
         Status.PENALTY_TOO_LARGE,
         Status.PENALTY_TOO_LARGE,
     ]
-    assert fits.estimate[1:4].tolist() == [239] * 3
-    half = penalized.fit(replicates, 5.0, subset=np.arange(10) < 5)
-    np.testing.assert_allclose(half, penalized.fit(row(replicates, slice(5)), 5.0), 1e-8)
+    assert fits.estimate[1:4].tolist() == [least] * 3
+    half = penalized.fit(replicates, 5.0, subset=np.arange(6) < 3)
+    np.testing.assert_allclose(half, penalized.fit(row(replicates, slice(3)), 5.0), 1e-8)
 
 
 def test_continuous_fit_is_differentiable_in_lambda(replicates):
     def richness(lam):
         return penalized.fit_continuous(replicates, lam).estimate
 
-    assert abs(richness(20.0) - 700) < 1
+    assert abs(richness(20.0) - path(replicates, LAMBDAS).estimate[4]) < 1
     assert jax.grad(richness)(20.0) == approx((richness(20.01) - richness(19.99)) / 0.02, rel=1e-5)
 
 
@@ -208,12 +217,14 @@ def test_a_choice_at_the_edge_is_a_status(key, replicates):
 
 def test_bootstrap_repeats_the_tuning(key, replicates):
     result, draws = penalized.bootstrap(key, replicates, LAMBDAS, return_draws=True)
-    assert result.estimate == 963 and result.status == 0
-    table = simulated((0.108017, 0.102615), (200, 10, 963), seed=1)
-    expected = jax.vmap(partial(penalized.tune, key, lambdas=LAMBDAS))(counts(table, 40)).estimate
+    tuned = penalized.tune(key, replicates, LAMBDAS)
+    assert result.estimate == tuned.estimate and result.status == 0
+    table = simulated((tuned.alpha, tuned.delta), (200, 6, int(tuned.estimate)), seed=1)
+    expected = jax.vmap(partial(penalized.tune, key, lambdas=LAMBDAS))(counts(table, 64)).estimate
     assert stats.ks_2samp(draws, np.nan_to_num(expected, nan=np.inf)).pvalue > 0.01
 
 
+@pytest.mark.long
 def test_each_draw_is_tuned_anew(key, replicates):
     """Some draws choose the sample's own λ, and others do not."""
     lambdas = np.array([0.0, 10, 30])

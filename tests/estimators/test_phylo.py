@@ -36,6 +36,7 @@ def test_table_5(key, site, published, r1, r2):
     )
 
 
+@pytest.mark.long
 def test_pd_on_a_unit_star_is_richness(key):
     tree = jr.read_tree(f"({','.join(f'{name}:1' for name in SPECIES)});", SPECIES)
     table, sizes = barrington("south"), np.array([1, 5, 17, 30])
@@ -120,7 +121,10 @@ def test_a_deep_tree():
 
 def test_units_below_each_branch_by_brute_force():
     rng = np.random.default_rng(0)
-    tree = jr.read_tree(shared("data/barrington/tree.nwk"), SPECIES)
+    clades = [f"{name}:1" for name in SPECIES]
+    while len(clades) > 1:
+        clades.append(f"({clades.pop(rng.integers(len(clades)))},{clades.pop(0)}):1")
+    tree = jr.read_tree(clades[0] + ";", SPECIES)
     for _ in range(20):
         count = rng.choice(4, len(SPECIES), p=[0.6, 0.3, 0.07, 0.03])
         first = rng.integers(0, 3, len(count))
@@ -131,3 +135,9 @@ def test_units_below_each_branch_by_brute_force():
         spans = zip(tree.first, tree.last, strict=True)
         expected = [min(len(set().union(*held[i:j])), 3) for i, j in spans]
         assert capped(tree, *map(jax.numpy.asarray, (count, first, second))).tolist() == expected
+
+
+def test_a_coverage_below_that_of_one_individual_is_out_of_reach():
+    tree = jr.read_tree("((a:1,b:2):1,c:3);", list("abc"))
+    curve = phylo.curve(phylo.Tips.from_counts([9, 2, 1]), tree, coverages=np.array([0.5, 0.7]))
+    assert curve.status.tolist() == [jr.Status.OUT_OF_REACH, jr.Status.OK]  # it is 74/132

@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pytest
 from support import approx, counts
 
 import jaxrich as jr
@@ -46,6 +47,7 @@ def test_penalty_path_and_posterior(key):
     np.testing.assert_array_equal(trace.lines[1].get_ydata(), posterior.richness[1])
 
 
+@pytest.mark.long
 def test_the_coverage_panel_has_its_own_band_and_no_chord():
     deep = np.round(1e5 / np.arange(1, 400) ** 1.9 + 1)
     frame = jr.estimate_curves(deep)
@@ -58,6 +60,7 @@ def test_the_coverage_panel_has_its_own_band_and_no_chord():
     )
 
 
+@pytest.mark.long
 def test_twelve_samples_are_named_and_their_panels_share_a_scale():
     table = np.random.default_rng(0).poisson(1.5, (12, 30))
     axes = drawn(jr.plot.estimates(jr.estimate(table, ["chao1", "ace"]))).axes

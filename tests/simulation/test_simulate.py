@@ -39,6 +39,7 @@ def test_gamma_poisson(key, alpha, delta):
         ((0.01, 1e-3), (0.933, 0.009, 0.017, 0.040), 1.9e3),
     ],
 )
+@pytest.mark.long
 def test_paynter_and_willis_table_1(key, eta, shares, largest):
     data = simulate.gamma_poisson(key, 1000, *eta, samples=1000)
     f, seen = data.to_dense(9).mean(0) / 1000, data.observed.mean() / 1000
@@ -106,6 +107,7 @@ def test_pmf_and_incidence(key):
     )
 
 
+@pytest.mark.long
 def test_width_changes_no_count_and_overflow_is_invalid(key):
     wide, narrow, short = (
         simulate.gamma_poisson(key, 500, 0.1, 1e-3, width=w) for w in (900, 400, 30)

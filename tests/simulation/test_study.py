@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, approx
+from support import ROOT, approx, snapshot
 
 import jaxrich as jr
 from jaxrich.cli.main import main
@@ -42,10 +42,6 @@ def small(**changes):
         jr.simulate.convex, jr.study.grid(richness=200, nu=1.3), methods, replicates=120, batch=20
     )
     return dataclasses.replace(study, **changes)
-
-
-def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +87,7 @@ def command(tmp_path_factory):
     return home, start, finish, expected
 
 
+@pytest.mark.long
 def test_eight_devices_give_the_same_bits(command):
     _, start, finish, expected = command
     assert finish("eight", start("eight", "--devices", 8, "--chunk-size", 77)).equals(expected)
@@ -102,26 +99,50 @@ def cluster():
         pytest.skip("this host's name is not a loopback address")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        return (
-            "--devices",
-            1,
-            "--processes",
-            2,
-            "--coordinator",
-            f"127.0.0.1:{probe.getsockname()[1]}",
-        )
+        return "--processes", 2, "--coordinator", f"127.0.0.1:{probe.getsockname()[1]}"
 
 
-def test_two_processes_give_the_same_bits(command):
+@pytest.mark.long
+def test_two_processes_with_unlike_devices_give_the_same_bits(command):
     (_, start, finish, expected), flags = command, cluster()
-    assert finish("two", *(start("two", *flags, "--process-id", i) for i in (0, 1))).equals(
-        expected
-    )
+    both = (start("two", *flags, "--process-id", i, "--devices", 1 + i) for i in (0, 1))
+    assert finish("two", *both).equals(expected)
 
 
+@pytest.mark.parametrize("told", [(0, 1), (1,)], ids=["both", "one"])
+@pytest.mark.long
+def test_processes_stop_on_sigterm(command, told):
+    (home, start, *_), flags, name = command, cluster(), f"term{len(told)}"
+    flags += ("--devices", 1, "--replicates", 10**8, "--chunk-size", 5)
+    both, deadline = [start(name, *flags, "--process-id", i) for i in (0, 1)], time.time() + 200
+    try:
+        while not _folder.finished(home / name, 0) and time.time() < deadline:
+            time.sleep(0.05)
+        for i in told:
+            both[i].terminate()
+        outputs = [process.communicate(timeout=20)[0] for process in both]
+    finally:
+        for process in both:
+            process.kill()
+    assert both[1].returncode == -signal.SIGTERM and "Traceback" not in "".join(outputs)
+    assert both[0].returncode == -signal.SIGTERM or "has stopped" in outputs[0]
+    assert len(jr.study.load(home / name).summary) == 3
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:port", "taken"])
+def test_a_coordinator_that_cannot_listen_is_refused(address, tmp_path, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = address.replace("taken", f"127.0.0.1:{taken.getsockname()[1]}")
+        line = f"study bpm --out {tmp_path} --processes 2 --process-id 0 --coordinator {address}"
+        assert main(line.split()) == 2 and "--coordinator" in capsys.readouterr().err
+
+
+@pytest.mark.long
 def test_processes_with_different_designs_refuse_to_start(command):
     (home, start, *_), flags = command, cluster()
-    for process in [start("odd", *flags, "--process-id", i, "--seed", i) for i in (0, 1)]:
+    for process in [
+        start("odd", *flags, "--devices", 1, "--process-id", i, "--seed", i) for i in (0, 1)
+    ]:
         assert (
             "different designs" in process.communicate(timeout=120)[0] and process.returncode == 2
         )
@@ -129,6 +150,7 @@ def test_processes_with_different_designs_refuse_to_start(command):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.long
 def test_a_stopped_run_resumes_to_the_same_bits(command, stop):
     home, start, finish, expected = command
     process, deadline = start(stop.name, "--devices", 1, "--chunk-size", 5), time.time() + 200
@@ -232,6 +254,7 @@ def test_another_design_or_a_busy_folder_is_refused_untouched(tmp_path):
         jr.study.run(small(), tmp_path / "s")
 
 
+@pytest.mark.long
 def test_a_full_disk_loses_no_finished_chunk(tmp_path, monkeypatch):
     allowed = iter(range(3))
 
@@ -249,6 +272,7 @@ def test_a_full_disk_loses_no_finished_chunk(tmp_path, monkeypatch):
     assert resumed.equals(whole)
 
 
+@pytest.mark.long
 def test_the_batch_shrinks_to_the_memory_budget(tmp_path):
     study = small(batch=10_000, replicates=6000)
     assert 100 < jr.study.run(study, tmp_path / "s", memory=2e7).manifest["batch"] < 5000
@@ -256,6 +280,7 @@ def test_the_batch_shrinks_to_the_memory_budget(tmp_path):
         jr.study.run(small(batch=1), tmp_path / "t", memory=10)
 
 
+@pytest.mark.long
 def test_incidence_studies_and_added_methods(tmp_path):
     cells = [{"richness": 50, "units": 8}]
     study = jr.study.Study(
@@ -271,6 +296,7 @@ def test_incidence_studies_and_added_methods(tmp_path):
     ] == approx(300, rel=0.15)
 
 
+@pytest.mark.long
 def test_convex_comparison_beside_table_1(tmp_path, capsys):
     assert (
         main(
@@ -316,6 +342,7 @@ def test_a_stored_format_1_folder_opens_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["convex-comparison", "named"])
+@pytest.mark.long
 def test_a_half_finished_format_1_folder_resumes_as_it_was_begun(tmp_path, name):
     """The release of format 1 wrote these, where "chao_bunge" never lowered its cutoff."""
     with zipfile.ZipFile(ROOT / "tests" / "simulation" / "format_1_raw.zip") as archive:
@@ -333,6 +360,7 @@ def test_a_half_finished_format_1_folder_resumes_as_it_was_begun(tmp_path, name)
         np.testing.assert_allclose(resumed.replicates()[field], whole[field], 1e-9)
 
 
+@pytest.mark.long
 def test_a_study_is_extended_and_a_new_batch_is_declined_aloud(tmp_path):
     jr.study.run(small(replicates=50), tmp_path / "grown")
     with pytest.warns(UserWarning, match="batch of 30 is ignored"):
@@ -342,6 +370,7 @@ def test_a_study_is_extended_and_a_new_batch_is_declined_aloud(tmp_path):
         jr.study.run(small(replicates=50), tmp_path / "grown")
 
 
+@pytest.mark.long
 def test_cells_share_a_batch(tmp_path, monkeypatch):
     cells = jr.study.grid(richness=[100, 200, 300], nu=1.3)
     study = small(cells=cells, traced=["richness"], replicates=7, batch=7)
@@ -352,6 +381,7 @@ def test_cells_share_a_batch(tmp_path, monkeypatch):
     assert calls == [3]
 
 
+@pytest.mark.long
 def test_a_cpu_runs_a_chunk_on_each_core(tmp_path, monkeypatch):
     monkeypatch.setattr(_sharding, "cores", lambda: 1)
     alone, run = jr.study.run(small(), tmp_path / "alone").replicates(), Sharded.run

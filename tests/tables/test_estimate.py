@@ -60,8 +60,13 @@ def test_chao_bunge_lowers_its_cutoff_and_says_so():
 def test_an_open_class_is_never_taken_for_rare():
     result = jr.estimate(jr.example("scrapie"), ["ace", "gamma_poisson"])
     assert result.cutoff[0] == 9 and result.status[1] in ("open_class", "unbounded", "poor_fit")
+    # That fit is poor whatever its last class. This method needs two exact classes, and no more.
+    for last, word in (("2+", "open_class"), ("3+", "ok")):
+        text = "k,f\n1,40\n" + "2,15\n" * (last == "3+") + f"{last},9\n"
+        assert jr.estimate(io.BytesIO(text.encode()), "jackknife2").status[0] == word
 
 
+@pytest.mark.long
 def test_groups_are_replicates_units_or_pools():
     table = np.random.default_rng(0).negative_binomial(0.5, 0.3, (5, 300))
     metadata = pd.DataFrame({"sample": list("12345"), "lake": list("aabab")})
@@ -93,6 +98,7 @@ def test_incidence_tables():
         jr.estimate(jr.example("barrington"), "chao1")
 
 
+@pytest.mark.long
 def test_pd_and_a_species_missing_from_the_tree():
     data, tree = {"c": 2, "d": 3, "e": 1}, "(a:1,b:2,(c:1,d:1)0.9:3);"
     with pytest.raises(jr.InputError, match="no tip for 'e'"):
@@ -102,6 +108,7 @@ def test_pd_and_a_species_missing_from_the_tree():
     assert jr.estimate_curves(data, tree=tree, drop_missing=True, sizes=[5]).diversity[0] == 5
 
 
+@pytest.mark.long
 def test_curves():
     result = jr.estimate_curves(jr.example("barrington"), orders=[0, 1])
     north = result[(result["sample"] == "north") & (result.order == 0)].set_index("size")

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import blank, flag, runs_away
 from jaxrich.core.frequencies import Frequencies, screen
+from jaxrich.core.options import decline
 from jaxrich.core.resampling import map_draws, map_widely, resample, summarise
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
@@ -105,6 +106,8 @@ def bootstrap(
     """
     require_choice("method", method, tuple(_CUTOFFS))
     require_at_least(2, draws=draws)
+    if method != "pcg":
+        decline(f"does nothing for {method}: it is for pcg", shape=shape)
     cutoff = _CUTOFFS[method] if cutoff is None else cutoff
     fit = _estimator(method, cutoff, shape)
     fitted = fit(data)

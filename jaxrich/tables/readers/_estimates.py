@@ -1,8 +1,9 @@
 """A table of estimates and their errors, made elsewhere, with covariates beside them."""
 
 from jaxrich.core.status import InputError
+from jaxrich.core.text import undefused
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._metadata import split
+from jaxrich.tables.readers._metadata import is_ours, split
 from jaxrich.tables.readers._numbers import MISSING, is_number, measures
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import Table
@@ -17,8 +18,12 @@ _HEADINGS = {
 def read_estimates(sheet: Sheet, decimal: str | None) -> Table:
     """A table with no counts, whose metadata include "estimate" and "se"."""
     header, body = split(sheet)
+
+    def column(index: int) -> tuple[str, ...]:
+        return tuple(map(undefused, body.text(slice(None), index)))
+
     folded = [words.fold(word) for word in header]
-    metadata = {name: tuple(body.text(slice(None), i)) for i, name in enumerate(header) if name}
+    metadata = {name: column(i) for i, name in enumerate(header) if name}
     for role, choices in _HEADINGS.items():
         found = [folded.index(choice) for choice in choices if choice in folded]
         if not found:
@@ -35,12 +40,18 @@ def read_estimates(sheet: Sheet, decimal: str | None) -> Table:
     plain = tuple(map(repr, measures(both, what, decimal, body.delimiter)))
     metadata |= {"estimate": plain[: len(plain) // 2], "se": plain[len(plain) // 2 :]}
     for line, label in zip(body.lines, body.text(slice(None), 0), strict=True):
-        if words.fold(label) in words.TOTALS:
+        if words.fold(label) in words.TOTALS and not is_ours(header):
             raise InputError(f"Line {line} of {body.name} is a total, not a sample; delete it.")
     # A site may repeat; a sample may not, as it would if the rows were several methods' estimates.
     named = [i for i, word in enumerate(folded) if word in words.SAMPLE_WORDS]
     named = named or [0] * (
         body.distinct(0) == len(body.codes) and folded[0] not in sum(_HEADINGS.values(), ())
     )
-    names = body.text(slice(None), named[0]) if named else [f"line {x}" for x in body.lines]
-    return Table(body.name, tuple(names), metadata=metadata, notes=tuple(sheet.notes))
+    names = column(named[0]) if named else [f"line {x}" for x in body.lines]
+    return Table(
+        body.name,
+        tuple(names),
+        metadata=metadata,
+        notes=tuple(sheet.notes),
+        delimiter=body.delimiter,
+    )

@@ -17,6 +17,7 @@ def from_sheet(sheet: Sheet, hints: Hints) -> Table:
     for read in formats.WHOLE:
         if table := read(sheet, hints):
             return _noted(table, sheet)
+    hints.used.add("--header")
     return interpret(*split_header(sheet, hints.header), hints)
 
 
@@ -32,8 +33,15 @@ def interpret(header: list[str] | None, body: Sheet, hints: Hints) -> Table:
     if possible and (table := read_frequencies(header, body, hints, insist=insist)):
         return _noted(table, body)
     plan = roles.assign(header, body, hints)
+    hints.used.update(f"--{x}_column" for x in ("species", "sample", "unit", "count"))
+    if hints.row_names == (0 in plan.having("species", "sample", "unit", "identifier")):
+        hints.used.add("--row_names")
+    if hints.samples == ("rows" if plan.records or plan.samples_in_rows else "columns"):
+        hints.used.add("--samples")
     return _noted(build_records(plan) if plan.records else build_counts(plan), body)
 
 
 def _noted(table: Table, sheet: Sheet) -> Table:
-    return replace(table, notes=tuple(dict.fromkeys([*sheet.notes, *table.notes])))
+    return replace(
+        table, notes=tuple(dict.fromkeys([*sheet.notes, *table.notes])), delimiter=sheet.delimiter
+    )

@@ -7,11 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrich.core.status import InputError
-from jaxrich.core.text import suggest
+from jaxrich.core.text import suggest, undefused
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._numbers import is_number, parse
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import Table, listing, metadata_column, noting
+
+
+def is_ours(header: Sequence[str]) -> bool:
+    """Whether jaxrich wrote the table: then every line is a sample's, whatever its name."""
+    return header[0] == "sample" and {"observed", "status"} <= set(header)
 
 
 def split(sheet: Sheet) -> tuple[list[str], Sheet]:
@@ -19,6 +24,8 @@ def split(sheet: Sheet) -> tuple[list[str], Sheet]:
     first = sheet.text(slice(None), 0)
     filled = np.count_nonzero(sheet.codes, axis=1)
     comment = np.array([bool(re.match("#($|[ #]|q2:)", word)) for word in first])
+    if is_ours(sheet.text(0, slice(None))):
+        comment[:] = False
     # Every cell may be a name here, so the header is simply the first full row.
     full = np.flatnonzero(~comment & (filled >= min(max(filled.max() - 1, 2), filled.max())))
     top = [*(row for row in full if words.fold(first[row]) in words.SAMPLES), *full, 0][0]
@@ -33,8 +40,10 @@ def attach(table: Table, sheet: Sheet) -> Table:
     header, body = split(sheet)
     keys = [table.samples, *([table.groups] if table.groups else [])]
     columns = [0, *(i for i, word in enumerate(header) if words.fold(word) in words.SAMPLES)]
+    lists = [body.text(slice(None), i) for i in columns]
+    lists += [list(map(undefused, each)) for each in lists]
     own, names = max(
-        ((key, body.text(slice(None), i)) for key in keys for i in columns),
+        ((key, each) for key in keys for each in lists),
         key=lambda pair: len(set(pair[0]).intersection(pair[1])),
     )
     known, line = set(own), {name: index for index, name in enumerate(names)}
@@ -53,7 +62,7 @@ def attach(table: Table, sheet: Sheet) -> Table:
     lines = [line[own[row]] for row in rows]
     table = table.select(rows) if missing else table
     added = {name: tuple(body.text(lines, i)) for i, name in enumerate(header) if name}
-    return replace(table, metadata={**table.metadata, **added})
+    return replace(table, metadata={**table.metadata, **added}, delimiter=sheet.delimiter)
 
 
 def select(table: Table, where: Mapping[str, set[str]]) -> Table:

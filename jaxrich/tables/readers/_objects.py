@@ -26,6 +26,8 @@ def from_object(data: Any, hints: Hints) -> Table:
     """From a DataFrame, a Series, a mapping such as a Counter, an array, or Frequencies."""
     if isinstance(data, Frequencies):
         return _from_pairs(data)
+    if not isinstance(data, pd.DataFrame):
+        hints.used.add("--samples")
     if isinstance(data, Mapping):
         if any(isinstance(value, Mapping) for value in data.values()):
             # Its keys are species by construction, so none is doubted.
@@ -85,6 +87,7 @@ def _from_frame(frame: pd.DataFrame, hints: Hints) -> Table:
     if all(isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes):
         down, names = _labels(frame.index), _labels(frame.columns)
         matrix = _stored(frame)
+        hints.used.add("--samples")
         in_rows = hints.samples == "rows" if hints.samples else None
         if samples_in_rows(_NAME, corner, down, names) if in_rows is None else in_rows:
             return checked(_NAME, matrix, down, names)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.options import checks_keywords, decline, parameters
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
@@ -21,8 +22,13 @@ from jaxrich.tables.readers.formats import biom, darwin_core, lineage, qiime, wo
 from jaxrich.tables.table import LAYOUTS, Table, counts_of, noting, require_units
 
 Names = str | Sequence[str] | None
+_ROLES = ("species_column", "sample_column", "unit_column", "count_column")
+#: Whichever step obeys one of these says so in ``Hints.used``.
+_HINTS = ("samples", "header", "row_names", "label", "rank", *_ROLES)
+_DESCRIBING = ("layout", "samples", "header", "row_names", "delimiter", "encoding")
 
 
+@checks_keywords()
 def read(
     source: Any,
     *,
@@ -107,22 +113,28 @@ def read(
     elif layout == "estimates":
         if isinstance(source, list | tuple) and len(source) != 1:
             raise InputError("Give one table of estimates.")
+        decline("cannot pool estimates", group=hints.group or None, replicates=replicates or None)
         only = source[0] if isinstance(source, list | tuple) else source
-        table = read_estimates(_metadata_sheet(only, encoding, delimiter, sheet), decimal)
+        table = read_estimates(_metadata_sheet(only, hints, encoding, delimiter, sheet), decimal)
     elif _source.is_source(source) or (
         isinstance(source, list | tuple) and source and all(map(_source.is_source, source))
     ):
         sources = source if isinstance(source, list | tuple) else [source]
-        cells = (_open(each, delimiter, decimal, encoding, sheet) for each in sources)
+        cells = (_open(each, hints, delimiter, decimal, encoding, sheet) for each in sources)
         tables = [_ranked(_from_cells(each, hints), hints) for each in cells]
         tables = [replace(t, incidence=t.incidence or layout == "incidence") for t in tables]
         table = tables[0] if len(tables) == 1 else _groups.join(tables)
     else:
         table = _ranked(from_object(source, hints), hints)
+    if not isinstance(source, Table) and layout != "estimates":
+        hints.used.add("--rank")  # applied to every file, or refused
     _check_used(table, hints)
 
     if metadata is not None:
-        table = _metadata.attach(table, _metadata_sheet(metadata, encoding))
+        table = _metadata.attach(table, _metadata_sheet(metadata, hints, encoding))
+    table = replace(table, decimal=decimal) if decimal else table
+    given = dict(sheet=sheet, delimiter=delimiter, encoding=encoding)
+    table = _account_for(table, given, hints, was_read=isinstance(source, Table))
     # Records have met the conditions on their own columns already, line by line.
     if left := {k: x for k, x in conditions.items() if f"--where {k}" not in hints.used}:
         table = _metadata.select(table, left)
@@ -135,6 +147,32 @@ def read(
     if units is not None:
         return _groups.apply_units(table, units)
     return _as_presences(table) if layout == "incidence" else table
+
+
+def reading_keywords() -> list[str]:
+    """The options of :func:`read`, which every function of a table passes on."""
+    return parameters(read)[1:]
+
+
+def _account_for(table: Table, given: dict[str, Any], hints: Hints, *, was_read: bool) -> Table:
+    """Object to the options that no step obeyed."""
+    given = given | {name: getattr(hints, name) for name in _HINTS}
+    idle = {k: x for k, x in given.items() if x not in (None, ()) and f"--{k}" not in hints.used}
+    if hints.layout not in (None, "incidence", *_layouts(table)):
+        idle["layout"] = hints.layout
+    # To describe a file whose format says as much itself is no fault.
+    moot = [] if was_read else [name for name in _DESCRIBING if idle.pop(name, None) is not None]
+    decline(f"does nothing for {table.name}", **idle)
+    flags = (f"--{name.replace('_', '-')}" for name in moot)
+    return noting(
+        table, *(f"{x} was not used: the format, or another flag, settles it." for x in flags)
+    )
+
+
+def _layouts(table: Table) -> tuple[str, ...]:
+    if table.counts is not None:
+        return ("counts", "records")
+    return ("frequencies",) if table.pairs else ("estimates",)
 
 
 def _as_presences(table: Table) -> Table:
@@ -178,7 +216,12 @@ def _check_used(table: Table, hints: Hints) -> None:
 
 
 def _open(
-    source: Any, delimiter: str | None, decimal: str | None, encoding: str | None, sheet: str | None
+    source: Any,
+    hints: Hints,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    sheet: str | None,
 ) -> Table | Sheet:
     """A BIOM file's table, or any other file's cells. The contents tell the format."""
     content, name = _source.load(source)
@@ -186,29 +229,38 @@ def _open(
         with _source.damaged(name, "workbook or .qza"):
             archive = _source.open_zip(content, name)
             if "xl/workbook.xml" in archive.namelist():
+                hints.used.add("--sheet")
                 return workbook.from_xlsx(archive, content, name, sheet)
             expected = "an .xlsx workbook, a Darwin Core archive or a .qza of one feature table"
             content = darwin_core.member(archive) or qiime.payload(archive, ".biom", name, expected)
     if content.startswith(workbook.XLS_MARK):
         with _source.damaged(name, "workbook"):
+            hints.used.add("--sheet")
             return workbook.from_xls(content, name, sheet)
     if content.startswith(biom.HDF5_MARK):
         with _source.damaged(name, "BIOM file"):
             return biom.from_hdf5(content, name)
     notes: list[str] = []
     text = _source.decode(content, name, encoding, notes)
+    hints.used.add("--encoding")
     if text[:1000].lstrip().startswith("{"):
         with _source.damaged(name, "BIOM file"):
             return biom.from_json(text, name)
+    if delimiter:
+        hints.used.add("--delimiter")
     return from_text(text, name, delimiter, decimal, notes)
 
 
 def _metadata_sheet(
-    source: Any, encoding: str | None, delimiter: str | None = None, sheet: str | None = None
+    source: Any,
+    hints: Hints,
+    encoding: str | None,
+    delimiter: str | None = None,
+    sheet: str | None = None,
 ) -> Sheet:
     if isinstance(source, pd.DataFrame):
         return frame_sheet(source)
-    cells = _open(source, delimiter, None, encoding, sheet)
+    cells = _open(source, hints, delimiter, None, encoding, sheet)
     if isinstance(cells, Table):
         raise InputError(f"{cells.name} is a BIOM table, not sample metadata.")
     return cells

@@ -72,6 +72,8 @@ def as_meant(table: Table, hints: Hints) -> Table:
     """A BIOM table without the ignored species and samples; of presences if it holds only ones."""
     if hints.layout in ("frequencies", "records") or hints.names_columns:
         raise InputError(f"{table.name} is a BIOM table of counts, and has no columns to name.")
+    if hints.samples == "columns":
+        hints.used.add("--samples")
     if hints.ignore:
         species, dropped = table.species or (), hints.match(hints.ignore, table.samples)
         kept = np.setdiff1d(np.arange(len(species)), hints.match(hints.ignore, species))

@@ -44,6 +44,8 @@ def _unmarked(sheet: Sheet, hints: Hints) -> Table | None:
     if shape[0] == shape[1] and not hints.samples:
         raise InputError(f"{sheet.name} is square; give --samples rows or --samples columns.")
     turned = hints.samples == "rows" if shape[0] == shape[1] else sheet.codes[2:].shape != shape
+    if turned == (hints.samples == "rows"):
+        hints.used.add("--samples")
     return noting(replace(_set(sheet, 1 + turned), name=sheet.name), "Read as EstimateS input.")
 
 

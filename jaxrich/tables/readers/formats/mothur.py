@@ -76,6 +76,7 @@ def _one_label(body: Sheet, hints: Hints, stated: int) -> Sheet:
     if hints.label not in labels and (hints.label is not None or len(set(labels)) > 1):
         found = listing(dict.fromkeys(labels))
         raise InputError(f"{body.name} has the labels {found}; choose one with --label.")
+    hints.used.add("--label")
     body = body.take(np.array(labels) == (hints.label or labels[0]))
     found, expected = _filled(body) - stated - 1, _stated(body, stated)
     # Columns deleted by hand leave the stated number stale, but the lines alike.

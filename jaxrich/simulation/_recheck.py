@@ -1,0 +1,97 @@
+"""Whether a user's functions still give what a study's folder holds.
+
+Their text says nothing of the arrays, globals and helpers that they read. So before a study
+resumes, the first block of each cell is computed again and compared.
+"""
+
+import hashlib
+import platform
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrich.core.status import InputError
+from jaxrich.estimators import registry
+from jaxrich.simulation import _folder
+from jaxrich.simulation._design import Study, labelled
+
+_ROUNDING, _BETWEEN_RELEASES = 1e-7, 1e-3
+
+
+def is_ours(value: Any) -> bool:
+    """Whether a method, a generator or an argument of one runs no code but jaxrich's."""
+    if isinstance(value, partial):
+        return all(map(is_ours, (value.func, *value.args, *value.keywords.values())))
+    if isinstance(value, tuple | list):
+        return all(map(is_ours, value))
+    if hasattr(value, "__globals__"):  # not __module__, which a decorator copies
+        return value.__globals__.get("__name__", "").startswith("jaxrich.")
+    if hasattr(value, "__wrapped__"):
+        return is_ours(value.__wrapped__)
+    return value is None or isinstance(value, str | int | float | range) or hasattr(value, "dtype")
+
+
+def suspects(study: Study) -> list[int]:
+    """The methods, by position, whose results depend on a user's code."""
+    shared = is_ours([study.generate, *study.options.values()])
+    return [i for i, x in enumerate(labelled(study).values()) if not (shared and is_ours(x))]
+
+
+def provenance(blocks: int) -> dict[str, str]:
+    """Digests of the code, which fixes the results, and of all that fixes their rounding too."""
+    machine = platform.node(), jax.devices()[0].device_kind, blocks
+    return {"code": _code(), "rounding": _digest(repr((_code(), machine)).encode())}
+
+
+def compare(
+    study: Study, folder: Path, then: dict[str, str], now: dict[str, str], pairs: list[Any]
+) -> None:
+    """Refuse the folder if the (stored, fresh) chunks show that a function has changed.
+
+    Another release may correct an interval or change a random stream, and under NUTS another
+    machine changes every draw. A difference that those could explain is a warning.
+    """
+    stored, fresh = (
+        {name: np.concatenate([x[name] for x in side]) for name in _folder.FIELDS}
+        for side in zip(*pairs, strict=True)
+    )
+
+    def differ(name: str, column: int, tolerance: float) -> np.ndarray:
+        a, b = stored[name][:, column], fresh[name][:, column]
+        return ~np.isclose(a, b, tolerance, 0, equal_nan=True)
+
+    for column in suspects(study):
+        label, method = list(labelled(study).items())[column]
+        if not any(differ(name, column, _ROUNDING).any() for name in _folder.FIELDS):
+            continue
+        function: Callable[..., Any] = (
+            registry.find(method).function if isinstance(method, str) else method
+        )
+        random = registry.takes_key(function)
+        basis = "rounding" if random else "code"
+        moved = differ("estimate", column, _BETWEEN_RELEASES).mean() > 0.5 and not random
+        if then.get(basis) == now[basis] or moved or differ("observed", column, _ROUNDING).any():
+            raise InputError(
+                f"{folder} holds another design: {label} no longer gives the stored results, so "
+                "something that it or the generator reads has changed; choose another folder."
+            )
+        warnings.warn(
+            f"{label} does not quite give the results stored in {folder}, which another release "
+            "or machine computed. If you changed what it reads, choose another folder.",
+            stacklevel=2,
+        )
+
+
+@cache
+def _code() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return _digest(repr(_folder.versions()).encode() + b"".join(x.read_bytes() for x in sources))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -1,0 +1,129 @@
+"""Alpha, beta and gamma of all the samples of a table together."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrich.core.estimate import normal_quantile
+from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.status import InputError, Status
+from jaxrich.estimators._resample import WIDENING_AT_COVERAGE
+from jaxrich.estimators.similarity import _beta
+from jaxrich.tables.assemblages import Assemblages, padded, unit_rows
+from jaxrich.tables.table import Table, sparse, tally
+
+#: Each name, and its field of ``jr.similarity.Partition``.
+PARTS = {
+    **{name: name for name in ("gamma", "alpha", "beta")},
+    "one_minus_c": "sorensen",
+    "one_minus_u": "jaccard",
+    "one_minus_v": "turnover",
+    "one_minus_s": "complement",
+}
+
+
+def partition_rows(
+    table: Table,
+    view: Assemblages,
+    names: tuple[str, ...],
+    orders: tuple[float, ...],
+    coverage: float | None,
+    draws: int,
+    level: float,
+    key: Any,
+) -> pd.DataFrame:
+    """A row for each of ``PARTS`` that is named, and each order."""
+    units, count = None if view.units is None else view.units[0], len(view.names)
+    cells, pooled, own = _pool(table, view)
+    both = [
+        jax.tree.map(lambda x: x[0], padded(tally(sparse(x[None] * 1.0))))
+        for x in (pooled, cells.data)
+    ]
+    result = _beta.partition(both[0], both[1], count, order=orders, coverage=coverage, units=units)
+    relative = dict.fromkeys(("gamma", "alpha", "beta"), np.full(len(orders), np.nan))
+    if draws:
+        at = result.coverage[0]
+        gamma, alpha = (np.asarray(_beta.errors(key, x, at, orders, draws, units)) for x in both)
+        slopes = (
+            _influence(data, x, at, orders, units)
+            for data, x in zip(both, (pooled[cells.col], cells.data), strict=True)
+        )
+        beta = np.hypot(gamma, alpha) * _uncancelled(cells, pooled, own, units, *slopes)
+        relative = dict(gamma=gamma, alpha=alpha, beta=beta)
+    frames, z = [], WIDENING_AT_COVERAGE * normal_quantile(level)
+    for name in names:
+        basis = name if name in relative else "beta"
+        error, centre = relative[basis], np.asarray(getattr(result, basis))
+        lower, upper, near = (centre * np.exp(x * error) for x in (-z, z, 1e-3))
+        se = centre * error
+        if name != basis:
+            lower, upper, near = (
+                getattr(_beta.rescale(x, count, orders), PARTS[name]) for x in (lower, upper, near)
+            )
+            se = (near - getattr(result, PARTS[name])) / 1e-3
+        status = np.asarray(result.status)
+        status = np.where((status == 0) & (upper <= lower), Status.NARROW_INTERVAL.value, status)
+        columns = dict(
+            observed=np.nan, estimate=getattr(result, PARTS[name]), se=se, lower=lower, upper=upper
+        )
+        columns |= dict(status=status, order=orders, coverage=result.coverage)
+        frames.append(pd.DataFrame({"first": "all", "second": "", "index": name} | columns))
+    return pd.concat(frames)
+
+
+def _pool(table: Table, view: Assemblages) -> tuple[Any, np.ndarray, np.ndarray]:
+    """The filled cells, each species' pooled count, and how much of each cell that would miss."""
+    assert view.counts is not None
+    cells = view.counts.tocoo()
+    if view.units is None:
+        return cells, view.counts.sum(0), cells.data
+    if table.tallied:
+        raise InputError(
+            "Alpha, beta and gamma need each sampling unit's own records, not their totals."
+        )
+    if np.ptp(view.units):
+        raise InputError("Alpha, beta and gamma need the same number of units in every sample.")
+    members = table.members(together=True)
+    present = np.array([unit_rows(table, name, members[name]) for name in view.names])
+    alone = np.sum(present & (present.sum(0) == 1), axis=1)
+    return cells, present.any(0).sum(0), alone[cells.row, cells.col]
+
+
+def _influence(
+    data: Frequencies, counts: np.ndarray, coverage: Any, orders: tuple[float, ...], units: Any
+) -> np.ndarray:
+    place = np.searchsorted(np.where(data.species > 0, data.abundance, np.inf), counts)
+    return np.asarray(_beta.influence(data, coverage, orders, units))[..., place]
+
+
+def _uncancelled(
+    cells: Any, pooled: np.ndarray, own: np.ndarray, units: Any, *differences: np.ndarray
+) -> np.ndarray:
+    """The error of β over what it would be if γ and α were independent, for each order.
+
+    One individual moves them both, mostly the same way. The jackknife sums the squares of those
+    moves, which counts twice what pairs of individuals add (Efron and Stein 1981).
+    """
+    weight = 1 if units is None else 1 - cells.data / units
+    counts = np.stack([own, cells.data - own]) * weight
+    pairs = own * (own - 1), cells.data * (cells.data - 1) - own * (own - 1)
+    across = own * (pooled[cells.col] - own)
+
+    def variance(gamma: np.ndarray, alpha: np.ndarray) -> float:
+        moves, bends = np.stack([gamma + alpha, alpha], axis=1)
+        if units is None:  # each sample's size is fixed
+            sums, sizes = (np.bincount(cells.row, x.sum(0)) for x in (moves * counts, counts))
+            moves = moves - sums[cells.row] / np.maximum(sizes[cells.row], 1)
+        singly = np.sum(counts * moves**2)
+        twice = np.sum(weight**2 * (np.sum(pairs * bends**2, axis=0) + across * gamma[1] ** 2)) / 2
+        return max(singly - twice, singly / 2)
+
+    together, apart = np.transpose(
+        [
+            (variance(gamma, -alpha), variance(gamma, 0 * alpha) + variance(0 * gamma, alpha))
+            for gamma, alpha in zip(*differences, strict=True)
+        ]
+    )
+    return np.sqrt(together / np.maximum(apart, 1e-300))

@@ -1,0 +1,86 @@
+"""A study resumes only while the user's functions give what it stored."""
+
+import dataclasses
+import functools
+import json
+import runpy
+import warnings
+import zipfile
+
+import jax
+import numpy as np
+import pytest
+from support import ROOT, snapshot
+
+import jaxrich as jr
+from jaxrich.simulation import _recheck
+
+
+def study(scale, weights, **changes):
+    def generate(key, richness):
+        return jr.Frequencies.from_dense(scale * jax.random.uniform(key, (3,)) * richness)
+
+    def method(data, site):
+        return data.observed + weights[site] * data.count(1)
+
+    cells = [{"richness": 10, "site": 0}, {"richness": 10, "site": 1}]
+    return dataclasses.replace(jr.study.Study(generate, cells, [method], replicates=4), **changes)
+
+
+@pytest.mark.parametrize("changed", [0, 1], ids=["the generator", "the method, in one cell"])
+def test_a_change_in_what_is_read_is_refused_untouched(tmp_path, changed):
+    arrays = np.ones(2)[:1], np.ones(2)
+    first = jr.study.run(study(*arrays), tmp_path).summary
+    assert jr.study.run(study(*arrays), tmp_path).summary.equals(first)
+    before = snapshot(tmp_path)
+    arrays[changed][-1] = 1.0001
+    with pytest.raises(jr.InputError, match="no longer gives the stored results"):
+        jr.study.run(study(*arrays, replicates=9), tmp_path)
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.long
+def test_a_random_method_is_held_to_its_draws_only_where_they_were_made(tmp_path):
+    width = np.ones(1)
+
+    def method(key, data):
+        return data.observed + width[0] * jax.random.normal(key)
+
+    noisy = study(np.ones(1), None, methods=[method], cells=[{"richness": 10}])
+    jr.study.run(noisy, tmp_path)
+    width *= 2
+    with pytest.raises(jr.InputError, match="no longer gives"):
+        jr.study.run(noisy, tmp_path)
+    manifest = jr.study.load(tmp_path).manifest
+    manifest["provenance"]["rounding"] = "another machine's"
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    with pytest.warns(UserWarning, match="does not quite give"):
+        jr.study.run(noisy, tmp_path)
+
+
+def test_only_a_users_code_is_computed_again():
+    assert not any(_recheck.suspects(jr.study.paper(name)) for name in jr.study.PAPERS)
+    disguised = functools.wraps(jr.abundance.chao1)(lambda data: data.total)
+    bound = functools.partial(jr.bootstrap, estimator=lambda data: data.total)
+    methods = {"a": disguised, "b": jr.abundance.ace, "c": bound, "d": "ace"}
+    assert _recheck.suspects(dataclasses.replace(jr.study.paper("bpm"), methods=methods)) == [0, 2]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_folder_of_each_release_resumes_unless_its_function_has_changed(tmp_path, version):
+    """a2233f7 and 78fd2de wrote these. They took a mistyped option, so it must not stop them."""
+    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "own_functions.zip") as archive:
+        archive.extractall(tmp_path)
+    design, folder = runpy.run_path(tmp_path / "design.py"), tmp_path / str(version)
+    whole = jr.study.load(folder).replicates()
+    for path in folder.glob("replicates/*/000000004-*.npz"):
+        path.unlink()
+    assert len(jr.study.load(folder).replicates()) == len(whole) / 2
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        resumed = jr.study.run(design["STUDY"], folder)
+        design["WEIGHTS"][0] = 9
+        with pytest.raises(jr.InputError, match="weighted no longer gives"):
+            jr.study.run(design["STUDY"], folder)
+    assert "'cutof'" in str(said[0].message) and resumed.manifest["format_version"] == version
+    np.testing.assert_allclose(resumed.replicates().estimate, whole.estimate, 1e-12)
