@@ -9,8 +9,7 @@ from harness import frequencies, measure, once, r_seconds, r_table, r_vector, sh
 from scipy.optimize import nnls
 
 import jaxrich as jr
-from jaxrich.estimators.convex import _tuning
-from jaxrich.estimators.convex._projection import on_whole_numbers
+from jaxrich.estimators.convex import _gaps, _tuning
 
 LAMBDAS = np.arange(0.0, 61, 5)
 
@@ -107,7 +106,7 @@ def dykstra():
         problem, steps = (data.abundance.T, data.species.T / data.observed), {}
         for sweeps in (0, 2, 8, 32):
             with mock.patch.object(_tuning, "SWEEPS", sweeps):
-                steps[sweeps] = jax.jit(lambda *x: on_whole_numbers(*x, 1024)[2])(*problem).mean()
+                steps[sweeps] = jax.jit(lambda *x: _gaps.project(*x)[2])(*problem).mean()
         print(
             "    the finish's mean steps after "
             + ", ".join(f"{k}: {x:.1f}" for k, x in steps.items())

@@ -20,6 +20,7 @@ from jaxrich.core import platform
 from jaxrich.estimators import registry
 
 KEY, BUDGET = jax.random.key(0), 0.6 * 80e9
+SECONDS_PER_TRIP, OPERATIONS_PER_SECOND = 50e-6, 2e12  # both are guesses
 
 
 @cache
@@ -70,23 +71,42 @@ def studies(sets=64):
         report(name, sets, jr.study.chunk_function(study, study.cells[0]), np.arange(sets))
 
 
+def modelled(function, *arguments):
+    """Loop trips, operations for each data set, and the seconds that each might take."""
+    with platform.target("gpu"):
+        trips, operations = tool("trips.py", "cost")(function, *arguments)
+    return trips, operations, trips * SECONDS_PER_TRIP, operations / OPERATIONS_PER_SECOND
+
+
 def depth():
-    """Loop trips on the accelerator's branches, counted on this CPU. It needs no extra."""
-    traffic = frequencies("traffic")
-    data = jax.vmap(lambda key: jr.simulate.convex(key, 800, 1.01))(jax.random.split(KEY, 256))
-    first, sizes = jax.tree.map(lambda x: x[0], data), np.linspace(1, 4000, 40)
+    """What the accelerator's branches do, counted on this CPU. It needs no extra."""
+    traffic, sizes = frequencies("traffic"), np.linspace(1, 4000, 40)
+    wide, narrow = (jr.simulate.convex(KEY, 1500, nu) for nu in (1.02, 1.3))
     chains = partial(jr.bpm.sample, chains=16, warmup=150, draws=230)
     for name, *call in (
-        ("256 convex fits", jax.vmap(jr.convex.fit), data),
-        ("a convex bootstrap", jr.convex.bootstrap, KEY, first),
+        ("a convex fit, ν = 1.02", jr.convex.fit, wide),
+        ("a convex bootstrap, ν = 1.02", jr.convex.bootstrap, KEY, wide),
+        ("a convex bootstrap, ν = 1.3", jr.convex.bootstrap, KEY, narrow),
         ("curve bands", jr.curves.bootstrap, KEY, traffic, sizes),
         ("a forecast", jr.forecast.abundance, traffic, 10.0),
         ("a pcg interval", partial(jr.mixture.bootstrap, method="pcg", cutoff=7), KEY, traffic),
         ("bpm in 16 chains", lambda *x: chains(*x).estimate, KEY, traffic),
     ):
-        with platform.target("gpu"):
-            print(f"  {name}: {sum(tool('trips.py', 'sequential_steps')(*call)):,}", flush=True)
+        trips, operations, waiting, each = modelled(*call)
+        seconds = f"{waiting + 8000 * each:.2f} s for 8,000"
+        print(f"  {name}: {trips:,} trips, {operations:.2g} operations, {seconds}", flush=True)
+
+
+def convex_full(sets=4):
+    """A model of that study's time. A few data sets of each cell stand for its thousand."""
+    study, fit = jr.study.paper("convex-full"), []
+    for cell in study.cells[::7]:
+        fit.append(modelled(jr.study.chunk_function(study, cell), np.arange(sets))[2:])
+    waiting, each = np.transpose(fit)
+    total = len(study.cells) * study.replicates
+    print(f"  trips: {waiting.max() * np.ceil(total / 8000):.1f} s, in batches of 8,000")
+    print(f"  arithmetic: {each.mean() / sets * total:.1f} s")
 
 
 if __name__ == "__main__":
-    main(depth, studies, forecasts, methods)
+    main(depth, convex_full, studies, forecasts, methods)

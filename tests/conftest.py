@@ -5,6 +5,7 @@ import jax
 import pytest
 
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(200_000)  # tracing makes millions of small objects
 # Compiling is most of the suite's time. XLA aborts on a flag it does not know, hence the version.
@@ -29,6 +30,8 @@ QUICK = (
     "test_standard_input_and_the_cache",
     "test_the_table_of_forecasts",
     "test_all_pairs",
+    "test_a_bootstrap_follows_what_its_function_reads",
+    "test_order_and_structure_tell_computations_apart",
 )
 
 
@@ -36,6 +39,8 @@ QUICK = (
 LONG = (
     *(f"test_contract[{x}" for x in ("penalized.", "bpm.", "mixture.pcg", "mixture.boot")),
     *(f"test_contract[{x}" for x in ("convex.boot", "convex.plug", "curves.boot", "phylo.curve_")),
+    *(f"test_contract[{x}" for x in ("forecast.", "similarity.", "phylo.hill", "diversity.boot")),
+    *(f"test_contract[{x}" for x in ("evenness", "rational_ratio_no", "curves.incidence")),
     *(f"test_an_ok_interval_is_possible[{x}" for x in ("abundance-bpm", "replicates", "tree")),
     *(f"test_an_ok_interval_is_possible[abundance-{x}" for x in ("pcg", "unpmle", "pnpmle")),
     *(f"test_each_chunk_function_exports_for_cuda[{x}" for x in ("pen", "convex-comparison")),

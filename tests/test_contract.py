@@ -1,6 +1,7 @@
 """What every function of the array layer promises. A new estimator adds one case."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -21,6 +22,7 @@ SPECIES = np.array(
         [88, 31, 22, 7, 9, 2, 2, 1, 1.0],
     ]
 )
+KEY = jax.random.key(0)
 SIZES = np.array([3, 7.5, 20, 900])
 TREE = jr.phylo.Tree.from_parents(
     [0, 0, 1, 1, 1, 0, 5, 5, 0, 8, 8, 8, 0], np.arange(13.0), [2, 3, 4, 6, 7, 9, 10, 11, 12]
@@ -46,8 +48,8 @@ def tips(species):
 
 
 def unit_tips(species):
-    seen = jnp.arange(4)[:, None] < jnp.round(species) % 4
-    return jr.phylo.Tips.from_incidence(seen + jnp.minimum(species, 0))
+    seen = jnp.arange(4)[:, None] < jnp.round(species)[None] % 4
+    return jr.phylo.Tips.from_incidence(seen + jnp.minimum(species, 0)[None])
 
 
 class Case(NamedTuple):
@@ -65,6 +67,10 @@ def own(data):
 
 def bootstrap(key, data):
     return jr.bootstrap(key, own, data, draws=20)
+
+
+def partition(data):
+    return jr.similarity.partition(data, data, 2, order=2.0)
 
 
 FEW = {"draws": 20}
@@ -121,7 +127,23 @@ CASES |= {
     "poisson_lognormal": Case(jr.parametric.poisson_lognormal),
     "forecast": Case(jr.forecast.abundance, options={"times": np.array([0.5, 10])}),
     "diversity": Case(jr.diversity.abundance, options={"order": np.array([0.5, 1, 2.5])}),
-    "horn": Case(jr.similarity.horn, joint),
+    "forecast.incidence": Case(jr.forecast.incidence, options={"times": 3.0, "units": 12}),
+    "forecast.effort": Case(jr.forecast.effort, options={"new_species": 20.0}, gradient="times"),
+    "forecast.good_toulmin": Case(jr.forecast.good_toulmin, options={"times": 1.5}),
+    "forecast.backtest": Case(
+        jr.forecast.backtest, options={"times": 2.0, "method": "chao", "draws": 3}, gradient=None
+    ),
+    "diversity.incidence": Case(jr.diversity.incidence, options={"units": 12}),
+    "completeness": Case(jr.diversity.completeness),
+    "evenness": Case(jr.diversity.evenness, options={"order": 2.0}),
+    "diversity.bootstrap": Case(jr.diversity.bootstrap, options=FEW, gradient=None),
+    "fisher_alpha": Case(jr.diversity.fisher_alpha),
+    "repeated": Case(jr.diversity.repeated, options={"size": 100.0, "depth": 1000.0}),
+    **{name: Case(getattr(jr.similarity, name), joint) for name in jr.similarity.INDICES},
+    "similarity.bootstrap": Case(jr.similarity.bootstrap, joint, FEW, None),
+    "similarity.partition": Case(partition, gradient="gamma"),
+    "phylo.hill": Case(jr.phylo.hill, tips, {"tree": TREE}, None),
+    "phylo.hill_bootstrap": Case(jr.phylo.hill_bootstrap, tips, {"tree": TREE} | FEW, None),
     "shared.abundance": Case(jr.shared.abundance, joint, float32=1e-4),
     "shared.incidence": Case(
         jr.shared.incidence, joint, {"units": np.array([12, 9])}, float32=1e-4
@@ -200,6 +222,66 @@ def test_contract(name):
             assert gradient[1, cell] == approx(np.sum(up - down) / 2e-3, rel=1e-4, abs=1e-6)
 
 
+def over_an_explicit_mesh(function, *arguments):
+    with jax.set_mesh(jax.make_mesh((2,), ("sets",), (jax.sharding.AxisType.Explicit,))):
+        return jax.jit(function)(*jax.device_put(arguments, jax.P("sets")))
+
+
+def by_shard_map(function, *arguments, checked=True):
+    mesh, cut = jax.sharding.Mesh(np.array(jax.devices()[:2]), ("sets",)), jax.P("sets")
+    return jax.jit(
+        jax.shard_map(function, mesh=mesh, in_specs=cut, out_specs=cut, check_vma=checked)
+    )(*arguments)
+
+
+def assert_shards(function, *arguments, chaotic=False):
+    """Under strict promotion too, in both ways of sharding."""
+    if jax.device_count() < 2:
+        pytest.skip("needs two devices: set JAX_NUM_CPU_DEVICES=2")
+    expected = jax.tree.leaves(jax.jit(jax.vmap(function))(*arguments))
+    if chaotic:
+        with pytest.raises(jr.InputError, match="check_vma=False"):
+            by_shard_map(jax.vmap(function), *arguments)
+    for sharded in (over_an_explicit_mesh, partial(by_shard_map, checked=not chaotic)):
+        with jax.numpy_dtype_promotion("strict"):
+            found = jax.tree.leaves(sharded(jax.vmap(function), *arguments))
+        for ours, plain in zip(found, expected, strict=True):
+            np.testing.assert_allclose(ours, plain, 0.05 if chaotic else 1e-7, 1e-9)
+            assert not ours.sharding.is_fully_replicated
+
+
+@pytest.mark.sharded
+@pytest.mark.parametrize("name", CASES)
+def test_sharding_and_strict_promotion(name):
+    case = CASES[name]
+
+    def function(key, data):
+        result = registry.call(case.function, key, data, case.options)
+        return result.estimate if case.chaotic else (result[:2], result.status)
+
+    keys, data = jax.random.split(jax.random.key(0)), jax.vmap(case.data)(SPECIES[:2])
+    assert_shards(function, keys, data, chaotic=case.chaotic)
+
+
+DESIGN = np.column_stack([np.ones(9), ABUNDANCE])
+OTHERS = {
+    "compare.fit": lambda x: jr.compare.joint_test(jr.compare.fit(x, x / 9, DESIGN), (1,)),
+    "compare.permutation": lambda x: jr.compare.permutation(KEY, x, x / 9, DESIGN, draws=9),
+    "cross_validate": lambda x: jr.mixture.cross_validate(frequencies(x), cutoff=3),
+    "simulate": lambda x: jr.simulate.gamma_poisson(KEY, x[0], 1.0, 0.5, width=30).to_dense(3),
+    "convex gradient": jax.grad(lambda x: jr.convex.fit(frequencies(x)).estimate),
+    "implicit gradient": jax.grad(
+        lambda x: jr.parametric.poisson_lognormal(frequencies(x)).estimate
+    ),
+}
+
+
+@pytest.mark.sharded
+@pytest.mark.parametrize("name", OTHERS)
+def test_other_functions_and_gradients_shard(name):
+    assert_shards(OTHERS[name], SPECIES[:2])
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_float32_works_or_says_how_to_leave_it(name):
     case = CASES[name]
@@ -229,3 +311,14 @@ def test_a_bare_array_is_refused(name):
 def test_every_named_method_has_a_case():
     covered = {case.function for case in CASES.values()}
     assert {registry.resolve(method.target) for method in registry.METHODS} <= covered
+
+
+def test_every_public_estimator_has_a_case():
+    covered = {case.function for case in CASES.values()}
+    elsewhere = {"compare", "simulate", "study", "plot"}
+    helpers = {"paper_grid", "default_lambdas", "newton", "model", "ordinary_moments"}
+    wrapped = {"partition", "dykstra", "cross_validate"}
+    for module in (getattr(jr, x) for x in set(jr.__all__) - elsewhere):
+        for name in set(getattr(module, "__all__", ())) - helpers - wrapped:
+            value = getattr(module, name)
+            assert value in covered or not callable(value) or isinstance(value, type), name

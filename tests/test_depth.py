@@ -1,6 +1,5 @@
 """Loop trips on the accelerator branches. They are counts, so no machine's noise enters."""
 
-import re
 from functools import partial
 
 import jax
@@ -50,10 +49,10 @@ def traffic():
 
 
 @pytest.mark.long
-def test_convex(key):
-    data = jax.vmap(lambda key: jr.simulate.convex(key, 800, 1.01))(jax.random.split(key, 256))
-    assert trips(jax.vmap(jr.convex.fit), data) <= 500
-    assert trips(jr.convex.bootstrap, key, row(data, 0)) <= 1000
+@pytest.mark.parametrize(("nu", "most"), [(1.02, 4000), (1.3, 2000)])
+def test_convex(key, nu, most):
+    """At 50 μs each, these are a fifth and a tenth of a second for a whole batch."""
+    assert trips(jr.convex.bootstrap, key, jr.simulate.convex(key, 1500, nu)) <= most
 
 
 @pytest.mark.long
@@ -79,10 +78,10 @@ def test_many_short_chains(key):
     assert trips(sample, key, traffic()) <= 12_000
 
 
+@pytest.mark.long
 def test_an_export_for_cuda_has_the_branch_for_cuda(key):
-    """The solver for accelerators keeps rounds apart with barriers; a CPU's is one kernel."""
-    function = jax.jit(lambda f: jr.convex.fit(jr.Frequencies.from_dense(f)).estimate)
-    for name, expected in (("cuda", True), ("cpu", False)):
+    """Only a CPU solves the draws as one kernel."""
+    function = jax.jit(lambda f: jr.convex.plugin(key, jr.Frequencies.from_dense(f), draws=2).se)
+    for name in ("cuda", "cpu"):
         text = jax.export.export(function, platforms=[name])(np.ones(9)).mlir_module()
-        assert bool(re.search("optimization_barrier.*f64", text)) == expected
-        assert ("xla_cpu_small_call" in text) != expected
+        assert ("xla_cpu_small_call" in text) == (name == "cpu")

@@ -10,10 +10,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxrich.core.platform import only_here, whole_memory, workers
+from jaxrich.core.platform import bytes_needed, compiler_options, only_here, whole_memory, workers
 from jaxrich.core.staging import Computation, Staged, stage
 from jaxrich.core.status import OUT_OF_MEMORY, InputError
-from jaxrich.core.tracing import bytes_needed, compiler_options, require_at_least
+from jaxrich.core.tracing import require_at_least
 
 
 def batch(
@@ -30,12 +30,19 @@ def batch(
     gathered as NumPy arrays. The function is traced on every call, so the results follow whatever
     it reads, and it is compiled again only if that changes what it computes.
 
+    Each array of the result gains that leading axis.
+
     Args:
         function: ``function(data)``, or ``function(key, data)`` if a key is given.
         data: Any pytree of arrays, such as ``Frequencies``, with one row per data set.
         key: Data set i gets ``fold_in(key, i)``, whatever the chunk size.
         chunk_size: The most data sets computed at once.
         progress: Called with the number of data sets in each finished chunk.
+
+    Example:
+        >>> many = jr.Frequencies.from_dense([[60, 30, 18], [40, 25, 9]])
+        >>> print(jr.batch(jr.abundance.chao1, many).estimate)
+        [168. 106.]
     """
     require_at_least(1, chunk_size=chunk_size)
     data = jax.tree.map(np.asarray, data)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxrich.core import solve
 from jaxrich.core.counts import check_counts, tally_dense
 from jaxrich.core.lanes import lanewise
 from jaxrich.core.status import InputError, Status
@@ -75,6 +76,11 @@ class Frequencies(Pairs):
         """From one count per species, along the last axis. Zeros are ignored.
 
         Negative or fractional counts are refused; when traced they give ``Status.INVALID``.
+
+        Example:
+            >>> data = jr.Frequencies.from_counts([1, 1, 1, 2, 5, 0])
+            >>> print(data.abundance, data.species)
+            [1. 2. 5.] [3. 1. 1.]
         """
         if isinstance(counts, jax.core.Tracer):
             return cls(counts, counts != 0)
@@ -82,19 +88,36 @@ class Frequencies(Pairs):
 
     @classmethod
     def from_dense(cls, frequencies: Any) -> Self:
-        """From ``frequencies[..., k - 1]``, the number of species seen k times."""
+        """From ``frequencies[..., k - 1]``, the number of species seen k times.
+
+        Example:
+            >>> print(jr.Frequencies.from_dense([3, 1, 0, 0, 1]).total)
+            10.0
+        """
         species = _as_float(frequencies)
         return cls(np.arange(1, species.shape[-1] + 1), species)
 
     @classmethod
     def stack(cls, samples: Sequence["Frequencies"]) -> Self:
-        """Pad samples to one width and stack them, as a batch or as replicates."""
+        """Pad samples to one width and stack them, as a batch or as replicates.
+
+        Example:
+            >>> samples = [jr.Frequencies.from_dense(f) for f in ([3, 1], [4, 2, 1])]
+            >>> print(jr.Frequencies.stack(samples).observed)
+            [4. 7.]
+        """
         width = max(sample.species.shape[-1] for sample in samples)
         padded = [sample.pad(width) for sample in samples]
         return cls(jnp.stack([x.abundance for x in padded]), jnp.stack([x.species for x in padded]))
 
     def pad(self, width: int) -> Self:
-        """The same data with ``width`` pairs."""
+        """The same data with ``width`` pairs.
+
+        Example:
+            >>> data = jr.Frequencies.from_counts([1, 1, 1, 2, 5, 0])
+            >>> print(data.pad(5).species)
+            [3. 1. 1. 0. 0.]
+        """
         extra = [(0, 0)] * (self.species.ndim - 1) + [(0, width - self.species.shape[-1])]
         return jax.tree.map(lambda array: jnp.pad(array, extra), self)
 
@@ -109,12 +132,26 @@ class Frequencies(Pairs):
         return (self.abundance * self.species).sum(-1)
 
     def count(self, abundance: Any) -> Array:
-        """The number of species seen exactly ``abundance`` times."""
+        """The number of species seen exactly ``abundance`` times.
+
+        Example:
+            >>> data = jr.Frequencies.from_counts([1, 1, 1, 2, 5, 0])
+            >>> print(data.count(1))
+            3.0
+        """
         return jnp.where(self.abundance == abundance, self.species, 0).sum(-1)
 
     def to_dense(self, width: int) -> Array:
-        """The numbers of species seen 1, 2, …, ``width`` times."""
-        match = self.abundance[..., None, :] == np.arange(1.0, width + 1, dtype="f4")[:, None]
+        """The numbers of species seen 1, 2, …, ``width`` times.
+
+        Example:
+            >>> data = jr.Frequencies.from_counts([1, 1, 1, 2, 5, 0])
+            >>> print(data.to_dense(3))
+            [3. 1. 0.]
+        """
+        match = self.abundance[..., None, :] == jnp.arange(
+            1, width + 1, dtype=self.abundance.dtype
+        ).reshape(*[1] * (self.abundance.ndim - 1), -1, 1)
         return jnp.where(match, self.species[..., None, :], 0).sum(-1)
 
 
@@ -158,7 +195,7 @@ def _canonical(abundance: Array, species: Array) -> tuple[Array, Array]:
     key = jnp.where(species > 0, abundance, jnp.inf)
 
     def merge() -> tuple[Array, Array]:
-        ordered, weight = lax.cond(
+        ordered, weight = solve.branch(
             jnp.all(key[1:] >= key[:-1]),
             lambda: (key, species),
             lambda: tuple(x.T for x in lax.sort((key.T, species.T), num_keys=1)),
@@ -170,7 +207,7 @@ def _canonical(abundance: Array, species: Array) -> tuple[Array, Array]:
         )
 
     tidy = jnp.all((key[1:] > key[:-1]) | jnp.isinf(key[1:]))
-    merged, weight = lax.cond(tidy, lambda: (key, species), merge)
+    merged, weight = solve.branch(tidy, lambda: (key, species), merge)
     return jnp.where(weight > 0, merged, 0), weight
 
 

@@ -7,14 +7,16 @@ lanes, has contiguous vector steps and real branches. :func:`lanewise` gives it 
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jaxrich.core import solve
 from jaxrich.core.platform import by_platform
+from jaxrich.core.tracing import rule
 
 
 def lanewise(solver: Callable[..., Any]) -> Callable[..., Any]:
@@ -33,6 +35,7 @@ def widening(solver: Callable[..., Any]) -> Callable[..., Any]:
     wide = custom_vmap(solver)
 
     @wide.def_vmap
+    @rule
     def widen(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
         def join(array: Array, has_batch: bool) -> Array:
             return _join(array if has_batch else jnp.broadcast_to(array, (size, *array.shape)))
@@ -81,8 +84,24 @@ def iterate(
 
 def together(step: Callable[[Any, Any], tuple[Any, Array]], start: Any, problems: Any) -> Any:
     """:func:`iterate` with every lane at once."""
-    first = start, jnp.zeros(jax.tree.leaves(start)[0].shape[-1], bool)
-    return lax.while_loop(lambda s: ~s[1].all(), lambda s: step(s[0], problems), first)[0]
+    first = _Together(start, jnp.zeros(jax.tree.leaves(start)[0].shape[-1], bool))
+    return solve.repeat(
+        lambda x: _Together(*step(x.state, problems)), first, lambda x: ~x.done.all()
+    ).state
+
+
+class _Together(NamedTuple):
+    state: Any
+    done: Array
+
+
+class _Queue(NamedTuple):
+    """The problem in each lane and its state, how many have been handed out, and all results."""
+
+    problem: Array
+    issued: Any
+    state: Any
+    results: Any
 
 
 def _in_turn(
@@ -93,18 +112,20 @@ def _in_turn(
     def take(tree: Any, index: Array) -> Any:
         return jax.tree.map(lambda x: jnp.take(x, index, axis=-1, mode="clip"), tree)
 
-    def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        index, issued, state, results = carry
+    def advance(queue: _Queue) -> _Queue:
+        index, issued, state, results = queue
         state, done = once(issued, step(state, take(problems, index)))
         target = jnp.where(done, index, total)
         results = jax.tree.map(lambda x, y: x.at[target].set(y.T, mode="drop"), results, state)
         index = jnp.where(done, issued + jnp.cumsum(done) - 1, index)
-        state = jax.tree.map(partial(jnp.where, done), take(start, index), state)
-        return index, issued + done.sum(), state, results
+        state = jax.tree.map(
+            lambda x, y: jnp.where(jnp.broadcast_to(done, x.shape), x, y), take(start, index), state
+        )
+        return _Queue(index, issued + done.sum(), state, results)
 
     index = jnp.arange(cpu_lanes)
-    carry = index, cpu_lanes, take(start, index), jax.tree.map(jnp.transpose, start)
-    results = lax.while_loop(lambda carry: carry[0].min() < total, advance, carry)[3]
+    queue = _Queue(index, cpu_lanes, take(start, index), jax.tree.map(jnp.transpose, start))
+    results = solve.repeat(advance, queue, lambda x: x.problem.min() < total).results
     return jax.tree.map(jnp.transpose, results)
 
 
@@ -114,7 +135,7 @@ def once(count: Array, values: Any) -> Any:
     XLA's CPU compiler fuses across ``optimization_barrier``, but not across a branch. ``count`` is
     any traced number that is not negative.
     """
-    return lax.cond(count >= 0, lambda x: x, partial(jax.tree.map, jnp.zeros_like), values)
+    return solve.branch(count >= 0, lambda: values, lambda: jax.tree.map(jnp.zeros_like, values))
 
 
 def sweep(
@@ -125,7 +146,7 @@ def sweep(
     Other rows get ``start``. With no count all are visited and the sweep is differentiable.
     """
     if count is None:
-        return lax.scan(lambda c, row: (step(c, row), c), start, rows, reverse=reverse)[1]
+        return solve.scan(lambda c, row: (step(c, row), c), start, rows, reverse=reverse)[1]
 
     def visit(i: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
         # An unsigned index needs no wrap-around test.
@@ -136,7 +157,7 @@ def sweep(
 
     length = len(jax.tree.leaves(rows)[0])
     seen = jax.tree.map(lambda x: jnp.broadcast_to(x, (length, *x.shape)), start)
-    return lax.fori_loop(0, count, visit, (start, seen))[1]
+    return solve.count(0, count, visit, (start, seen))[1]
 
 
 def _join(array: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.linalg import cho_solve
 
 from jaxrich.core.lanes import in_groups, lanewise
@@ -26,26 +26,6 @@ def safe_batch(order: int) -> int:
 def solve_positive(matrix: Array, right: Array) -> Array:
     """Solve a positive definite system, or give NaN if it is not one. Not differentiable."""
     return _guarded(lambda a, b: cho_solve((jnp.linalg.cholesky(a), True), b), matrix, right)
-
-
-def solve_tridiagonal(lower: Array, diagonal: Array, upper: Array, right: Array) -> Array:
-    """Solve diagonally dominant systems, one in each column, by parallel cyclic reduction.
-
-    Each round makes a row independent of its nearest neighbours, so there is no loop over the rows.
-    """
-
-    def shifted(array: Array, by: int) -> Array:
-        return lax.pad(array, jnp.zeros((), array.dtype), [(by, -by, 0), (0, 0, 0)])
-
-    system = tuple(x / diagonal for x in (lower, upper, right))
-    for level in range((len(diagonal) - 1).bit_length()):
-        # Without the barrier XLA would work each round out again for every use of it.
-        lower, upper, right = system = lax.optimization_barrier(system)
-        before, after = ([shifted(x, sign << level) for x in system] for sign in (1, -1))
-        scale = 1 / (1 - lower * before[1] - upper * after[0])
-        right = right - lower * before[2] - upper * after[2]
-        system = -lower * before[0] * scale, -upper * after[1] * scale, right * scale
-    return lax.optimization_barrier(system[2])
 
 
 @jax.custom_jvp

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrich.core.linalg import inverse
+from jaxrich.core.tracing import rule, varying
 
 
 def divide(top: ArrayLike, bottom: ArrayLike, fill: ArrayLike = 0.0) -> Array:
@@ -110,42 +110,14 @@ def log_rising(x: Array, step: Array) -> Array:
     )
 
 
-def find_root(
-    function: Callable[[Array], Array], low: Array, high: Array, *, tolerance: float = 1e-12
-) -> Array:
-    """Chandrupatla's (1997) bracketed root search, for scalars. Not differentiable.
-
-    Without a change of sign it returns the end where the function is nearer zero. The two ends
-    are evaluated inside the loop so that ``function`` is compiled once.
-    """
-
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        count, a, b, at_a, at_b, share, _ = state
-        x = jnp.where(count == 0, high, jnp.where(count == 1, low, a + share * (b - a)))
-        at_x = function(x)
-        same = (jnp.sign(at_x) == jnp.sign(at_a)) & (count > 1)
-        c, at_c = jnp.where(same, a, b), jnp.where(same, at_a, at_b)
-        b, at_b = jnp.where(same, b, a), jnp.where(same, at_b, at_a)
-        limit = tolerance * (1 + jnp.abs(x)) / jnp.abs(b - x)
-        xi, phi = (x - b) / (c - b), (at_x - at_b) / (at_c - at_b)
-        share = at_x / (at_b - at_x) * at_c / (at_b - at_c)
-        share += (c - x) / (b - x) * at_x / (at_c - at_x) * at_b / (at_c - at_b)
-        smooth = (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi) & (count > 1)
-        share = jnp.clip(jnp.where(smooth, share, 0.5), limit, 1 - limit)
-        going = (count == 0) | ((limit < 0.5) & (jnp.sign(at_x) * jnp.sign(at_b) < 0))
-        return count + 1, x, b, at_x, at_b, share, going & (count < 100)
-
-    zero = jnp.zeros_like(low)
-    start = (0, low, high, zero, zero, zero, True)
-    _, a, b, at_a, at_b, *_ = lax.while_loop(lambda state: state[-1], step, start)
-    return jnp.where(jnp.abs(at_a) <= jnp.abs(at_b), a, b)
-
-
 def implicit(residual: Callable[[Array], Array], solution: Array) -> Array:
     """``solution``, differentiable as the root of ``residual`` in what that closes over."""
 
+    @rule
     def tangent_solve(linear: Callable[[Array], Array], right: Array) -> Array:
         matrix = jax.jacfwd(linear)(jnp.zeros_like(right))
         return divide(right, matrix) if right.ndim == 0 else inverse(matrix) @ right
 
-    return lax.custom_root(residual, lax.stop_gradient(solution), lambda _, x: x, tangent_solve)
+    return lax.custom_root(
+        residual, varying(lax.stop_gradient(solution)), lambda _, x: x, tangent_solve
+    )

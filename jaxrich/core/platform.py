@@ -7,22 +7,29 @@ the same values.
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import jax
 from jax import lax
+
+from jaxrich.core.tracing import varying
 
 #: ``with target("cpu"):`` or "gpu" traces that branch alone. It is part of every ``jit``'s key.
 target = jax.make_user_context(default_value=None)
 CPU_MEMORY = 1e9
 #: What one data set's draws may take on an accelerator. Tracing cannot ask the device.
 DRAWS_MEMORY = 8e9
+_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
 
 
 def by_platform(*arguments: Any, cpu: Callable[..., Any], accelerator: Callable[..., Any]) -> Any:
     """Call the branch for the platform being lowered for, which need not be this machine's."""
     if target.value is None:
-        return lax.platform_dependent(*arguments, cpu=cpu, default=accelerator)
+        return lax.platform_dependent(
+            *arguments, cpu=lambda *x: varying(cpu(*x)), default=lambda *x: varying(accelerator(*x))
+        )
     return (cpu if target.value == "cpu" else accelerator)(*arguments)
 
 
@@ -66,3 +73,32 @@ def cores() -> int:
         os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
     )
     return min(len(usable), 16)
+
+
+def compiler_options(*, hasty: bool = False) -> dict[str, Any]:
+    """For the default device. ``hasty`` is for work that takes less time than compiling.
+
+    Our programs are hundreds of small kernels. On a CPU these options halve the time to compile
+    them at little cost in speed; haste halves it again, and runs about four times slower.
+    """
+    if here() != "cpu":
+        return {}
+    hasty = hasty or jax.config.values["jax_disable_most_optimizations"]
+    return _known_options() | {"xla_backend_optimization_level": 0 if hasty else 2}
+
+
+@cache
+def _known_options() -> dict[str, bool]:
+    """Those of our options that this XLA has. One that it lacks would void them all."""
+    known = {}
+    for name, value in _CPU_OPTIONS.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: 0).lower().compile({name: value})
+            known[name] = value
+    return known
+
+
+def bytes_needed(program: Any) -> int:
+    """A compiled program's working memory and results."""
+    usage = program.memory_analysis()
+    return usage.temp_size_in_bytes + usage.output_size_in_bytes

@@ -7,12 +7,13 @@ Rejection follows Hörmann (1993) and Marsaglia and Tsang (2000).
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrich.core import solve
 from jaxrich.core.numerics import log_rising_large, snap
 
 _SMALL_MEAN = 40.0
@@ -85,14 +86,14 @@ def multinomial(key: Array, trials: Array, weights: Array) -> Array:
 
     def cell(left: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         index, chance = row
-        count = lax.cond(
+        count = solve.branch(
             chance > 0,
             lambda: binomial(jax.random.fold_in(key, index), left, chance),
             lambda: jnp.zeros_like(left),
         )
         return left - count, count
 
-    return lax.scan(cell, lax.stop_gradient(trials), (jnp.arange(len(weights)), chances))[1]
+    return solve.scan(cell, lax.stop_gradient(trials), (jnp.arange(len(weights)), chances))[1]
 
 
 def rejection(
@@ -105,13 +106,29 @@ def rejection(
 ) -> Array:
     """Replace the wanted elements of ``value`` by their first accepted proposal."""
 
-    def again(state: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
-        attempt, value, wanted = state
-        proposal, accept = propose(jax.random.fold_in(key, attempt))
-        return attempt + 1, jnp.where(wanted & accept, proposal, value), wanted & ~accept
+    def again(state: _Attempt) -> _Attempt:
+        proposal, accept = propose(jax.random.fold_in(key, state.number))
+        value = jnp.where(state.wanted & accept, proposal, state.value)
+        return _Attempt(state.number + 1, value, state.wanted & ~accept)
 
-    state = lax.while_loop(lambda s: s[2].any() & (s[0] < rounds), again, (1, value, wanted))
-    return jnp.where(state[2], jnp.nan, state[1])
+    start = _Attempt(1, value, wanted)
+    end = solve.repeat(again, start, lambda x: x.wanted.any() & (x.number < rounds))
+    return jnp.where(end.wanted, jnp.nan, end.value)
+
+
+class _Attempt(NamedTuple):
+    number: Any
+    value: Array
+    wanted: Array
+
+
+class _Inversion(NamedTuple):
+    """The count reached, its mass, what is left of each uniform number, and each one's count."""
+
+    k: Array
+    mass: Array
+    left: Array
+    result: Array
 
 
 def _hat(key: Array, a: Array, b: Array, centre: Array) -> tuple[Array, Array]:
@@ -127,14 +144,14 @@ def _invert(key: Array, first: Array, ratio: Callable[[Array], Array], mean: Arr
     """Inversion by summing the masses from zero up; ``ratio(k)`` is mass(k + 1) / mass(k)."""
     tiny = float(jnp.finfo(first.dtype).eps) / 64
 
-    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        k, count, mass, left = state
+    def advance(state: _Inversion) -> _Inversion:
+        k, mass, left, count = state
         for step in range(8):
             left -= mass
             count, mass = count + jnp.where(left >= 0, 1, 0 * count), mass * ratio(k + step)
         # Rounding can leave a sliver of probability beyond the last mass.
-        return k + 8, count, mass, jnp.where((k + 8 > mean) & (mass < tiny), -1, left)
+        return _Inversion(k + 8, mass, jnp.where((k + 8 > mean) & (mass < tiny), -1, left), count)
 
     left = jax.random.uniform(jax.random.fold_in(key, 0), first.shape, first.dtype)
-    start: tuple[Array, ...] = (jnp.zeros((), first.dtype), jnp.zeros_like(first), first, left)
-    return lax.while_loop(lambda s: jnp.any(s[3] >= 0) & (s[0] < 256), advance, start)[1]
+    start = _Inversion(jnp.zeros((), first.dtype), first, left, jnp.zeros_like(first))
+    return solve.repeat(advance, start, lambda x: jnp.any(x.left >= 0) & (x.k < 256)).result

@@ -15,9 +15,10 @@ from jaxrich.core.platform import DRAWS_MEMORY, by_platform
 from jaxrich.core.random import multinomial
 from jaxrich.core.staging import Staged, stage
 from jaxrich.core.status import Status
-from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.core.tracing import compiled, require_at_least, sheltered
 
 
+@sheltered
 def bootstrap(
     key: Array,
     estimator: Callable[[Frequencies], Any],
@@ -35,6 +36,8 @@ def bootstrap(
     estimator's own result is, as where it discards the singletons. The estimator is traced on
     every call, as for :func:`batch`.
 
+    Each field of the result is a scalar, and the draws have the shape (draws,).
+
     Args:
         key: A JAX random key.
         estimator: Maps ``Frequencies`` to a number, or to a result with an ``estimate``.
@@ -43,6 +46,13 @@ def bootstrap(
         level: The coverage of the interval.
         batch_size: How many draws are estimated at once, which bounds memory.
         return_draws: Return ``(Estimate, draws)``. A failed draw is NaN, an unbounded one inf.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> result = jr.bootstrap(key, jr.abundance.chao1, data)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        195 [162, 247]
     """
     require_at_least(2, draws=draws)
     data, status = _screen(data)

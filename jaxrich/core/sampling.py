@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.random import binomial, gamma, poisson
 
@@ -36,7 +37,7 @@ def collect(
 
     start = (jnp.array(head), jnp.arange(1, width + 1, dtype=dtype), jnp.zeros(width, dtype))
     blocks = jnp.ceil(jnp.nan_to_num(species, posinf=0) / _BLOCK).astype(int)
-    used, abundance, tally = lax.fori_loop(0, blocks, add, start)
+    used, abundance, tally = solve.count(0, blocks, add, start)
     return Frequencies(abundance, jnp.where((used <= width) & (species >= 0), tally, jnp.nan))
 
 

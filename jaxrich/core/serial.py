@@ -1,8 +1,9 @@
-"""Loops over single numbers, which a CPU runs as one piece of machine code.
+"""Loops over short vectors, which a CPU runs as one piece of machine code.
 
-XLA's CPU runtime dispatches each operation of a loop apart, which costs more than scalar work does.
+XLA's CPU runtime dispatches each operation of a loop apart, which costs more than such work does.
 It compiles a loop whole only if that touches under a kilobyte, by marking a call. We set the same
-mark. An XLA that ignored it would give the same values, slowly.
+mark, which XLA does not document. One that ignored it would give the same values, slowly.
+``platform.target("gpu")`` takes the plain path instead.
 """
 
 from collections.abc import Callable
@@ -14,8 +15,8 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 
-def lane_by_lane(solver: Callable[..., Any]) -> Callable[..., Any]:
-    """A solver of one problem, run on each lane in turn as one kernel (see ``core.lanes``).
+def group_by_group(solver: Callable[..., Array], lanes: int) -> Callable[..., Array]:
+    """A solver that gives a number for each of its lanes, run on so many at a time as one kernel.
 
     It is for a CPU branch that is neither mapped nor differentiated. The solver may hold loops,
     slices and elementwise arithmetic. It may not sort, scatter, reduce or multiply matrices, since
@@ -24,32 +25,21 @@ def lane_by_lane(solver: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     @jax.jit
-    def in_turn(rows: Any) -> Any:
-        return lax.map(lambda row: solver(*row), rows)
-
-    def lanes(*arrays: Any) -> Any:
-        rows = jax.tree.map(lambda x: _unsharded(x.T), arrays)
-        (first, *rest), structure = jax.tree.flatten(in_turn(rows))
-        # The mark goes to the operation that made the value: the call.
-        first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
-        return jax.tree.unflatten(structure, [_unsharded(x).T for x in (first, *rest)])
-
-    return lanes
-
-
-def group_by_group(solver: Callable[..., Array], lanes: int) -> Callable[..., Array]:
-    """As :func:`lane_by_lane`, for a solver of that many lanes that gives a number for each."""
+    def in_turn(groups: Any) -> Array:
+        return lax.map(lambda group: solver(*group), groups)
 
     def cut(array: Array) -> Array:
         padding = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % lanes)]
         padded = jnp.pad(array, padding, mode="edge").reshape(*array.shape[:-1], -1, lanes)
-        return jnp.moveaxis(padded, -2, 0).T
+        return _unsharded(jnp.moveaxis(padded, -2, 0))
 
-    def groups(*arrays: Any) -> Array:
-        total = jax.tree.leaves(arrays)[0].shape[-1]
-        return lane_by_lane(solver)(*jax.tree.map(cut, arrays)).T.ravel()[:total]
+    def run(*arrays: Any) -> Array:
+        # The mark goes to the operation that made the value: the call.
+        result = in_turn(jax.tree.map(cut, arrays))
+        result = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        return _unsharded(result).ravel()[: jax.tree.leaves(arrays)[0].shape[-1]]
 
-    return groups
+    return run
 
 
 def _unsharded(array: Array) -> Array:

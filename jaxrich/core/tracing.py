@@ -1,57 +1,87 @@
 """Helpers for what happens while a function is traced."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core import platform
 from jaxrich.core.status import InputError
 
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
 F = TypeVar("F", bound=Callable[..., Any])
+_axes = jax.make_user_context(default_value=frozenset())
 
 
 def compiled(*static: str) -> Callable[[F], F]:
-    """``jax.jit`` with the named static arguments, keeping the signature for type checkers."""
+    """``jax.jit`` of :func:`sheltered`, with the named static arguments."""
 
     def decorate(function: F) -> F:
-        return cast(F, jax.jit(function, static_argnames=static))
+        return cast(F, jax.jit(sheltered(function), static_argnames=static))
 
     return decorate
 
 
-def compiler_options(*, hasty: bool = False) -> dict[str, Any]:
-    """For the default device. ``hasty`` is for work that takes less time than compiling.
+def sheltered(function: F) -> F:
+    """The function, whatever the caller's mesh and rules of promotion.
 
-    Our programs are hundreds of small kernels. On a CPU these options halve the time to compile
-    them at little cost in speed; haste halves it again, and runs about four times slower.
+    An explicit mesh makes sharding part of every type. One data set is never cut up, so inside the
+    function the compiler may choose.
     """
-    if platform.here() != "cpu":
-        return {}
-    hasty = hasty or jax.config.values["jax_disable_most_optimizations"]
-    return _known_options() | {"xla_backend_optimization_level": 0 if hasty else 2}
+    function = rule(function)
+
+    @wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        if not jax.sharding.get_abstract_mesh().explicit_axes:
+            return function(*arguments, **options)
+        leaves, structure = jax.tree.flatten((arguments, options))
+
+        def of_arrays(arrays: dict[int, Array]) -> Any:
+            arguments, options = jax.tree.unflatten(
+                structure, [arrays.get(*x) for x in enumerate(leaves)]
+            )
+            return function(*arguments, **options)
+
+        arrays = {i: x for i, x in enumerate(leaves) if isinstance(x, Array)}
+        return jax.sharding.auto_axes(of_arrays, out_sharding=jax.P())(arrays)
+
+    return cast(F, call)
 
 
-@cache
-def _known_options() -> dict[str, bool]:
-    """Those of our options that this XLA has. One that it lacks would void them all."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        with suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: 0).lower().compile({name: value})
-            known[name] = value
-    return known
+def rule(function: F) -> F:
+    """With standard promotion, and a note of how the arguments vary under ``shard_map``.
+
+    A custom rule needs this for itself, since it is traced after its function has returned.
+    """
+
+    @wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        arrays = (x for x in jax.tree.leaves((arguments, options)) if isinstance(x, Array))
+        axes = _axes.value.union(*map(_varies_over, arrays))
+        with jax.numpy_dtype_promotion("standard"), _axes(axes):
+            return function(*arguments, **options)
+
+    return cast(F, call)
 
 
-def bytes_needed(program: Any) -> int:
-    """A compiled program's working memory and results."""
-    usage = program.memory_analysis()
-    return usage.temp_size_in_bytes + usage.output_size_in_bytes
+def varies() -> bool:
+    """Whether this is under a ``shard_map`` that checks how values vary."""
+    return bool(_axes.value)
+
+
+def varying(values: Any) -> Any:
+    """Under ``shard_map``, typed as varying over all the devices that the data vary over."""
+
+    def cast_one(value: Any) -> Any:
+        missing = tuple(sorted(_axes.value - _varies_over(value), key=str))
+        return jax.lax.pcast(value, missing, to="varying") if missing else value
+
+    return jax.tree.map(cast_one, values) if varies() else values
+
+
+def _varies_over(value: Any) -> frozenset[Any]:
+    return jax.typeof(value).manual_axis_type.varying
 
 
 def require_float64(array: Array, name: str) -> None:

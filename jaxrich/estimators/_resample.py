@@ -14,12 +14,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.random import binomial
 from jaxrich.estimators._assemblage import Sample
 
-#: The assemblage is more even than the community, so its errors are 0.75 to 0.95 of the true ones.
+#: The assemblage is more even than the community, so its errors tend to be too small.
 #: These factors on them come from benchmarks/coverage.py and benchmarks/intervals.py.
 WIDENING, WIDENING_AT_COVERAGE = 1.2, 1.3
 #: With fewer individuals or incidences, or units, the intervals fail (benchmarks/small_samples.py).
@@ -145,7 +146,7 @@ def play(key: Array, members: Array, abundance: Array, act: Callable[[Array, Cas
 
     start = jax.tree.map(jnp.zeros_like, jax.eval_shape(block, jnp.zeros((), int)))
     blocks = jnp.ceil(ends[-1] / _BLOCK).astype(int)
-    return lax.fori_loop(
+    return solve.count(
         jnp.zeros((), int), blocks, lambda i, sums: jax.tree.map(jnp.add, sums, block(i)), start
     )
 

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, flag, is_void, normal_interval, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies, rare, screen
 from jaxrich.core.numerics import divide, log, sqrt
@@ -41,6 +42,14 @@ def chao1(data: Frequencies, *, size_correction: bool = False, level: float = 0.
     """Chao's (1984) lower bound, S + f1²/(2 f2), or S + f1(f1 − 1)/2 when f2 = 0.
 
     ``size_correction`` multiplies the unseen part by (n − 1)/n, as iNEXT and SpadeR do.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.chao1(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        195.0 [166.3, 250.1]
     """
     data, status = screen(data)
     factor = _factor(data, size_correction)
@@ -57,6 +66,15 @@ def chao1_bc(data: Frequencies, *, size_correction: bool = False, level: float =
 
     With ``size_correction`` the variance too is SpadeR's, which takes the frequencies as
     independent.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.chao1_bc(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        192.1 [164.8, 244.4]
     """
     data, status = screen(data)
     factor = _factor(data, size_correction)
@@ -69,7 +87,16 @@ def chao1_bc(data: Frequencies, *, size_correction: bool = False, level: float =
 
 @compiled("size_correction", "level")
 def ichao1(data: Frequencies, *, size_correction: bool = False, level: float = 0.95) -> Estimate:
-    """Chao1 + f3/(4 f4) · max(f1 − f2 f3/(2 f4), 0), with f4 = 0 taken as 1 (Chiu et al. 2014)."""
+    """Chao1 + f3/(4 f4) · max(f1 − f2 f3/(2 f4), 0), with f4 = 0 taken as 1 (Chiu et al. 2014).
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.ichao1(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        209.5 [175.0, 273.8]
+    """
     data, status = screen(data)
     factor = _factor(data, size_correction)
 
@@ -85,13 +112,30 @@ def ace(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95) -> Es
 
     Among the S_r species seen at most ``cutoff`` times, with coverage C = 1 − f1/n_r and squared
     coefficient of variation γ², it is S_r/C + γ² f1/C. The other species are added back.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.ace(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        189.5 [166.5, 229.5]
     """
     return _ace(data, cutoff, level, inflate=False)
 
 
 @compiled("level")
 def ace1(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95) -> Estimate:
-    """:func:`ace` with γ² raised for very uneven communities (Chao and Lee 1992)."""
+    """:func:`ace` with γ² raised for very uneven communities (Chao and Lee 1992).
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.ace1(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        202.2 [171.3, 259.3]
+    """
     return _ace(data, cutoff, level, inflate=True)
 
 
@@ -99,7 +143,17 @@ def ace1(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95) -> E
 def jackknife1(
     data: Frequencies, *, size_correction: bool = False, level: float = 0.95
 ) -> Estimate:
-    """The first-order jackknife, S + f1. ``size_correction`` keeps the factors in n."""
+    """The first-order jackknife, S + f1. ``size_correction`` keeps the factors in n.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Burnham and Overton (1979).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.jackknife1(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        195.0 [177.1, 220.6]
+    """
     return _fixed_jackknife(data, 1, size_correction, level)
 
 
@@ -107,7 +161,17 @@ def jackknife1(
 def jackknife2(
     data: Frequencies, *, size_correction: bool = False, level: float = 0.95
 ) -> Estimate:
-    """The second-order jackknife, S + 2 f1 − f2. ``size_correction`` keeps the factors in n."""
+    """The second-order jackknife, S + 2 f1 − f2. ``size_correction`` keeps the factors in n.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Burnham and Overton (1979).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.jackknife2(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        225.0 [194.8, 270.4]
+    """
     return _fixed_jackknife(data, 2, size_correction, level)
 
 
@@ -119,6 +183,14 @@ def jackknife(
 
     With no ``order``, m is the first whose successor does not differ from it at the 5% level,
     and at most ``max_order``. The error takes m as given.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.jackknife(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        225.0 [194.8, 270.4]
     """
     top = max_order if order is None else order
     require_at_least(1, order=top)
@@ -135,6 +207,14 @@ def chao_bunge(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95
     """Chao and Bunge's (2002) gamma-Poisson estimator, (S_r − f1)/(1 − f1 Σ k² f_k / n_r²).
 
     Species above ``cutoff`` are added back. It can be negative: that is ``BELOW_OBSERVED``.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.chao_bunge(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        218.5 [172.9, 318.8]
     """
     data, status = screen(data)
 
@@ -165,15 +245,13 @@ def chao_bunge_lowered(
         top = jnp.max(jnp.where(rare(fixed, cutoff).species > 0, fixed.abundance, 0))
         return jnp.maximum(top - 1, 2).astype(int)
 
-    def step(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        trial = jnp.where(state[0] > asked, asked, lower(state[0]))
-        return trial, invalid(trial)
-
     chosen = asked
     if not keep_cutoff:
-        start = asked + 1, jnp.array(True)
-        chosen, failed = lax.while_loop(lambda s: s[1] & (s[0] > 2), step, start)
-        chosen = jnp.where(failed, asked, chosen)
+        # A cutoff of 1 stands for none.
+        lowest = solve.repeat(
+            lambda x: jnp.where(x > 2, lower(x), 1), asked, lambda x: (x > 1) & invalid(x)
+        )
+        chosen = jnp.where(lowest > 1, lowest, asked)
     result = chao_bunge(data, cutoff=chosen, level=level)
     lowered = (chosen < asked) & ~is_void(result.status) & (result.status != Status.POOR_FIT)
     status = jnp.where(lowered, Status.CUTOFF_LOWERED.value, result.status)
@@ -185,6 +263,14 @@ def lanumteang_bohning(data: Frequencies, *, level: float = 0.95) -> Estimate:
     """S + 3 f1³ f3/(4 f2³), with Lanumteang and Böhning's (2011) variance and normal interval.
 
     With f3 = 0 the formula says nothing, and the result is ``UNDEFINED`` as for f2 = 0.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.lanumteang_bohning(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        243.0 [135.0, 393.2]
     """
     data, status = screen(data)
     observed, (f1, f2, f3) = data.observed, data.to_dense(3)
@@ -205,6 +291,14 @@ def ratio_regression(data: Frequencies, *, cutoff: int = 10, level: float = 0.95
 
     log((k + 1) f_{k+1}/f_k) is regressed on k, for f_1 to f_cutoff, with weights
     1/(1/f_k + 1/f_{k+1}); then f_0 = f_1 exp(−intercept). It needs two ratios without a zero.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.abundance.ratio_regression(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        211.6 [176.3, 277.3]
     """
     require_at_least(3, cutoff=cutoff)
     data, status = screen(data)

@@ -15,7 +15,8 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, blank, flag, log_interval, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.numerics import divide, expm1_over, find_root, implicit, log, sqrt
+from jaxrich.core.numerics import divide, expm1_over, implicit, log, sqrt
+from jaxrich.core.solve import find_root
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators import _hill
@@ -48,13 +49,31 @@ INDICES = ("E1", "E2", "E3", "E4", "E5")
 
 @compiled()
 def abundance(data: Frequencies, order: ArrayLike = 1.0) -> Estimate:
-    """The asymptotic Hill number (Chao and Jost 2015). Below order 1 it is a lower bound."""
+    """The asymptotic Hill number (Chao and Jost 2015). Below order 1 it is a lower bound.
+
+    Each field of the result has the shape of ``order``.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(np.round(jr.diversity.abundance(data, np.array([0.0, 1, 2])).estimate, 1))
+        [194.8 155.9 129.3]
+    """
     return _profile(None, data, order, None, "hill", 0, 0.95)
 
 
 @compiled()
 def incidence(data: Frequencies, order: ArrayLike = 1.0, *, units: ArrayLike) -> Estimate:
-    """:func:`abundance` for presences in sampling units."""
+    """:func:`abundance` for presences in sampling units.
+
+    Each field of the result has the shape of ``order``. Source: Chao and Jost (2015).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> print(
+        ...     np.round(jr.diversity.incidence(data, np.array([0.0, 1, 2]), units=12).estimate, 1)
+        ... )
+        [31.3 23.  18.4]
+    """
     return _profile(None, data, order, units, "hill", 0, 0.95)
 
 
@@ -65,6 +84,13 @@ def completeness(
     """The share of Σ p^q that was seen, for q from 0 to 2 (Chao et al. 2020).
 
     It is the share of species at order 0 and the coverage at order 1. It has no ``observed``.
+
+    Each field of the result has the shape of ``order``.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(np.round(jr.diversity.completeness(data, np.array([0.0, 1, 2])).estimate, 2))
+        [0.69 0.81 0.92]
     """
     return _profile(None, data, order, units, "completeness", 0, 0.95)
 
@@ -82,6 +108,13 @@ def evenness(
 
     With D of order q and S of order 0, the ``index`` E3 is (D − 1)/(S − 1), E4 is the same in
     reciprocals, E1 and E2 in the powers ±(1 − q), and E5 is log D/log S. The order is static.
+
+    A tuple of orders gives each field an axis.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.diversity.evenness(data, 2.0, coverage=0.9).estimate:.2f}")
+        0.63
     """
     return _evenness(None, data, order, coverage, units, index, 0, 0.95)
 
@@ -111,7 +144,18 @@ def bootstrap(
     draws: int = 200,
     level: float = 0.95,
 ) -> Estimate:
-    """The ``measure`` "hill", "completeness" or "evenness", with its bootstrap interval."""
+    """The ``measure`` "hill", "completeness" or "evenness", with its bootstrap interval.
+
+    Each field of the result has the shape of ``order``. The draws are from the assemblage of Chao
+    and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> result = jr.diversity.bootstrap(key, data, 2.0)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        129 [108, 155]
+    """
     require_choice("measure", measure, ("hill", "completeness", "evenness"))
     require_at_least(2, draws=draws)
     if measure == "evenness":
@@ -126,6 +170,14 @@ def fisher_alpha(data: Frequencies, *, level: float = 0.95) -> Estimate:
     """The α with S = α log(1 + n/α) (Fisher, Corbet and Williams 1943): an index, not a richness.
 
     The error is Fisher's, between samples of one community.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.diversity.fisher_alpha(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        91.4 [76.1, 109.7]
     """
     data, status = screen(data)
     require_float64(data.species, "jr.diversity")
@@ -155,6 +207,15 @@ def repeated(
 
     ``depth`` is the sample's number of reads *before* any singletons were deleted; by default its
     total. The error is an upper bound on that between samples of one community.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. It is Σ
+    f_k P(X ≥ 2), for the hypergeometric count X of a species seen k times.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.diversity.repeated(data, 200)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        50.4 [45.0, 55.9]
     """
     data, status = screen(data)
     require_float64(data.species, "jr.diversity")

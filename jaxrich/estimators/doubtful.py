@@ -13,7 +13,8 @@ from jax import Array, lax
 
 from jaxrich.core.estimate import Estimate, flag, log_interval, report
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.numerics import divide, find_root, implicit, sqrt
+from jaxrich.core.numerics import divide, implicit, sqrt
+from jaxrich.core.solve import find_root
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators._checks import too_large
@@ -27,7 +28,16 @@ _LEAST_RUN = 6
 @compiled("level")
 def chiu_chao(data: Frequencies, *, level: float = 0.95) -> Estimate:
     """Chao1 with f1 replaced by g = 4 f2²/(3 f3) − f2 f3/(2 f4), if positive (Chiu and Chao
-    2016)."""
+    2016).
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.doubtful.chiu_chao(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        146.7 [89.5, 429.4]
+    """
     data, status = screen(data)
     f, floor = data.to_dense(4), data.observed - data.count(1)
     sparse = f[2] * f[3] == 0
@@ -51,13 +61,28 @@ def rational_ratio(data: Frequencies, *, level: float = 0.95) -> Estimate:
     """S + f1/R(0), for a ratio R of two lines fitted to f_{k+1}/f_k (after Willis and Bunge 2015).
 
     It needs an unbroken run of six frequencies. ``FALLBACK`` means a negative binomial's R.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.doubtful.rational_ratio(data).estimate:.0f}")
+        354
     """
     return _by_ratios(data, 1, level)
 
 
 @compiled("level")
 def rational_ratio_no_f1(data: Frequencies, *, level: float = 0.95) -> Estimate:
-    """:func:`rational_ratio` from f2 on, predicting the singletons too (after Willis 2016)."""
+    """:func:`rational_ratio` from f2 on, predicting the singletons too (after Willis 2016).
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.doubtful.rational_ratio_no_f1(data).estimate:.0f}")
+        250
+    """
     return _by_ratios(data, 2, level)
 
 

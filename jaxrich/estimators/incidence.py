@@ -46,6 +46,15 @@ def chao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estima
     """S + (T − 1)/T · Q1²/(2 Q2), or with Q1(Q1 − 1)/2 when Q2 = 0 (Eq. 2b).
 
     The delta method gives exactly the variances of Eqs. 3a and 3b.
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.chao2(data, units=12)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        31.3 [24.1, 63.8]
     """
     data, units, status = screen_incidence(data, units)
 
@@ -57,7 +66,17 @@ def chao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estima
 
 @compiled("level")
 def chao2_bc(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
-    """Bias-corrected Chao2, S + (T − 1)/T · Q1(Q1 − 1)/(2(Q2 + 1)), with its customary variance."""
+    """Bias-corrected Chao2, S + (T − 1)/T · Q1(Q1 − 1)/(2(Q2 + 1)), with its customary variance.
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.chao2_bc(data, units=12)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        28.6 [23.5, 51.9]
+    """
     data, units, status = screen_incidence(data, units)
 
     def unseen(q: Frequencies) -> Array:
@@ -68,7 +87,17 @@ def chao2_bc(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Est
 
 @compiled("level")
 def ichao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
-    """Chao2 improved with Q3 and Q4 (Eq. 6d); Q4 = 0 is taken as 1."""
+    """Chao2 improved with Q3 and Q4 (Eq. 6d); Q4 = 0 is taken as 1.
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.ichao2(data, units=12)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        33.1 [24.7, 68.3]
+    """
     data, units, status = screen_incidence(data, units)
     spare = jnp.maximum(units - 3, 0)
 
@@ -83,7 +112,17 @@ def ichao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estim
 def ice(
     data: Frequencies, *, units: ArrayLike, cutoff: ArrayLike = 10, level: float = 0.95
 ) -> Estimate:
-    """The incidence-based coverage estimator: ACE with the coverage of Eq. 7d, as in SpadeR."""
+    """The incidence-based coverage estimator: ACE with the coverage of Eq. 7d, as in SpadeR.
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.ice(data, units=12)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        30.3 [24.3, 51.3]
+    """
     return _ice(data, units, cutoff, level, inflate=False)
 
 
@@ -91,20 +130,50 @@ def ice(
 def ice1(
     data: Frequencies, *, units: ArrayLike, cutoff: ArrayLike = 10, level: float = 0.95
 ) -> Estimate:
-    """:func:`ice` with the variation raised for very uneven communities."""
+    """:func:`ice` with the variation raised for very uneven communities.
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.ice1(data, units=12)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        32.9 [24.7, 65.4]
+    """
     return _ice(data, units, cutoff, level, inflate=True)
 
 
 @compiled("level")
 def jackknife1(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
-    """S + (T − 1)/T · Q1."""
+    """S + (T − 1)/T · Q1.
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.jackknife1(data, units=12)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        30.2 [25.4, 42.2]
+    """
     data, units, status = screen_incidence(data, units)
     return closed_form(lambda q: formulas.jackknife_unseen(q, 1, units), data, status, level)
 
 
 @compiled("level")
 def jackknife2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
-    """S + (2T − 3)/T · Q1 − (T − 2)²/(T(T − 1)) · Q2."""
+    """S + (2T − 3)/T · Q1 − (T − 2)²/(T(T − 1)) · Q2.
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.jackknife2(data, units=12)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        34.7 [26.9, 54.8]
+    """
     data, units, status = screen_incidence(data, units)
     return closed_form(lambda q: formulas.jackknife_unseen(q, 2, units), data, status, level)
 
@@ -113,7 +182,17 @@ def jackknife2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> E
 def lower_bound(
     data: Frequencies, *, units: ArrayLike, orders: tuple[int, int] = (1, 1), level: float = 0.95
 ) -> Estimate:
-    """S + C(T, r + v) Q_r Q_v/(C(T, r) C(T, v) Q_{r+v}) for ``orders`` (r, v) (Eq. 6e)."""
+    """S + C(T, r + v) Q_r Q_v/(C(T, r) C(T, v) Q_{r+v}) for ``orders`` (r, v) (Eq. 6e).
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.lower_bound(data, units=12, orders=(1, 2))
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        25.3 [22.7, 39.0]
+    """
     r, v = orders
     require_at_least(1, r=r, v=v)
     data, units, status = screen_incidence(data, units, minimum=r + v)
@@ -136,6 +215,15 @@ def chao2_without_replacement(
     """Chao2 when the T units were taken from ``total_units`` without replacement (Eq. 9c).
 
     It is S + Q1²/(2w Q2 + r Q1), with w = T/(T − 1) and r = q/(1 − q) for the fraction q sampled.
+
+    ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> result = jr.incidence.chao2_without_replacement(data, units=12, total_units=40)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        28.4 [23.7, 46.5]
     """
     data, units, status = screen_incidence(data, units)
     total = jnp.asarray(total_units, units.dtype)
@@ -156,12 +244,19 @@ def good_turing(data: Frequencies, incidence: ArrayLike, *, units: ArrayLike) ->
     """φ_r = (r + 1) Q_{r+1}/((T − r) Q_r + (r + 1) Q_{r+1}) for species found in r units (Eq. 5d).
 
     For r = 0, Q_0 is Chao2's unseen part.
+
+    The result has the shape of ``incidence``. Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> print(np.round(jr.incidence.good_turing(data, np.arange(3), units=12).probability, 3))
+        [0.075 0.075 0.184]
     """
     data, units, status = screen_incidence(data, units)
     r = jnp.asarray(incidence, units.dtype)
     unseen = size_factor(units) * formulas.chao(data.count(1), data.count(2))
-    here = jnp.where(r == 0, unseen, data.count(r[..., None]))
-    above = (r + 1) * data.count(r[..., None] + 1)
+    count = jnp.vectorize(data.count)
+    here, above = jnp.where(r == 0, unseen, count(r)), (r + 1) * count(r + 1)
     status = flag(status, ((r < 0) | (r > units), Status.INVALID))
     status = flag(status, ((here == 0) | (r == units), Status.UNDEFINED))
     return Detection(blank(status, divide(above, (units - r) * here + above)), status)

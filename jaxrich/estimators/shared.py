@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrich.core import solve
 from jaxrich.core.counts import check_counts
 from jaxrich.core.estimate import Estimate, flag, from_unseen
 from jaxrich.core.frequencies import Pairs, is_count
@@ -33,7 +34,17 @@ class JointFrequencies(Pairs):
 
     @classmethod
     def from_counts(cls, counts: Any) -> Self:
-        """From counts, or incidences, with one row per assemblage and one column per species."""
+        """From counts, or incidences, with one row per assemblage and one column per species.
+
+        Counts of shape (assemblages, species) give an abundance of (species, assemblages).
+
+        Example:
+            >>> joint = jr.shared.JointFrequencies.from_counts(
+            ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+            ... )
+            >>> print(joint.abundance.shape)
+            (7, 2)
+        """
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(counts))
         table = jnp.asarray(counts) if traced else check_counts(counts)
         if table.ndim < 2:
@@ -49,6 +60,17 @@ def incidence(
 
     If a term would divide by zero, all take the bias-corrected form (Eq. 10e), as in SpadeR, and
     the status is ``FALLBACK``.
+
+    ``data`` has the abundance (rows, assemblages), and each field of the result is a scalar.
+    Source: Chao and Colwell (2017).
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> result = jr.shared.incidence(joint, units=np.array([12, 9]))
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        7.9 [5.3, 31.4]
     """
     data, status = screen_joint(data)
     sizes = jnp.asarray(units, data.species.dtype)
@@ -63,7 +85,19 @@ def incidence(
 def abundance(
     data: JointFrequencies, *, bias_corrected: bool = False, level: float = 0.95
 ) -> Estimate:
-    """Chao1-shared: :func:`incidence` with the numbers of individuals in place of units."""
+    """Chao1-shared: :func:`incidence` with the numbers of individuals in place of units.
+
+    ``data`` has the abundance (rows, assemblages), and each field of the result is a scalar.
+    Source: Pan, Chao and Foissner (2009).
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> result = jr.shared.abundance(joint)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        8.0 [5.3, 32.2]
+    """
     data, status = screen_joint(data)
     return _estimate(data, data.species @ data.abundance, status, bias_corrected, level)
 
@@ -123,4 +157,4 @@ def _seen_in_all(match: Array, species: Array) -> Array:
         without, with_bit = table[0::2], table[1::2]
         return jnp.concatenate([without + with_bit, with_bit]), None
 
-    return lax.scan(fold, table, length=bits)[0]
+    return solve.scan(fold, table, length=bits)[0]

@@ -25,6 +25,11 @@ def curves(
     The kinds are diversity by "size", coverage by size ("completeness"), and diversity by
     "coverage". Each order has a row. Up to 20 samples are named; ``color_by`` maps each sample to
     a value that colours it. Results at up to four sizes or coverages are drawn as named intervals.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> frame = jr.estimate_curves(birds, points=4)
+        >>> jr.plot.curves(frame).savefig("curves.png")
     """
     kinds = [kinds] if isinstance(kinds, str) else kinds
     for kind in kinds:

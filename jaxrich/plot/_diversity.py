@@ -24,7 +24,13 @@ _MEASURES = {
 
 
 def diversity(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) -> Figure:
-    """Plot ``jr.estimate_diversity``: each sample's profile over the orders, or named intervals."""
+    """Plot ``jr.estimate_diversity``: each sample's profile over the orders, or named intervals.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> frame = jr.estimate_diversity(birds)
+        >>> jr.plot.diversity(frame).savefig("diversity.png")
+    """
     if frame.groupby("measure")["order"].nunique().min() < 2:
         order = frame["order"].map(lambda q: "" if pd.isna(q) else f", order {q:g}")
         return forest(
@@ -53,7 +59,13 @@ def diversity(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None)
 
 def similarity(frame: pd.DataFrame) -> Figure:
     """Plot ``jr.estimate_similarity``: a heat map for each index, with like samples side by
-    side."""
+    side.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> frame = jr.estimate_similarity(birds, draws=0)
+        >>> jr.plot.similarity(frame).savefig("similarity.png")
+    """
     from scipy.cluster import hierarchy
 
     indices = [name for name in frame["index"].unique() if name in INDICES]
@@ -87,7 +99,15 @@ def similarity(frame: pd.DataFrame) -> Figure:
 
 def comparison(frame: pd.DataFrame) -> Figure:
     """Plot ``jr.estimate_comparison``: the samples, and the fitted means along the first
-    covariate."""
+    covariate.
+
+    Example:
+        >>> given = pd.DataFrame(
+        ...     {"estimate": [50, 61, 47, 70, 66, 81], "se": 3, "site": [*"aaabbb"]}
+        ... )
+        >>> frame = jr.estimate_comparison(given, "site", layout="estimates")
+        >>> jr.plot.comparison(frame).savefig("comparison.png")
+    """
     samples, means = (pd.DataFrame(frame.attrs[name]) for name in ("samples", "means"))
     figure, (axes,) = panels(1)
     figure.set_size_inches(6, 4.2)

@@ -30,6 +30,11 @@ def estimates(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None)
 
     A hollow mark has a status other than ok, and an arrow an interval with no upper limit.
     ``color_by`` maps each sample to the value that colours it.
+
+    Example:
+        >>> traffic = jr.example("traffic")
+        >>> frame = jr.estimate(traffic, ["chao1", "ace"])
+        >>> jr.plot.estimates(frame).savefig("estimates.png")
     """
     bound = frame.get("bound", pd.Series("", frame.index)) == "lower"
     series = frame["method"].where(~bound, frame["method"] + " (lower bound)")
@@ -51,6 +56,10 @@ def frequencies(
     """Observed f_1 to f_largest as bars, beside the fit of each method, for each sample.
 
     The methods are those that fit a distribution. Their options may be given, as for ``estimate``.
+
+    Example:
+        >>> traffic = jr.example("traffic")
+        >>> jr.plot.frequencies(traffic, "zelterman").savefig("frequencies.png")
     """
     methods = methods.split(",") if isinstance(methods, str) else methods
     options = take_options(reading | {"cutoff": cutoff})
@@ -77,6 +86,12 @@ def penalty_path(tunings: Any) -> Figure:
     """The estimate and the criterion over λ, with the choice marked.
 
     Takes a result of ``jr.penalized.tune``, or a mapping from names to such results.
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> key = jax.random.key(0)
+        >>> tuned = jr.penalized.tune(key, replicates, np.array([0.0, 5, 10]))
+        >>> jr.plot.penalty_path(tuned).savefig("penalty_path.png")
     """
     named = _named(tunings)
     figure, axes = panels(len(named), each=2)
@@ -102,6 +117,12 @@ def posterior(posteriors: Any) -> Figure:
     """The posterior of N with its estimate and interval, beside the trace of each chain.
 
     Takes a result of ``jr.bpm.sample``, or a mapping from names to such results.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> posterior = jr.bpm.sample(key, data, moments=4, warmup=100, draws=50)
+        >>> jr.plot.posterior(posterior).savefig("posterior.png")
     """
     named = _named(posteriors)
     figure, axes = panels(len(named), each=2)

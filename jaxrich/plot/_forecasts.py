@@ -14,6 +14,11 @@ def forecast(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) 
 
     With ``check``, two more panels give each method's error and coverage, averaged over the
     samples.
+
+    Example:
+        >>> traffic = jr.example("traffic")
+        >>> frame = jr.estimate_forecast(traffic, [2, 10])
+        >>> jr.plot.forecast(frame).savefig("forecast.png")
     """
     fan, checked = pd.DataFrame(frame.attrs["fan"]), "check_error" in frame
     figure, (axes, *checks) = panels(1 + 2 * checked)

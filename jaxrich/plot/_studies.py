@@ -24,6 +24,14 @@ def study(results: Results) -> dict[str, Figure]:
     the design's column with the most values, with a row for each of the first 24 settings of the
     others.
     "estimates" shows their spread, and "published" sets a paper's figures against ours.
+
+    Example:
+        >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
+        >>> study = jr.study.Study(
+        ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
+        ... )
+        >>> results = jr.study.run(study, "results")
+        >>> jr.plot.study(results)["estimates"].savefig("estimates.png")
     """
     summary, design = results.summary, results.manifest["design"]
     columns = list(summary.columns[: summary.columns.get_loc("method")])

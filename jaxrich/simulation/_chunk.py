@@ -22,7 +22,19 @@ from jaxrich.simulation._recheck import is_ours
 
 
 def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], dict[str, Array]]:
-    """The pure function from a cell's replicate numbers to its results, one column per method."""
+    """The pure function from a cell's replicate numbers to its results, one column per method.
+
+    Numbers of shape (n,) give arrays of shape (n, methods).
+
+    Example:
+        >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
+        >>> study = jr.study.Study(
+        ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
+        ... )
+        >>> chunk = jr.study.chunk_function(study, study.cells[0])
+        >>> print(jax.eval_shape(chunk, np.arange(5))["estimate"].shape)
+        (5, 1)
+    """
     return partial(chunk, study, False, *separate(study, cell))
 
 

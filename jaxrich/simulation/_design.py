@@ -20,7 +20,12 @@ _RESERVED = {"method", "replicate", "replicates", "observed", "estimate", "statu
 
 
 def grid(**columns: Any) -> list[dict[str, Any]]:
-    """Every combination of the columns' values, as cells. A single value is a list of one."""
+    """Every combination of the columns' values, as cells. A single value is a list of one.
+
+    Example:
+        >>> print(jr.study.grid(richness=[100, 500], nu=1.3))
+        [{'richness': 100, 'nu': 1.3}, {'richness': 500, 'nu': 1.3}]
+    """
     values = [v if np.ndim(v) else [v] for v in columns.values()]
     return [dict(zip(columns, row, strict=True)) for row in itertools.product(*values)]
 
@@ -79,7 +84,12 @@ class Study:
                 raise InputError(f"{method} needs a tree: pass a function that binds one.")
 
     def with_methods(self, names: Sequence[str]) -> "Study":
-        """The study with more methods, by name."""
+        """The study with more methods, by name.
+
+        Example:
+            >>> print(list(jr.study.paper("convex-full").with_methods(["chao1"]).methods)[-2:])
+            ['convex_bootstrap', 'chao1']
+        """
         added = {name: name for name in names if name not in labelled(self)}
         return replace(self, methods=labelled(self) | added)
 

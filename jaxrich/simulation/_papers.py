@@ -27,7 +27,12 @@ PAPERS = (
 
 
 def paper(name: str) -> Study:
-    """One of ``PAPERS``, at its published size."""
+    """One of ``PAPERS``, at its published size.
+
+    Example:
+        >>> print(len(jr.study.paper("convex-full").cells))
+        54
+    """
     if name not in PAPERS:
         raise InputError(f"There is no study {name!r}; {suggest(name, PAPERS)}")
     family, _, part = name.partition("-")

@@ -34,7 +34,17 @@ class Results:
         return self._design_first(pd.DataFrame(rows))
 
     def replicates(self) -> pd.DataFrame:
-        """One row for each cell, method and replicate."""
+        """One row for each cell, method and replicate.
+
+        Example:
+            >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
+            >>> study = jr.study.Study(
+            ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
+            ... )
+            >>> results = jr.study.run(study, "results")
+            >>> print(len(results.replicates()))
+            9
+        """
         frames = []
         for cell, label, values in self._columns():
             count = len(values["status"])
@@ -47,7 +57,17 @@ class Results:
         )
 
     def published(self) -> pd.DataFrame:
-        """For a paper's study, each published figure beside ours; otherwise an empty table."""
+        """For a paper's study, each published figure beside ours; otherwise an empty table.
+
+        Example:
+            >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
+            >>> study = jr.study.Study(
+            ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
+            ... )
+            >>> results = jr.study.run(study, "results")
+            >>> print(results.published().empty)
+            True
+        """
         return compare(self.manifest["design"], self.summary)
 
     def _columns(self) -> Iterator[tuple[dict[str, Any], str, _folder.Chunk]]:
@@ -63,7 +83,17 @@ class Results:
 
 
 def load(folder: str | PathLike[str]) -> Results:
-    """Open a study folder."""
+    """Open a study folder.
+
+    Example:
+        >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
+        >>> study = jr.study.Study(
+        ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
+        ... )
+        >>> results = jr.study.run(study, "results")
+        >>> print(jr.study.load("results").summary.equals(results.summary))
+        True
+    """
     return Results(Path(folder), _folder.read_manifest(Path(folder)))
 
 

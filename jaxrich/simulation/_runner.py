@@ -60,6 +60,15 @@ def run(
         chunk_size: Replicates per stored chunk, rounded up to whole batches on every device.
             By default a chunk is stored every ten seconds.
         progress: Show a bar with the time left, if standard error is a terminal.
+
+    Example:
+        >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
+        >>> study = jr.study.Study(
+        ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
+        ... )
+        >>> results = jr.study.run(study, "results")
+        >>> print(results.summary["replicates"].tolist())
+        [9]
     """
     require_at_least(1, chunk_size=1 if chunk_size is None else chunk_size)
     if not memory > 0:

@@ -9,8 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxrich.core.platform import cores, here, only_here
-from jaxrich.core.tracing import bytes_needed, compiler_options
+from jaxrich.core.platform import bytes_needed, compiler_options, cores, here, only_here
 from jaxrich.simulation._hosts import by_device, gather
 
 

@@ -25,7 +25,18 @@ _TYPES = {
 
 def from_toml(path: str | PathLike[str]) -> Study:
     """Read a design: ``generate`` names a function of ``jr.simulate``, ``methods`` lists names,
-    the table ``design`` holds the columns to cross, and ``options`` holds other arguments."""
+    the table ``design`` holds the columns to cross, and ``options`` holds other arguments.
+
+    Example:
+        >>> lines = [
+        ...     'generate = "convex"',
+        ...     'methods = ["chao1"]',
+        ...     "design = {richness = 99, nu = 1.3}",
+        ... ]
+        >>> _ = Path("design.toml").write_text("\\n".join(lines))
+        >>> print(jr.study.from_toml("design.toml").cells)
+        [{'richness': 99, 'nu': 1.3}]
+    """
     path = Path(path)
     try:
         settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))

@@ -12,10 +12,10 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from jaxrich.core import sampling
+from jaxrich.core import sampling, solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.random import binomial, gamma, multinomial, poisson
 from jaxrich.core.status import InputError
@@ -61,7 +61,15 @@ def gamma_poisson(
     samples: int | None = None,
     width: int | None = None,
 ) -> Frequencies:
-    """Poisson counts whose means are Gamma(α, rate δ), drawn afresh in each replicate."""
+    """Poisson counts whose means are Gamma(α, rate δ), drawn afresh in each replicate.
+
+    The result has the shape (width,), or (samples, width). Source: Paynter and Willis (2020).
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.gamma_poisson(key, 100, 2.0, 1.0).to_dense(4))
+        [28. 17. 15.  7.]
+    """
     return _run(
         sampling.gamma_poisson, key, samples, _width(richness, width), richness, alpha, delta
     )
@@ -77,7 +85,15 @@ def zero_inflated(
     samples: int | None = None,
     width: int | None = None,
 ) -> Frequencies:
-    """:func:`gamma_poisson` in which each count is zero with the further chance ``inflation``."""
+    """:func:`gamma_poisson` in which each count is zero with the further chance ``inflation``.
+
+    The result has the shape (width,), or (samples, width). Source: Paynter and Willis (2020).
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.zero_inflated(key, 100, 2.0, 1.0, 0.2).to_dense(4))
+        [23. 14.  7.  9.]
+    """
     return _run(
         _zero_inflated, key, samples, _width(richness, width), richness, alpha, delta, inflation
     )
@@ -91,7 +107,15 @@ def logarithmic(
     samples: int | None = None,
     width: int | None = None,
 ) -> Frequencies:
-    """Counts x = 0, 1, … with chances −p^(x+1)/((x + 1) log(1 − p))."""
+    """Counts x = 0, 1, … with chances −p^(x+1)/((x + 1) log(1 − p)).
+
+    The result has the shape (width,), or (samples, width). Source: Paynter and Willis (2020).
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.logarithmic(key, 100, 0.9).to_dense(4))
+        [13. 12.  8.  1.]
+    """
     return _run(_logarithmic, key, samples, _width(richness, width), richness, p)
 
 
@@ -103,7 +127,15 @@ def bpm_setting(
     samples: int | None = None,
     width: int | None = None,
 ) -> Frequencies:
-    """Poisson counts under setting 1 to 12 of Alunni Fegatelli and Tardella's Table 1."""
+    """Poisson counts under setting 1 to 12 of Alunni Fegatelli and Tardella's Table 1.
+
+    The result has the shape (width,), or (samples, width).
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.bpm_setting(key, 100, 4).to_dense(4))
+        [24. 22. 13.  2.]
+    """
     return _run(_bpm_setting, key, samples, _width(richness, width), richness, setting)
 
 
@@ -113,6 +145,13 @@ def convex(
     """Durot et al.'s gamma-Poisson of shape ν > 1 with p0 = 2 p1 − p2 (section 6.1).
 
     The default width holds the counts for ν ≥ 1.01.
+
+    The result has the shape (width,), or (samples, width).
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.convex(key, 100, 1.3).to_dense(4))
+        [26. 22. 10.  5.]
     """
     return _run(_convex, key, samples, width, richness, nu)
 
@@ -120,26 +159,58 @@ def convex(
 def nonconvex(
     key: Array, richness: ArrayLike, nu: ArrayLike, *, samples: int | None = None, width: int = 400
 ) -> Frequencies:
-    """:func:`convex` with p0 lowered to (p0 + p1)/2 (section 6.7)."""
+    """:func:`convex` with p0 lowered to (p0 + p1)/2 (section 6.7).
+
+    The result has the shape (width,), or (samples, width). Source: Durot et al. (2015).
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.nonconvex(key, 100, 1.3).to_dense(4))
+        [28. 23. 10.  6.]
+    """
     return _run(_nonconvex, key, samples, width, richness, nu)
 
 
 def from_pmf(
     key: Array, richness: ArrayLike, pmf: ArrayLike, *, samples: int | None = None
 ) -> Frequencies:
-    """Counts k = 0, 1, … with chances in proportion to ``pmf[k]``."""
+    """Counts k = 0, 1, … with chances in proportion to ``pmf[k]``.
+
+    The result has one pair for each count above zero, after any axis of samples.
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.from_pmf(key, 100, [0.4, 0.3, 0.2, 0.1]).species)
+        [28. 16. 13.]
+    """
     return _run(_from_pmf, key, samples, None, richness, pmf)
 
 
 def incidence(key: Array, chances: ArrayLike, units: ArrayLike) -> Frequencies:
-    """Species i is found in each of ``units`` independent units with ``chances[i]``."""
+    """Species i is found in each of ``units`` independent units with ``chances[i]``.
+
+    The result has one pair for each species.
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.incidence(key, [0.1, 0.5, 0.9], 12).abundance)
+        [ 3.  5. 10.]
+    """
     return _run(_incidence, key, None, None, chances, units)
 
 
 def incidence_without_replacement(
     key: Array, occupied: ArrayLike, units: ArrayLike, total_units: ArrayLike
 ) -> Frequencies:
-    """``units`` of ``total_units`` are surveyed; species i is in ``occupied[i]`` of them all."""
+    """``units`` of ``total_units`` are surveyed; species i is in ``occupied[i]`` of them all.
+
+    The result has one pair for each species.
+
+    Example:
+        >>> key = jax.random.key(0)
+        >>> print(jr.simulate.incidence_without_replacement(key, [2, 20, 40], 12, 40).abundance)
+        [ 0.  6. 12.]
+    """
     return _run(_hypergeometric, key, None, None, occupied, units, total_units)
 
 
@@ -250,6 +321,6 @@ def _hypergeometric(key: Array, occupied: Array, units: Array, total: Array) -> 
         u = jax.random.uniform(jax.random.fold_in(key, unit), occupied.shape)
         return found + (u * (total - unit) < occupied - found)
 
-    counts = lax.fori_loop(0, units.astype(int), survey, jnp.zeros_like(occupied))
+    counts = solve.count(0, units.astype(int), survey, jnp.zeros_like(occupied))
     legal = jnp.all((occupied >= 0) & (occupied <= total)) & (units <= total)
     return _valid(legal, Frequencies(counts, counts > 0))

@@ -74,6 +74,14 @@ def estimate_comparison(
         seed: For the bootstraps and the permutations.
         progress: Show a bar for long work, if standard error is a terminal.
         **reading: Options of ``jr.read``.
+
+    Example:
+        >>> given = pd.DataFrame(
+        ...     {"estimate": [50, 61, 47, 70, 66, 81], "se": 3, "site": [*"aaabbb"]}
+        ... )
+        >>> frame = jr.estimate_comparison(given, "site", layout="estimates")
+        >>> print(frame["estimate"].round(1).tolist())
+        [52.7, 19.7]
     """
     by, factors = (x.split(",") if isinstance(x, str) else list(x) for x in (by, factors))
     if not by or random in by:

@@ -57,6 +57,12 @@ def estimate_curves(
         seed: Sample i uses ``fold_in(key(seed), i)``.
         progress: Show a bar for long work, if standard error is a terminal.
         **reading: Options of ``jr.read``.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> frame = jr.estimate_curves(birds, points=4)
+        >>> print(frame.loc[:3, "diversity"].round().tolist())
+        [8.0, 27.0, 30.0, 33.0]
     """
     if tree is None:
         refuse("needs --tree", depth=depth, drop_missing=drop_missing or None)

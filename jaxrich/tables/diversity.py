@@ -68,6 +68,12 @@ def estimate_diversity(
         seed: Sample i uses ``fold_in(key(seed), i)``.
         progress: Show a bar for long work, if standard error is a terminal.
         **reading: Options of ``jr.read``.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> frame = jr.estimate_diversity(birds)
+        >>> print(frame.loc[:2, "estimate"].round(1).tolist())
+        [36.3, 23.3, 17.9]
     """
     names = list(dict.fromkeys(measures.split(",") if isinstance(measures, str) else measures))
     table, notes, frames = read(data, **reading), [], []  # type: ignore[var-annotated]

@@ -51,6 +51,11 @@ def estimate(
         progress: Show a bar for long work, if standard error is a terminal.
         **more: Options of the methods, such as ``cutoff`` or ``draws``, which ``jaxrich estimate
             --help`` lists; and those of ``jr.read``, such as ``samples`` or ``group``.
+
+    Example:
+        >>> traffic = jr.example("traffic")
+        >>> print(jr.estimate(traffic, ["chao1", "ace"])["estimate"].round().tolist())
+        [5250.0, 5684.0]
     """
     tails(level)
     options = take_options(more)

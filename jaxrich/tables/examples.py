@@ -55,6 +55,10 @@ def example(name: str) -> "Table":
 
     The names are traffic, root, polyps_low, polyps_high, scrapie, methamphetamine, and barrington
     with its two sites barrington_north and barrington_south.
+
+    Example:
+        >>> print(jr.example("barrington").describe())
+        barrington: 29 units in 2 groups, 41 species
     """
     # Loaded here, so that the command line can list the names without JAX.
     import numpy as np

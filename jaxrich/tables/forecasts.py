@@ -54,6 +54,12 @@ def estimate_forecast(
         seed: Sample i uses ``fold_in(key(seed), i)``.
         progress: Show a bar for long work, if standard error is a terminal.
         **reading: Options of ``jr.read``.
+
+    Example:
+        >>> traffic = jr.example("traffic")
+        >>> frame = jr.estimate_forecast(traffic, [2, 10])
+        >>> print(frame["estimate"].round(-1).tolist())
+        [2760.0, 6840.0]
     """
     names = _methods(methods, check and at_least == 1)
     given = [x for x in (times, sizes, new_species) if x is not None]

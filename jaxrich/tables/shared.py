@@ -36,6 +36,11 @@ def estimate_shared(
         pairwise: Estimate for each pair, rather than the species common to all.
         level: Of the intervals.
         **reading: Options of ``jr.read``.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> print(jr.estimate_shared(birds)["estimate"].round(1).tolist())
+        [36.4, 36.4]
     """
     table = read(data, **reading)
     counts_of(table, "Shared richness")

@@ -53,6 +53,12 @@ def estimate_similarity(
         seed: Pair i uses ``fold_in(key(seed), i)``.
         progress: Show a bar for long work, if standard error is a terminal.
         **reading: Options of ``jr.read``.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> frame = jr.estimate_similarity(birds, draws=0)
+        >>> print(frame["estimate"].round(3).tolist())
+        [0.882]
     """
     names = tuple(dict.fromkeys(indices.split(",") if isinstance(indices, str) else indices))
     for name in names:
@@ -89,7 +95,15 @@ def estimate_similarity(
 
 def distance_matrix(frame: pd.DataFrame, index: str | None = None) -> pd.DataFrame:
     """One less each similarity of ``jr.estimate_similarity``, as a square table with a zero
-    diagonal."""
+    diagonal.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> frame = jr.estimate_similarity(birds, draws=0)
+        >>> print(jr.distance_matrix(frame).round(3).to_numpy())
+        [[0.    0.118]
+         [0.118 0.   ]]
+    """
     found = [name for name in frame["index"].unique() if name in INDICES]
     if index not in found and (index is not None or len(found) != 1):
         raise InputError("A distance matrix holds one index of pairs; choose it with --index.")

@@ -24,6 +24,11 @@ def summary(data: Any, **reading: Any) -> pd.DataFrame:
     Args:
         data: A ``Table``, or anything that ``jr.read`` takes.
         **reading: Options of ``jr.read``.
+
+    Example:
+        >>> birds = jr.example("barrington")
+        >>> print(jr.summary(birds)["observed"].tolist())
+        [27, 38]
     """
     table = read(data, **reading)
     view = assemblages(table, incidence=table.incidence)

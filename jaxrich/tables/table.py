@@ -83,7 +83,13 @@ class Table:
         return f"<Table {self.describe()}>"
 
     def describe(self) -> str:
-        """Such as "counts.tsv: 135 samples, 891 species"."""
+        """Such as "counts.tsv: 135 samples, 891 species".
+
+        Example:
+            >>> traffic = jr.example("traffic")
+            >>> print(traffic.describe())
+            traffic: 1 sample as a frequency table
+        """
         rows = "unit" if self.incidence and not self.tallied else "sample"
         text = f"{self.name}: {plural(len(self.samples), rows)}"
         if self.groups:
@@ -93,12 +99,24 @@ class Table:
         return f"{text}, {self.counts.shape[1]:,} species"
 
     def frequencies(self) -> Frequencies:
-        """One row for each sample, for the array layer."""
+        """One row for each sample, for the array layer.
+
+        Example:
+            >>> traffic = jr.example("traffic")
+            >>> print(traffic.frequencies().observed)
+            [1621.]
+        """
         pairs = host_frequencies(self)
         return Frequencies(pairs.abundance, pairs.species)
 
     def members(self, *, together: bool = False) -> dict[str, list[int]]:
-        """The rows of each group. Without groups, rows stand alone or ``together`` as one."""
+        """The rows of each group. Without groups, rows stand alone or ``together`` as one.
+
+        Example:
+            >>> birds = jr.example("barrington")
+            >>> print({site: len(rows) for site, rows in birds.members().items()})
+            {'north': 12, 'south': 17}
+        """
         labels = self.groups or ((self.name,) * len(self.samples) if together else self.samples)
         rows: dict[str, list[int]] = {}
         for row, label in enumerate(labels):
@@ -106,7 +124,13 @@ class Table:
         return rows
 
     def select(self, rows: Sequence[int]) -> "Table":
-        """Only the given rows."""
+        """Only the given rows.
+
+        Example:
+            >>> birds = jr.example("barrington")
+            >>> print(birds.select([0, 12]).samples)
+            ('north 1', 'south 1')
+        """
         index = np.asarray(rows, int)
         pairs = self.pairs and wrap(
             Frequencies, self.pairs.abundance[index], self.pairs.species[index]

@@ -8,7 +8,8 @@ from scipy import optimize, stats
 from support import approx
 
 from jaxrich.core import random
-from jaxrich.core.numerics import find_root, log_rising, vector_log, vector_log1p
+from jaxrich.core.numerics import log_rising, vector_log, vector_log1p
+from jaxrich.core.solve import find_root
 
 
 @pytest.mark.parametrize("x", [1e-9, 0.3, 1, 8.9, 9, 50, 1e5, 1e10])

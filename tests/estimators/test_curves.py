@@ -146,7 +146,8 @@ def test_a_band_has_no_more_species_than_individuals(key):
     sizes = np.array([1, 100, 500, 1000, 2000])
     band = curves.bootstrap(key, counts([1] * 996 + [2, 2]), sizes, order=(0, 1, 2))
     assert (
-        np.all(band.upper <= np.append(sizes[:4], 998 + 1000) + 1e-6) and band.upper[0, 4] == 1998
+        np.all(band.upper <= np.append(sizes[:4], 998 + 1000)[None] + 1e-6)
+        and band.upper[0, 4] == 1998
     )
 
 

@@ -48,29 +48,32 @@ def test_hill_numbers_and_completeness():
         ), row
 
 
-def test_curves_of_any_order_and_evenness():
-    checked = set()
-    for row in references(
-        "hill_at_size", "hill_at_coverage", "evenness_e1", "evenness_e4"
-    ).itertuples():
+def test_curves_of_any_order():
+    rows = references("hill_at_size", "hill_at_coverage")
+    rows = rows[[x["q"] in ("0.5", "2") and x.get("C") != "common" for x in rows.options]]
+    assert rows.quantity.nunique() == 2
+    for row in rows.itertuples():
         (data, units), order = sample(row), float(row.options["q"])
-        if order not in (0.5, 2) or row.options.get("C") == "common":
-            continue
         if row.quantity == "hill_at_size":
             function = jr.curves.incidence if units else jr.curves.abundance
-            value = function(data, float(row.options["m"]), order=order, **units).diversity
-        elif row.quantity == "hill_at_coverage":
-            value = jr.curves.at_coverage(
-                data, float(row.options["C"]), order=order, **units
-            ).diversity
+            curve = function(data, float(row.options["m"]), order=order, **units)
         else:
-            index, coverage = row.quantity[-2:].upper(), float(row.options["C"])
-            value = jr.diversity.evenness(
-                data, order, coverage=coverage, index=index, **units
-            ).estimate
-        assert value == approx(row.value, rel=row.rtol), row
-        checked.add(row.quantity)
-    assert len(checked) == 4
+            curve = jr.curves.at_coverage(data, float(row.options["C"]), order=order, **units)
+        assert curve.diversity == approx(row.value, rel=row.rtol), row
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("index", ["E1", "E4"])
+def test_other_indices_of_evenness(index):
+    rows = references(f"evenness_{index.lower()}").query("data == 'diversity/spider.csv'")
+    result = jr.estimate_diversity(
+        table("diversity/spider.csv"), "evenness", index=index, orders=(0.5, 1, 2), draws=2
+    ).set_index(["sample", "order"])
+    assert len(rows) == len(result)
+    for row in rows.itertuples():
+        assert result.estimate[row.sample, float(row.options["q"])] == approx(
+            row.value, rel=row.rtol
+        )
 
 
 @pytest.mark.long

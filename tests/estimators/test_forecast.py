@@ -82,7 +82,9 @@ def test_thinning_has_the_right_means(key, units):
         else stats.binom.pmf(k, [1, 3, 120], 0.25)
     )
     expected = chances @ [1e6, 1e9, 1e5]
-    assert np.all(np.abs(thinned.to_dense(79) - expected) <= 4.5 * np.sqrt(expected) + 1)
+    assert np.all(
+        np.abs(np.asarray(thinned.to_dense(79)) - expected) <= 4.5 * np.sqrt(expected) + 1
+    )
 
 
 @pytest.mark.optimised

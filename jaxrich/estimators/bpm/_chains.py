@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, potential_energy
 
+from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.lanes import in_groups, widening
 from jaxrich.core.linalg import safe_batch
@@ -83,7 +84,7 @@ def _run(
         return state, (state.z.T, state.diverging)
 
     state = jax.vmap(start)(seeds.T, frequencies.T, bounds, used)
-    z, diverging = lax.scan(step, state, jnp.arange(settings.warmup + settings.draws))[1]
+    z, diverging = solve.scan(step, state, jnp.arange(settings.warmup + settings.draws))[1]
     return z[settings.warmup :], diverging[settings.warmup :]
 
 

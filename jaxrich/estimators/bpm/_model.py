@@ -29,6 +29,17 @@ def model(
 
     Cell k = 0, …, M has a probability h_k in proportion to u^k m_k/k!, where m are the moments of
     a distribution on [0, 1] (Eq. 10). The arguments are those of :func:`sample`.
+
+    ``canonical`` has the shape (moments,), and ``probabilities`` (moments + 1,). Source: Alunni
+    Fegatelli and Tardella (2018).
+
+    Example:
+        >>> from numpyro.infer.util import log_density
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> point = {"canonical": np.full(3, 0.5), "u": 4.0}
+        >>> sites = log_density(jr.bpm.model, (data,), {"moments": 3}, point)[1]
+        >>> print(np.round(sites["probabilities"]["value"], 2))
+        [0.11 0.21 0.32 0.36]
     """
     require_at_least(1, moments=moments)
     masked_model(data, moments, moments, prior, richness_prior, max_richness)
@@ -71,6 +82,12 @@ def ordinary_moments(canonical: Array) -> Array:
     With ζ_k = (1 − c_{k−1}) c_k, the distribution's Jacobi matrix J has ζ_2i + ζ_2i+1 on its
     diagonal and √(ζ_2i+1 ζ_2i+2) beside it, and m_{j+k} = (J^j e)·(J^k e). This gives the values of
     Skibinsky's recursion in M/2 vector steps, and compiles far faster.
+
+    Both have the shape (M,). These are the uniform distribution's.
+
+    Example:
+        >>> print(np.round(jr.bpm.ordinary_moments(np.array([1 / 2, 1 / 3, 1 / 2])), 3))
+        [0.5   0.333 0.25 ]
     """
     count = len(canonical)
     half = (count + 1) // 2

@@ -38,7 +38,15 @@ class Posterior(NamedTuple):
     diverging: Array
 
     def to_dict(self) -> dict[str, dict[str, np.ndarray]]:
-        """One data set's draws by group, for ArviZ's ``from_dict``."""
+        """One data set's draws by group, for ArviZ's ``from_dict``.
+
+        Example:
+            >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+            >>> key = jax.random.key(0)
+            >>> posterior = jr.bpm.sample(key, data, moments=4, warmup=100, draws=50)
+            >>> print(list(posterior.to_dict()["posterior"]))
+            ['richness', 'u', 'probabilities']
+        """
         names = ("richness", "u", "probabilities")
         return {
             "posterior": {name: np.asarray(getattr(self, name)) for name in names},

@@ -13,6 +13,7 @@ from jax import Array, lax
 from jax.scipy.special import betainc, gammaln
 from jax.typing import ArrayLike
 
+from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import log_rising
 from jaxrich.core.random import gamma, poisson, rejection
@@ -68,14 +69,7 @@ class Richness(NamedTuple):
             return poisson(count_key, gamma(rate_key, jnp.full_like(odds, self.size)) / odds)
         top = jnp.full_like(odds, self.most_unseen)
         target = jnp.log(jax.random.uniform(key, odds.shape)) + _log_cdf(top, self.size, odds)
-
-        def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-            low, high = bracket
-            middle = jnp.floor((low + high) / 2)
-            enough = _log_cdf(middle, self.size, odds) >= target
-            return jnp.where(enough, low, middle + 1), jnp.where(enough, middle, high)
-
-        return lax.while_loop(lambda b: jnp.any(b[0] < b[1]), halve, (0 * top, top))[1]
+        return solve.first_whole(lambda x: _log_cdf(x, self.size, odds) >= target, 0 * top, top)
 
     def _mean_rissanen(self, odds: Array) -> Array:
         """The factor is nearly constant over N given h0: a three-point rule on a log-normal."""

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxrich.core.estimate import flag, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.status import InputError, Status
-from jaxrich.core.tracing import compiled, require_at_least, require_float64
+from jaxrich.core.tracing import compiled, require_at_least, require_float64, varies
 from jaxrich.estimators._checks import not_poisson_mixture
 from jaxrich.estimators.bpm._chains import GENERATOR, Settings, run_chains
 from jaxrich.estimators.bpm._model import LEAST_U, log_cell_terms
@@ -48,6 +48,9 @@ def sample(
 ) -> Posterior:
     """Sample the posterior of N. The results are not differentiable.
 
+    The draws in the result have the axes (chain, draw). Source: Alunni Fegatelli and Tardella
+    (2018).
+
     Args:
         key: A JAX random key.
         data: One data set. Species seen more than ``moments`` times are added back.
@@ -67,6 +70,13 @@ def sample(
     Raises:
         InputError: If the posterior is improper for any data. If it is so only for these data,
             the status is ``IMPROPER``.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> posterior = jr.bpm.sample(key, data, moments=4, warmup=100, draws=50)
+        >>> print(posterior.richness.shape)
+        (2, 50)
     """
     run = (chains, warmup, draws, target_acceptance, max_tree_depth)
     return _sample(key, data, moments, moments, prior, richness_prior, max_richness, *run, level)
@@ -102,6 +112,8 @@ def _sample(
 ) -> Posterior:
     require_at_least(1, chains=chains, warmup=warmup, max_tree_depth=max_tree_depth)
     require_at_least(8, draws=draws)
+    if varies():
+        raise InputError("NumPyro's NUTS needs check_vma=False to run under jax.shard_map.")
     tail_index = _tail_index(moments, richness_prior, bounded=max_richness is not None)
     tail_index, active = tail_index - (moments - used) / 2, jnp.arange(moments) < used
     data, status = lax.stop_gradient(screen(data))

@@ -9,7 +9,8 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import blank, flag, tails
 from jaxrich.core.linalg import invert_positive
-from jaxrich.core.numerics import divide, find_root, sqrt
+from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.solve import find_root
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators.compare._reml import Model, solve, variances
@@ -59,12 +60,20 @@ def fit(
     zero the fit is ordinary least squares. A singular design, or one with no residual, is
     ``UNDEFINED``. A negative or missing value is ``INVALID``.
 
+    Source: Willis, Bunge and Whitman (2017), with the test of Knapp and Hartung (2003).
+
     Args:
         estimates: One for each of m samples.
         errors: Their standard errors.
         design: Of shape (m, p), with a column of ones for the intercept.
         clusters: Each sample's cluster, as a number from 0 to m − 1, for a random intercept.
         level: Of the intervals.
+
+    Example:
+        >>> estimates, errors = np.array([50.0, 61, 47, 70, 66, 81]), np.full(6, 3.0)
+        >>> design = np.column_stack([np.ones(6), [0, 0, 0, 1, 1, 1]])
+        >>> print(np.round(jr.compare.fit(estimates, errors, design).estimate, 1))
+        [52.7 19.7]
     """
     model, unit, status = prepare(estimates, errors, design, clusters)
     between, shared = variances(model)
@@ -95,7 +104,17 @@ def fit(
 
 @compiled("terms")
 def joint_test(result: Comparison, terms: tuple[int, ...]) -> JointTest:
-    """Test that those coefficients, such as a factor's, are all zero."""
+    """Test that those coefficients, such as a factor's, are all zero.
+
+    ``terms`` are columns of the design, and both fields of the result are scalars. It is Wald's F.
+
+    Example:
+        >>> estimates, errors = np.array([50.0, 61, 47, 70, 66, 81]), np.full(6, 3.0)
+        >>> design = np.column_stack([np.ones(6), [0, 0, 0, 1, 1, 1]])
+        >>> fitted = jr.compare.fit(estimates, errors, design)
+        >>> print(f"{jr.compare.joint_test(fitted, (1,)).p_value:.3f}")
+        0.034
+    """
     statistic = wald(result.estimate, result.covariance, terms)
     return JointTest(
         statistic, f_tail(statistic, len(terms), result.freedom[jnp.array(terms)].min())

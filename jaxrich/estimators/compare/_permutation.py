@@ -39,6 +39,15 @@ def permutation(
 
     With ``clusters``, columns that are constant within them move cluster by cluster, and others
     move within clusters. Beside a correlated covariate the test is approximate.
+
+    The arguments have the shapes that :func:`fit` takes, and the result's fields are scalars.
+
+    Example:
+        >>> estimates, errors = np.array([50.0, 61, 47, 70, 66, 81]), np.full(6, 3.0)
+        >>> design = np.column_stack([np.ones(6), [0, 0, 0, 1, 1, 1]])
+        >>> key = jax.random.key(0)
+        >>> print(f"{jr.compare.permutation(key, estimates, errors, design).p_value:.1f}")
+        0.1
     """
     require_at_least(1, draws=draws)
     model, _, status = lax.stop_gradient(prepare(estimates, errors, design, clusters))

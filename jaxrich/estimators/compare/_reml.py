@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrich.core.linalg import invert_positive
-from jaxrich.core.numerics import find_root, implicit
+from jaxrich.core.numerics import implicit
+from jaxrich.core.solve import find_root
 
 _SCAN = np.append(0, np.geomspace(1e-8, 1, 39))
 _FEW = 4

@@ -9,11 +9,9 @@ Support reduction then finishes exactly. It fits the best spline on the knots, d
 the wrong way, and adds one wherever the *certificate*, the twice-summed residual, is negative
 (``_rules``). When none is dropped or added, the fit is optimal.
 
-``_nodes`` takes that step on the knots alone, for all problems at once, which suits an accelerator;
-``_serial`` takes it for one problem after another, which suits a CPU. Simulated draws share a small
-``_grid``, on which a CPU does better with ``_lockstep``. What these have no room for, a very large
-count or very many knots, goes to ``_gaps`` and ``_spline``, which sweep along the observed counts
-whatever their size.
+``_gaps`` and ``_spline`` take that step along the observed counts, whatever their size, on every
+platform. Simulated draws share a small ``_grid`` with knots that may be free, and ``_lockstep``
+takes the same step on its nodes.
 """
 
 from jaxrich.estimators.convex._fit import ConvexFit, DykstraFit, dykstra, empirical, fit

@@ -8,7 +8,9 @@ of them move at once. A correction of zero marks a knot.
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
+
+from jaxrich.core import solve
 
 
 def corrections(values: Array, sweeps: int, free: np.ndarray | None = None) -> Array:
@@ -31,7 +33,7 @@ def corrections(values: Array, sweeps: int, free: np.ndarray | None = None) -> A
         moved = correction - slack / norm
         return jnp.where(inside & (row % 3 == i % 3), jnp.where(moved > 0, moved, 0), correction)
 
-    return lax.fori_loop(0, 3 * sweeps, third, jnp.zeros_like(values))
+    return solve.count(0, 3 * sweeps, third, jnp.zeros_like(values))
 
 
 def second_difference(values: Array) -> Array:

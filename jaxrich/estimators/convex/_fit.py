@@ -30,10 +30,17 @@ class ConvexFit(NamedTuple):
     weights: Array
 
     def pmf(self, abundance: ArrayLike) -> Array:
-        """The fitted share of observed species at each abundance, after any batch axes."""
+        """The fitted share of observed species at each abundance, after any batch axes.
+
+        Example:
+            >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+            >>> print(np.round(jr.convex.fit(data).pmf(np.array([1, 2, 3])), 3))
+            [0.444 0.222 0.133]
+        """
         k = jnp.asarray(abundance, self.knots.dtype)
         axes = tuple(range(-1 - k.ndim, -1))
         knots, kinks = (jnp.expand_dims(x, axes) for x in (self.knots, kinks_of(self)))
+        k = jnp.expand_dims(k, range(self.knots.ndim - 1))
         return jnp.where(k >= 1, jnp.sum(kinks * jnp.maximum(knots - k[..., None], 0), -1), 0)
 
     @property
@@ -62,6 +69,13 @@ def dykstra(data: Frequencies, *, sweeps: int = 500, length: int | None = None) 
     The status is ``NOT_CONVERGED`` until the gap is under 1e-9, or 1e-6 in float32. Gradients are
     those of the sweeps that were run. ``length`` is the number of abundances fitted, by default
     three for each pair of the data; a fit that would run past it is never certified.
+
+    ``data`` has the shape (width,), and the probabilities (length,). Source: Dykstra (1983).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.convex.dykstra(data, sweeps=2000).estimate:.1f}")
+        225.0
     """
     require_at_least(0, sweeps=sweeps)
     data, status = screen(data)
@@ -85,19 +99,40 @@ def fit(data: Frequencies) -> ConvexFit:
 
     Dykstra's sweeps propose knots and support reduction finishes exactly. The status is
     ``NOT_CONVERGED`` unless the optimality certificate holds at every integer.
+
+    ``data`` has the shape (width,); the knots and weights have (2 × width + 2,). Source: Durot et
+    al. (2015).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> fitted = jr.convex.fit(data)
+        >>> print(f"{fitted.estimate:.1f}")
+        225.0
+        >>> print(fitted.support_end)
+        8.0
     """
     data, status = screen(data)
     observed = data.observed
     knots, kinks, certified = project(data.abundance, divide(data.species, observed))
     # 2 p̂1 − p̂2 is the first linear piece, carried back to zero.
     estimate = observed * (1 + jnp.sum(kinks * knots))
-    status = judge(data, estimate, flag(status, (~certified, Status.NOT_CONVERGED)))
+    status = judge(data, estimate, flag(status, (certified == 0, Status.NOT_CONVERGED)))
     return ConvexFit(observed, blank(status, estimate), status, knots, kinks * _area(knots))
 
 
 @compiled("level")
 def empirical(data: Frequencies, *, level: float = 0.95) -> Estimate:
-    """S + 2 f1 − f2, with error √(6 f1) and a normal interval (Eqs. 8 and 11)."""
+    """S + 2 f1 − f2, with error √(6 f1) and a normal interval (Eqs. 8 and 11).
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Durot et al. (2015).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.convex.empirical(data)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        225.0 [187.8, 262.2]
+    """
     data, status = screen(data)
     singletons = data.count(1)
     estimate, se = data.observed + 2 * singletons - data.count(2), sqrt(6 * singletons)
@@ -114,6 +149,7 @@ def judge(data: Frequencies, estimate: Array, status: Array) -> Array:
     )
 
 
+@compiled("sweeps", "level")
 def by_dykstra(data: Frequencies, *, sweeps: int = 500, level: float = 0.95) -> Estimate:
     """:func:`dykstra` with the error and interval of :func:`empirical`, which it is close to."""
     fitted, se = dykstra(data, sweeps=sweeps), empirical(data, level=level).se

@@ -1,4 +1,4 @@
-"""The general solver, for counts of any size and any number of knots.
+"""The exact finish, for counts of any size and any number of knots.
 
 Between two observed abundances the certificate is strictly convex, so such a *gap* holds at most
 two knots, and they are adjacent. Each gap therefore gets two nodes that move within it, and no
@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrich.core.lanes import iterate, once
+from jaxrich.core.solve import branch
 from jaxrich.estimators.convex import _dykstra, _tuning
 from jaxrich.estimators.convex import _rules as rules
 from jaxrich.estimators.convex._spline import Spline, solve
@@ -33,10 +34,10 @@ def project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
     """Knots, kinks and the steps taken, for problems along the last axis."""
     low, high, mass, count = _gaps(abundance, mass)
     guess = jnp.where(
-        (_dykstra.corrections(mass, _tuning.GAP_SWEEPS) == 0) & (high == low + 1), high, 0
+        (_dykstra.corrections(mass, _tuning.SWEEPS) == 0) & (high == low + 1), high, 0
     )
     # One knot past the data spares the steps that would walk out there.
-    guess = jnp.where((high == high[-1]) & (high > low), jnp.ceil(1.3 * low) + 1, guess)
+    guess = jnp.where((high == high[-1:]) & (high > low), jnp.ceil(1.3 * low) + 1, guess)
     zero = jnp.zeros_like(mass)
     start = _State(guess, zero, zero, zero, jnp.zeros(mass.shape[1], jnp.int32))
     end = iterate(
@@ -70,11 +71,11 @@ def _step(count: Array, state: _State, gaps: tuple[Array, Array, Array]) -> tupl
     stride = _stride(splines, state.left, weights[0], high)
     candidate = jnp.clip(candidate, state.left - stride, state.left + stride)
     new = once(
-        count, jnp.where(rules.deepest(depth, state.left > 0, count) & may_add, candidate, 0)
+        count, jnp.where(rules.deepest(depth, state.left > 0, count) & may_add[None], candidate, 0)
     )
 
     left, right = jnp.where(drops[0], 0, state.left), jnp.where(drops[1], 0, state.right)
-    moved = _rearrange(left, right, weights[0], weights[1], new, may_add)
+    moved = _rearrange(left, right, weights[0], weights[1], new, may_add[None])
     settled = jnp.all((moved[0] == state.left) & (moved[1] == state.right) & (depth == 0), axis=0)
     step = jnp.minimum(state.step + ~settled, _tuning.MAX_STEPS)
     return _State(*moved, step), settled | (step == _tuning.MAX_STEPS)
@@ -105,11 +106,11 @@ def _gaps(abundance: Array, mass: Array) -> tuple[Array, Array, Array, Array]:
 
     low = running_top(abundance, mass)
     ordered = jnp.all((abundance >= low) | (mass == 0))
-    abundance, mass, low = lax.cond(ordered, lambda: (abundance, mass, low), sort)
+    abundance, mass, low = branch(ordered, lambda: (abundance, mass, low), sort)
     row = jnp.arange(len(mass))[:, None]
-    tail = jnp.max(jnp.where(mass > 0, row + 1, 0), axis=0)
+    tail = jnp.max(jnp.where(mass > 0, row + 1, 0), axis=0, keepdims=True)
     # The fit keeps the mean, so its last triangle ends before three times the largest count.
-    end = 3 * low[-1] + 2
+    end = 3 * low[-1:] + 2
     high = jnp.where(row >= tail, end, jnp.where(mass > 0, abundance, low))
     return jnp.where(row > tail, end, low), high, mass, tail.max() + 1
 

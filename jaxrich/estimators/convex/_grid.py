@@ -12,8 +12,7 @@ from jax import Array
 
 from jaxrich.core.lanes import lanewise, once
 from jaxrich.core.numerics import divide
-from jaxrich.core.platform import by_platform
-from jaxrich.estimators.convex import _lockstep, _nodes
+from jaxrich.estimators.convex import _lockstep
 from jaxrich.estimators.convex._fit import ConvexFit, kinks_of
 
 _UNIT_CELLS = 20
@@ -33,7 +32,7 @@ class Grid(NamedTuple):
 
 def cover(fitted: ConvexFit) -> Grid:
     """A grid that reaches past any fit to a sample from ``fitted``."""
-    knots, kinks = fitted.knots, kinks_of(fitted)
+    knots, kinks = fitted.knots[None], kinks_of(fitted)[None]
     ratio = jnp.maximum((3 * knots.max() / _UNIT_CELLS) ** (1 / (_WIDE_CELLS - 1)), 1.17)
     index = jnp.arange(1, _UNIT_CELLS + _WIDE_CELLS + 2, dtype=knots.dtype)
     wide = jnp.round((_UNIT_CELLS + 1) * ratio ** (index - _UNIT_CELLS - 1))
@@ -59,11 +58,5 @@ def unseen_ratio(grid: Grid, mass: Array, role: Array) -> Array:
 
 
 def _project(excess: Array, total: Array, last: Array, position: Array, role: Array) -> Array:
-    problem = _nodes.Problem(excess, total, last, position, role == FREE)
-    return by_platform(problem, role >= GUESS, cpu=_lockstep.unseen_ratio, accelerator=_on_knots)
-
-
-def _on_knots(problem: _nodes.Problem, guess: Array) -> Array:
-    fit = _nodes.project(problem, guess, slots=len(guess))
-    ratio = jnp.sum(fit.kink * jnp.take_along_axis(problem.position, fit.node, 0), axis=0)
-    return jnp.where(fit.certified, ratio, jnp.nan)
+    problem = _lockstep.Problem(excess, total, last, position, role == FREE)
+    return _lockstep.unseen_ratio(problem, role >= GUESS)

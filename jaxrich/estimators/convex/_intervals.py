@@ -24,6 +24,16 @@ def plugin(key: Array, data: Frequencies, *, draws: int = 1000, level: float = 0
     A Gaussian with the fit's multinomial covariance is projected onto the sequences that are
     convex between the fit's knots, up to its first double knot. The standard error is √S times
     that of the limit variable.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Durot et al. (2015).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> result = jr.convex.plugin(key, data)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        225 [189, 263]
     """
     require_at_least(2, draws=draws)
     fitted = fit(data)
@@ -56,6 +66,16 @@ def bootstrap(
 
     Each draw samples N̂ species from the fitted distribution and is fitted anew. Returns an
     ``Estimate``, or ``(Estimate, draws)`` with ``return_draws``.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Durot et al. (2015).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> result = jr.convex.bootstrap(key, data)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        225 [192, 261]
     """
     require_at_least(2, draws=draws)
     fitted = fit(data)

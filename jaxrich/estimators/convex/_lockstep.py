@@ -1,19 +1,60 @@
-"""The solver of ``_nodes`` for a CPU with many small problems: a few dozen at a time, in vectors.
+"""The finish for simulated draws, whose knots are confined to the nodes of one small grid.
+
+The data enter only through their excess E(l) = Σ (j − l)₊ mass_j at each node. The least-squares
+spline on given knots is the one whose own excess, a cubic between knots, meets E at each of them.
+That is a tridiagonal system. The certificate is the difference of the two excesses: where it is
+negative, a new knot would help.
 
 A step goes up the nodes to eliminate, and down them to substitute and mark the next knots. Every
 node is worked as if it were a knot and the result is kept where it is one, so nothing branches.
+Arrays have one row for each node, and one column for each problem (see ``core.lanes``).
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxrich.core import solve
+from jaxrich.core.platform import by_platform
 from jaxrich.core.serial import get, group_by_group, put
 from jaxrich.estimators.convex import _rules, _tuning
-from jaxrich.estimators.convex._nodes import Problem, Stretch, hats
+
+
+class Problem(NamedTuple):
+    """Node 0 is at 1. ``total`` is the data's mass; no node past ``last`` may be a knot."""
+
+    excess: Array
+    total: Array
+    last: Array
+    position: Array
+    free: Array  # the knots that always stand, and may bend either way
+
+
+class Stretch(NamedTuple):
+    """The spline from one knot to the next. The last knot's runs on with no mass."""
+
+    start: Array
+    value: Array
+    slope: Array
+    tilt: Array  # of the fit's excess, as it leaves the start
+    excess: Array
+
+    def violation(self, position: Array, excess: Array) -> Array:
+        """The certificate at a node with that excess, where it is below rounding; else zero."""
+        u = position - self.start
+        height = self.excess - excess + u * (self.tilt + u * (self.value / 2 + u * self.slope / 6))
+        rounding = 32 * _rules.eps(height) * (u + jnp.abs(self.excess))
+        return jnp.where(height < -rounding, height, 0)
+
+
+def hats(length: Array) -> tuple[Array, Array]:
+    """A hat function's products with itself and its neighbour, over a stretch's whole numbers."""
+    inverse = 1 / length
+    return (2 * length + inverse) / 6, (length - inverse) / 6
 
 
 class _Marks(NamedTuple):
@@ -33,28 +74,38 @@ class _Row(NamedTuple):
     gain: Array
 
 
+class _State(NamedTuple):
+    marks: _Marks
+    rows: _Row
+    weights: Array  # the last kinks that were feasible
+    steps: Any
+    changed: Any
+    ratio: Array
+
+
 def unseen_ratio(problem: Problem, guess: Array) -> Array:
     """2 q1 − q2 for each problem's projection q, or NaN if it is not certified."""
-    return group_by_group(_project, _tuning.LOCKSTEP_LANES)(problem, guess)
+    in_kernel = group_by_group(partial(_project, _largest_by_loop), _tuning.LOCKSTEP_LANES)
+    return by_platform(problem, guess, cpu=in_kernel, accelerator=partial(_project, jnp.max))
 
 
-def _project(problem: Problem, guess: Array) -> Array:
-    def over_lanes(join: Callable[[Array, Array], Array], values: Array) -> Array:
-        # A reduction would not stay within the kernel.
-        return lax.fori_loop(1, len(values), lambda i, x: join(x, get(values, i)), values[0])
+def _largest_by_loop(values: Array) -> Array:
+    """A reduction would not stay within a CPU's kernel."""
+    return solve.count(1, len(values), lambda i, x: jnp.maximum(x, get(values, i)), values[0])
 
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        _, _, steps, marks, rows, weights = state
-        rows, beyond = _eliminate(problem, marks, rows, last)
-        marks, first, changed = _revise(problem, marks, rows, beyond, last)
-        end = (last + 1) * (steps >= _tuning.BOLD_STEPS)  # a bold step skips those loops
-        marks, weights = _restrain(problem, marks, rows, weights, end)
+
+def _project(largest: Callable[[Array], Array], problem: Problem, guess: Array) -> Array:
+    def step(state: _State) -> _State:
+        rows, beyond = _eliminate(problem, state.marks, state.rows, last)
+        marks, first, changed = _revise(problem, state.marks, rows, beyond, last)
+        end = (last + 1) * (state.steps >= _tuning.BOLD_STEPS)  # a bold step skips those loops
+        marks, weights = _restrain(problem, marks, rows, state.weights, end)
         ratio = jnp.where(changed, jnp.nan, first.value - first.slope)
-        return ratio, over_lanes(jnp.logical_or, changed), steps + 1, marks, rows, weights
+        return _State(marks, rows, weights, state.steps + 1, largest(changed), ratio)
 
-    last, zeros = jnp.int32(over_lanes(jnp.maximum, problem.last)), jnp.zeros_like(problem.excess)
-    start = zeros[0], True, 0, _Marks(guess, zeros, zeros), _Row(zeros, zeros, zeros, zeros), zeros
-    return lax.while_loop(lambda s: s[1] & (s[2] < _tuning.MAX_STEPS), step, start)[0]
+    last, zeros = jnp.int32(largest(problem.last)), jnp.zeros_like(problem.excess)
+    start = _State(_Marks(guess, zeros, zeros), _Row(*[zeros] * 4), zeros, 0, True, zeros[0])
+    return solve.repeat(step, start, lambda x: x.changed & (x.steps < _tuning.MAX_STEPS)).ratio
 
 
 def _eliminate(problem: Problem, marks: _Marks, rows: _Row, last: Array) -> tuple[_Row, Stretch]:
@@ -69,14 +120,14 @@ def _eliminate(problem: Problem, marks: _Marks, rows: _Row, last: Array) -> tupl
         row = _Row(jnp.where(knot, start, 0), before, (chord - load) * inverse, shared * inverse)
         here = position, excess, own - shared * row.gain, chord + shared * row.offset
         return (
-            _where(knot, here, state[0]),
+            solve.choose(knot, here, state[0]),
             jnp.maximum(new, get(marks.new, node)),
             _put(rows, node, row),
         )
 
     zero = jnp.zeros_like(problem.total)
     first = problem.position[0], problem.excess[0], zero + 0.5, -problem.total
-    state = lax.fori_loop(jnp.int32(1), last + 1, visit, (first, marks.new[0], rows))
+    state = solve.count(jnp.int32(1), last + 1, visit, (first, marks.new[0], rows))
     (start, excess, _, arriving), _, rows = state
     return rows, Stretch(start, zero, zero, arriving, excess)
 
@@ -104,7 +155,7 @@ def _revise(
             knot & ~drop, jnp.where(knot, new, 0), jnp.where(drop, jnp.minimum(kink, 0), kink)
         )
         return (
-            _where(knot, Stretch(row.start, value, slope, tilt, row.excess), stretch),
+            solve.choose(knot, Stretch(row.start, value, slope, tilt, row.excess), stretch),
             jnp.where(knot, 0, jnp.where(lower, depth, lowest)),
             jnp.where(knot, 0, jnp.where(lower, node, new)),
             changed | drop | lower,
@@ -113,7 +164,7 @@ def _revise(
 
     zero = jnp.zeros_like(problem.total)
     start = beyond, zero, zero, zero > 0, marks
-    first, _, new, changed, marks = lax.fori_loop(jnp.int32(0), last, visit, start)
+    first, _, new, changed, marks = solve.count(jnp.int32(0), last, visit, start)
     return marks._replace(new=put(marks.new, 0, new)), first, changed
 
 
@@ -135,14 +186,10 @@ def _restrain(
         kept = (get(rows.start, node) > 0) & ~drop
         return _put(state, node, (kept, jnp.where(first > 1, get(state[1], node), 0), weight))
 
-    first = lax.fori_loop(jnp.int32(0), end, nearer, jnp.full_like(problem.total, 2))
-    kept, new, weights = lax.fori_loop(jnp.int32(0), end, visit, (marks.kept, marks.new, weights))
+    first = solve.count(jnp.int32(0), end, nearer, jnp.full_like(problem.total, 2))
+    kept, new, weights = solve.count(jnp.int32(0), end, visit, (marks.kept, marks.new, weights))
     return marks._replace(kept=kept, new=new), weights
 
 
 def _put(arrays: Any, node: Array, values: Any) -> Any:
     return jax.tree.map(lambda array, value: put(array, node, value), arrays, values)
-
-
-def _where(chosen: Array, these: Any, others: Any) -> Any:
-    return jax.tree.map(lambda x, y: jnp.where(chosen, x, y), these, others)

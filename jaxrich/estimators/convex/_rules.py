@@ -7,8 +7,9 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxrich.core import solve
 from jaxrich.core.lanes import sweep
 from jaxrich.estimators.convex import _tuning
 from jaxrich.estimators.convex._spline import Spline
@@ -60,12 +61,12 @@ def prune(bends: list[Bend], step: Array) -> tuple[list[Array], list[Array], Arr
     new ones only until the first reaches zero (Groeneboom, Jongbloed and Wellner 2008).
     """
     bold, aims = step < _tuning.BOLD_STEPS, [aim(bend) for bend in bends]
-    first = lax.cond(
+    first = solve.branch(
         bold.all(),
         lambda: jnp.full(bold.shape, 2, bends[0].weight.dtype),
         lambda: jnp.where(bold, 2, reduce(jnp.minimum, [x.reach for x in aims]).min(0)),
     )
-    moves = [move(bend, aimed, first) for bend, aimed in zip(bends, aims, strict=True)]
+    moves = [move(bend, aimed, first[None]) for bend, aimed in zip(bends, aims, strict=True)]
     return [drop for drop, _ in moves], [weight for _, weight in moves], first > 1
 
 

@@ -26,6 +26,15 @@ def test(key: Array, data: Frequencies, *, draws: int = 10_000) -> ConvexityTest
     """Test that the counts of the observed species have a convex distribution (section 7.1).
 
     Leave out an open last class such as "25 or more", which is a spike and would reject.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Durot et al. (2015).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> print(jr.convex.test(key, data).p_value > 0.05)
+        True
     """
     require_at_least(2, draws=draws)
     data, status = screen(data)

@@ -3,15 +3,9 @@
 MAX_STEPS = 1000
 #: Bold steps nearly always finish, and soon, but can cycle. Cautious ones always descend.
 BOLD_STEPS = 40
-#: Dykstra's sweeps for the general solver's first guess.
-GAP_SWEEPS = 2
-#: Dykstra's sweeps for that of the solver on nodes, over so many of the first counts.
-SWEEPS, HEAD = 8, 16
-#: Beyond the head, each guessed knot lies this many times as far out as the last.
-SPACING = 1.4
-#: The knots and the counts that the solver on nodes has room for. The general one takes the rest.
-SLOTS, NODES = 32, 1024
-#: How many rows, over all its problems, the general solver gives a CPU at once: to stay in cache.
+#: Dykstra's sweeps for the first guess at the knots.
+SWEEPS = 8
+#: How many rows, over all its problems, the finish gives a CPU at once: to stay in cache.
 CPU_CELLS = 8192
 #: How many simulated draws a CPU solves at once: they fill its vectors, and wait for the slowest.
 LOCKSTEP_LANES = 64

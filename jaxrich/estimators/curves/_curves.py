@@ -41,13 +41,30 @@ class Curve(NamedTuple):
 
 @compiled("order")
 def abundance(data: Frequencies, sizes: ArrayLike, *, order: float = 0) -> Curve:
-    """The Hill number of any order expected among each number of individuals."""
+    """The Hill number of any order expected among each number of individuals.
+
+    Each field of the result has the shape of ``sizes``. Source: Chao et al. (2014), and Chao and
+    Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(np.round(jr.curves.abundance(data, np.array([100.0, 400])).diversity, 1))
+        [ 71.1 150.3]
+    """
     return _curve(None, data, sizes, None, None, order, 0, 0.95)
 
 
 @compiled("order")
 def incidence(data: Frequencies, sizes: ArrayLike, *, units: ArrayLike, order: float = 0) -> Curve:
-    """The Hill number of any order expected in each number of sampling units."""
+    """The Hill number of any order expected in each number of sampling units.
+
+    Each field of the result has the shape of ``sizes``. Source: Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> print(np.round(jr.curves.incidence(data, np.array([6.0, 24]), units=12).diversity, 1))
+        [16.2 27.6]
+    """
     return _curve(None, data, sizes, None, units, order, 0, 0.95)
 
 
@@ -55,13 +72,31 @@ def incidence(data: Frequencies, sizes: ArrayLike, *, units: ArrayLike, order: f
 def at_coverage(
     data: Frequencies, coverages: ArrayLike, *, units: ArrayLike | None = None, order: float = 0
 ) -> Curve:
-    """The curve at the sizes that reach each coverage. Give ``units`` for incidence data."""
+    """The curve at the sizes that reach each coverage. Give ``units`` for incidence data.
+
+    Each field of the result has the shape of ``coverages``. Source: Chao et al. (2014), and Chao
+    and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(np.round(jr.curves.at_coverage(data, np.array([0.5, 0.9])).size, 1))
+        [ 98.4 512.7]
+    """
     return _curve(None, data, None, coverages, units, order, 0, 0.95)
 
 
 @compiled()
 def coverage(data: Frequencies, *, units: ArrayLike | None = None) -> Curve:
-    """The curve at the sample's own size, where ``.coverage`` is the sample coverage (Eq. 7d)."""
+    """The curve at the sample's own size, where ``.coverage`` is the sample coverage (Eq. 7d).
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Chao and Colwell (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.curves.coverage(data).coverage:.3f}")
+        0.806
+    """
     return _curve(None, data, Sample.of(data, units)[0].size, None, units, 0, 0, 0.95)
 
 
@@ -82,6 +117,16 @@ def bootstrap(
     The bands are a little wider than ±z se, and beyond the sample leave room for bias.
     Give ``sizes``, or ``coverages`` for which each draw finds its own sizes. Give ``units`` for
     incidence data. A tuple of orders shares the draws, and adds a leading axis to the result.
+
+    Each field of the result has the shape of the sizes or coverages. Source: Chao and Colwell
+    (2017).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> band = jr.curves.bootstrap(key, data, np.array([100.0, 400]))
+        >>> print(np.round(band.lower), np.round(band.upper))
+        [ 68. 136.] [ 75. 165.]
     """
     require_at_least(2, draws=draws)
     return _curve(key, data, sizes, coverages, units, order, draws, level)

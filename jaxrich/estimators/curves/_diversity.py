@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, log
 from jaxrich.estimators import _hill
@@ -67,15 +68,8 @@ def size_for(sample: Sample, target: Array) -> Array:
     A target of 1 gives the sample's own size if it is complete, and inf otherwise.
     """
     wanted, fixed = 1 - target, lax.stop_gradient(sample)
-
-    def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, high = bracket
-        middle = jnp.floor((low + high) / 2)
-        short = _deficit(fixed, middle) > wanted
-        return jnp.where(short, middle, low), jnp.where(short, high, middle)
-
-    start = jnp.ones_like(target), jnp.full_like(target, jnp.ceil(fixed.size))
-    low, _ = lax.while_loop(lambda b: jnp.any(b[1] - b[0] > 1), halve, start)
+    ends = jnp.full_like(target, 2), jnp.full_like(target, jnp.ceil(fixed.size))
+    low = solve.first_whole(lambda x: _deficit(fixed, x) <= wanted, *ends) - 1
     above, below = jnp.split(
         _deficit(sample, jnp.minimum(jnp.append(low, low + 1), sample.size)), 2
     )

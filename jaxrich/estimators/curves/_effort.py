@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrich.core import solve
 from jaxrich.core.estimate import blank, flag
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, implicit, log
@@ -31,6 +32,13 @@ def effort(
 
     A fraction of 1 means until under half a singleton is expected (Eq. 6a). A target that has
     already been reached needs 0.
+
+    Each field of the result has the shape of ``fraction``.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.curves.effort(data, 0.9).additional:.0f}")
+        347
     """
     sample, status = Sample.of(data, units)
     require_float64(sample.size, "jr.curves")
@@ -63,7 +71,9 @@ def _until_no_singletons(singletons: Array, rate: Array) -> Array:
     def residual(x: Array) -> Array:
         return rate * x - jnp.log(2 * singletons * (1 + x))
 
-    # The residual is convex, so Newton's steps from the right fall straight to the root.
-    start = (jnp.log(2 * singletons) + 1 / rate + 2) / rate * 2
-    root = lax.fori_loop(0, 40, lambda _, x: x - residual(x) / (rate - 1 / (1 + x)), start)
+    # The residual is convex and negative at zero, so it has one root below this.
+    high = lax.stop_gradient((jnp.log(2 * singletons) + 1 / rate + 2) / rate * 2)
+    root = solve.find_root(
+        lambda x: lax.stop_gradient(residual(x)), 0 * high, high, tolerance=1e-15
+    )
     return implicit(residual, root)

@@ -3,8 +3,9 @@
 from math import comb
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxrich.core import solve
 from jaxrich.core.numerics import divide, expm1_over, log, log_rising
 from jaxrich.estimators._hill import NEAR_ONE, binomial_over
 
@@ -36,7 +37,7 @@ def at_least(size: Array, count: Array, subsample: Array, repeats: int) -> Array
             rest = absence(*(jnp.where(possible, x - j, 0) for x in (size, count, subsample)))
             return (ways, state[1] + ways * rest), None
 
-        below = lax.scan(add, (ways + 0 * below, below), jnp.arange(1.0, repeats))[0][1]
+        below = solve.scan(add, (ways + 0 * below, below), jnp.arange(1.0, repeats))[0][1]
     return jnp.where(jnp.minimum(count, subsample) >= repeats, jnp.maximum(1 - below, 0), 0)
 
 
@@ -61,7 +62,7 @@ def mean_power(size: Array, count: Array, subsample: Array, order: float) -> Arr
         return (mass * ratio, total + mass * _power(x, order)), None
 
     first = jnp.where(large, 0, jnp.exp(_log_absence(size, k, m)))
-    summed = lax.scan(add, (first, 0 * first), jnp.arange(_TERMS, dtype=first.dtype))[0][1]
+    summed = solve.scan(add, (first, 0 * first), jnp.arange(_TERMS, dtype=first.dtype))[0][1]
     return jnp.where(large, _by_moments(size, count, subsample, large, order), summed)
 
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, blank, flag, is_void
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import divide
@@ -27,7 +28,7 @@ METHODS = ("smooth", "good_toulmin", "chao")
 class Backtest(NamedTuple):
     """Over the thinnings, for each of ``times``.
 
-    ``error`` is the mean of |log(forecast/observed)| and ``bias`` that of the log itself;
+    ``error`` is the mean size of log(forecast/observed), and ``bias`` the mean of that log;
     ``coverage`` is the share of intervals that held the observed, and ``width`` their median
     upper/lower.
     """
@@ -74,6 +75,14 @@ def backtest(
 
     Each individual is kept with that chance; or that share of the units is, rounded, for each
     species by itself. The thinned samples are smaller than the real one, so the test is the harder.
+
+    Each field of the result has the shape of ``times``.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> print(jr.forecast.backtest(key, data, 2.0, method="chao").error < 0.1)
+        True
     """
     require_at_least(1, draws=draws)
     sample, status = lax.stop_gradient(Sample.of(data, units))
@@ -134,7 +143,7 @@ def thin(key: Array, sample: Sample, times: Array, kept: Array | None, draws: in
         return left - count, count.sum(0)
 
     start = jnp.round(data.species)[:, None] * jnp.ones((1, draws))
-    left, cells = lax.scan(cell, start, (jnp.arange(top), divide(masses, onward)))
+    left, cells = solve.scan(cell, start, (jnp.arange(top), divide(masses, onward)))
     common = left.sum(0)
     mean = jnp.maximum(jnp.round(divide(data.abundance @ left, common * times)), top + 1)
     # Half odd and half even, so that they cancel in Good and Toulmin's series.

@@ -27,6 +27,14 @@ def good_toulmin(
     Up to t = 1 the series stands whole. Beyond, L is binomial with ⌊½ log₃(n t²/(t − 1))⌋ trials
     and the chance 2/(t + 2). The interval is for the noise alone, and ignores that smoothing's
     bias.
+
+    Each field of the result has the shape of ``times``.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.forecast.good_toulmin(data, 2.0)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        178 [152, 204]
     """
     sample, status = Sample.of(data, units)
     require_float64(sample.size, "jr.forecast")

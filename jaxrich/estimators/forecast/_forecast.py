@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxrich.core.estimate import Estimate, blank, flag, is_void, normal_quantile
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import implicit, log, sqrt
+from jaxrich.core.solve import scan
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
@@ -42,6 +43,13 @@ def abundance(
 
     Each field has the shape of ``times``, and the interval is for the count itself. Up to 1 the
     value is rarefaction's, with the status ``RAREFIED``.
+
+    The method is our own, and the manual's page on forecasts gives it in full.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(np.round(jr.forecast.abundance(data, np.array([2.0, 10])).estimate, 0))
+        [172. 216.]
     """
     return forecast(data, times, None, at_least, level)
 
@@ -50,7 +58,16 @@ def abundance(
 def incidence(
     data: Frequencies, times: ArrayLike, *, units: ArrayLike, at_least: int = 1, level: float = 0.95
 ) -> Estimate:
-    """:func:`abundance` for presences: the species in ``at_least`` so many of times × units."""
+    """:func:`abundance` for presences: the species in ``at_least`` so many of times × units.
+
+    Each field of the result has the shape of ``times``. The method is our own, and the manual's
+    page on forecasts gives it in full.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
+        >>> print(np.round(jr.forecast.incidence(data, np.array([2.0, 10]), units=12).estimate, 0))
+        [29. 47.]
+    """
     return forecast(data, times, units, at_least, level)
 
 
@@ -63,7 +80,15 @@ def effort(
     at_least: int = 1,
     level: float = 0.95,
 ) -> Effort:
-    """The effort at which the forecast, and each of its limits, reaches so many new species."""
+    """The effort at which the forecast, and each of its limits, reaches so many new species.
+
+    Each field of the result has the shape of ``new_species``. It inverts :func:`abundance`.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.forecast.effort(data, 30.0).times:.1f}")
+        1.7
+    """
     sample, posterior, status = _prepare(data, units, at_least, SETTINGS)
     asked, size = jnp.asarray(new_species, float), None if units is None else sample.size
     wanted = jnp.where(asked.ravel() > 0, asked.ravel(), 1)
@@ -81,7 +106,7 @@ def effort(
             reached = for_each(low + width * np.arange(1, 17) / 16) >= lax.stop_gradient(goal)
             return low + width * jnp.argmax(jnp.append(reached, True)) / 16, None
 
-        root = lax.scan(narrow, low, width * 16.0 ** -np.arange(11))[0]
+        root = scan(narrow, low, width * 16.0 ** -np.arange(11))[0]
         found = root < width
         root = implicit(lambda x: jnp.where(found, new(x, side) - goal, x - root), root)
         return jnp.where(found, jnp.exp(root), jnp.inf)

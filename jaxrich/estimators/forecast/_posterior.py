@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.linalg import invert_positive, solve_positive
 from jaxrich.core.numerics import divide, implicit
@@ -70,6 +71,12 @@ def _has_a_valley(species: Array) -> Array:
     return jnp.any((rim > 1.5 * inside) & (rim > 1))
 
 
+class _Scoring(NamedTuple):
+    steps: Any
+    z: Array
+    going: Any
+
+
 class _Model(NamedTuple):
     """The counts in the cells are negative binomial, of this size, about kernel · exp(mean + B
     z)."""
@@ -101,7 +108,7 @@ class _Model(NamedTuple):
     def mode(self) -> Array:
         """Fisher scoring, taking the best of a few lengths of each step."""
 
-        def step(state: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
+        def step(state: _Scoring) -> _Scoring:
             count, z, _ = state
             gradient, information = self.scoring(z)
             move = jnp.nan_to_num(solve_positive(information, gradient))
@@ -109,10 +116,11 @@ class _Model(NamedTuple):
             losses = jnp.nan_to_num(jax.vmap(self.loss)(trials), nan=jnp.inf)
             # Close to the mode the losses differ only by rounding.
             best = jnp.argmin(losses - 1e-9 * (_LENGTHS == 1))
-            return count + 1, trials[best], (gradient @ move > 1e-13) & (best < len(_LENGTHS) - 1)
+            going = (gradient @ move > 1e-13) & (best < len(_LENGTHS) - 1)
+            return _Scoring(count + 1, trials[best], going)
 
-        start = 0, jnp.zeros(self.basis.shape[1]), jnp.array(True)
-        return lax.while_loop(lambda s: s[2] & (s[0] < _MAX_STEPS), step, start)[1]
+        start = _Scoring(0, jnp.zeros(self.basis.shape[1]), True)
+        return solve.repeat(step, start, lambda x: x.going & (x.steps < _MAX_STEPS)).z
 
     def laplace(self) -> tuple[Array, ...]:
         """The log evidence, the species, the covariance of z, what is left to gain, and the

@@ -50,13 +50,28 @@ def unpmle(data: Frequencies, *, cutoff: int = 15, grid_points: int = _POINTS) -
 
     If a mean runs to zero the estimate is NaN and the status ``UNBOUNDED``. ``grid_points`` sets
     the grid that the search starts on; the answer's means are not confined to it.
+
+    ``data`` has the shape (width,); the result's probabilities have (cutoff,).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.mixture.unpmle(data, cutoff=5).estimate:.0f}")
+        267
     """
     return _fit("unpmle", data, cutoff, math.inf, grid_points)
 
 
 @compiled("cutoff", "grid_points")
 def pnpmle(data: Frequencies, *, cutoff: int = 15, grid_points: int = _POINTS) -> MixtureFit:
-    """Wang and Lindsay's (2005) estimate: the penalty is (θ − θ_c)²/(2θ_c) above Chao1's odds."""
+    """Wang and Lindsay's (2005) estimate: the penalty is (θ − θ_c)²/(2θ_c) above Chao1's odds.
+
+    ``data`` has the shape (width,); the result's probabilities have (cutoff,).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.mixture.pnpmle(data, cutoff=5).estimate:.0f}")
+        236
+    """
     return _fit("pnpmle", data, cutoff, math.inf, grid_points)
 
 
@@ -72,6 +87,13 @@ def pcg(
 
     With no ``shape``, it is the one of ``SHAPES`` with the lowest :func:`cross_validate`. A given
     one that the first counts contradict is ``POOR_FIT``.
+
+    ``data`` has the shape (width,); the result's probabilities have (cutoff,).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(f"{jr.mixture.pcg(data, cutoff=5, shape=3.0).estimate:.0f}")
+        194
     """
     if shape is not None:
         return _fit("pcg", data, cutoff, shape, grid_points)
@@ -83,7 +105,15 @@ def pcg(
 
 @compiled("cutoff", "grid_points")
 def cross_validate(data: Frequencies, *, cutoff: int = 35, grid_points: int = _POINTS) -> Array:
-    """Σ ĝ_k² − 2 Σ (f_k/S_r) ĝ_k^(−k) for each of ``SHAPES``; ĝ^(−k) omits a species of cell k."""
+    """Σ ĝ_k² − 2 Σ (f_k/S_r) ĝ_k^(−k) for each of ``SHAPES``; ĝ^(−k) omits a species of cell k.
+
+    The result has one value for each shape. Source: Wang (2010).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> print(jr.mixture.cross_validate(data, cutoff=5).shape)
+        (11,)
+    """
     return _by_shape(data, cutoff, grid_points)[0]
 
 
@@ -103,6 +133,16 @@ def bootstrap(
 
     pcg chooses its shape anew in every draw. A given ``shape`` is kept, which is far faster but
     leaves the doubt about it out of the interval. Unbounded draws count as inf.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Wang and Lindsay (2005), and Wang (2010).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> key = jax.random.key(0)
+        >>> result = jr.mixture.bootstrap(key, data, cutoff=5, draws=20)
+        >>> print(result.lower < result.estimate < result.upper)
+        True
     """
     require_choice("method", method, tuple(_CUTOFFS))
     require_at_least(2, draws=draws)

@@ -5,7 +5,7 @@ and treats the penalty exactly. If some mean still offers a gain, the round repe
 includes it, with the penalty's slope at the new θ. Every loop is bounded.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxrich.core.linalg import solve_positive
 from jaxrich.core.numerics import implicit
+from jaxrich.core.solve import branch, choose, repeat
 from jaxrich.core.tracing import compiled
 from jaxrich.estimators.mixture._problem import LEAST_MEAN, Atoms, Problem
 from jaxrich.estimators.mixture._weights import on_grid
@@ -23,6 +24,24 @@ TOLERANCE = 1e-7
 _FINER = 8
 _MAX_ROUNDS = 12
 _MAX_NEWTON_STEPS = 60
+
+
+class _Round(NamedTuple):
+    """The best mixture so far, its objective and certificate, and the mean that offers most."""
+
+    number: Any
+    best: Atoms
+    value: Array
+    gap: Array
+    promising: Array
+
+
+class _Descent(NamedTuple):
+    steps: Any
+    point: Array
+    live: Array
+    damping: Array
+    going: Any
 
 
 def fine_kernels(problem: Problem, points: int) -> tuple[Array, Array]:
@@ -46,7 +65,7 @@ def solve(
     slots = min(len(problem.shares) // 2 + 1, 10)
     fine = problem.grid(_FINER * points)
 
-    def one_round(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    def one_round(state: _Round) -> _Round:
         count, best, value, gap, promising = state
         splitting = count % 3 == 2
         warm = splitting | ((count == 0) & (start is not None))
@@ -58,19 +77,17 @@ def solve(
             means = jnp.concatenate([problem.grid(points), known * (1 + 1e-9), promising[None]])
             return on_grid(problem, jnp.sort(means), theta, slots, ~warm & (gap > TOLERANCE))
 
-        found = lax.cond(warm, lambda: _choose(splitting, _split(best, promising), best), afresh)
+        found = branch(warm, lambda: choose(splitting, _split(best, promising), best), afresh)
         atoms, new_value = _newton(problem, found, 1e-10 if start is None else TOLERANCE)
         gains = problem.gains(atoms, kernels)
         new = (atoms, new_value, jnp.maximum(gains.max(), 0))
-        best, value, gap = _choose(new_value > value - 1e-13, new, (best, value, gap))
-        return count + 1, best, value, gap, jnp.asarray(fine)[gains.argmax()] * (1 + 1e-6)
+        best, value, gap = choose(new_value > value - 1e-13, new, (best, value, gap))
+        return _Round(count + 1, best, value, gap, jnp.asarray(fine)[gains.argmax()] * (1 + 1e-6))
 
     atoms = Atoms(jnp.eye(slots)[0], jnp.ones(slots)) if start is None else start
-    state = (0, atoms, jnp.array(-jnp.inf), jnp.where(wanted, jnp.inf, 0), jnp.array(0.5))
-    _, atoms, _, gap, _ = lax.while_loop(
-        lambda s: (s[3] > TOLERANCE) & (s[0] < _MAX_ROUNDS), one_round, state
-    )
-    return atoms, gap
+    first = _Round(0, atoms, jnp.array(-jnp.inf), jnp.where(wanted, jnp.inf, 0), jnp.array(0.5))
+    last = repeat(one_round, first, lambda x: (x.gap > TOLERANCE) & (x.number < _MAX_ROUNDS))
+    return last.best, last.gap
 
 
 def differentiable(problem: Problem, atoms: Atoms) -> Atoms:
@@ -108,7 +125,7 @@ def _newton(problem: Problem, atoms: Atoms, flat: float) -> tuple[Atoms, Array]:
     low = np.repeat([-np.inf, np.log(LEAST_MEAN)], slots)
     high = np.repeat([np.inf, np.log(problem.most_mean)], slots)
 
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    def step(state: _Descent) -> _Descent:
         count, x, live, damping, _ = state
         value, gradient, hessian = _derivatives(problem, x, live)
         free = jnp.tile(live, 2) & ~((x <= low) & (gradient > 0)) & ~((x >= high) & (gradient < 0))
@@ -122,11 +139,11 @@ def _newton(problem: Problem, atoms: Atoms, flat: float) -> tuple[Atoms, Array]:
         x = jnp.where(better, trial, x)
         damping = jnp.maximum(damping * jnp.where(better, 0.2, 8), 1e-14)
         going = jnp.abs(gradient / size).max() > flat
-        return count + 1, x, live & (x[:slots] > -19), damping, going
+        return _Descent(count + 1, x, live & (x[:slots] > -19), damping, going)
 
-    start = (0, _pack(atoms), atoms.weights > 0, jnp.array(1e-4), jnp.array(True))
-    _, x, live, *_ = lax.while_loop(lambda s: s[-1] & (s[0] < _MAX_NEWTON_STEPS), step, start)
-    atoms = _unpack(x, live)
+    start = _Descent(0, _pack(atoms), atoms.weights > 0, jnp.array(1e-4), True)
+    end = repeat(step, start, lambda x: x.going & (x.steps < _MAX_NEWTON_STEPS))
+    atoms = _unpack(end.point, end.live)
     return atoms, problem.objective(atoms)
 
 
@@ -171,7 +188,3 @@ def _pack(atoms: Atoms) -> Array:
 def _unpack(x: Array, live: Array) -> Atoms:
     weights, means = jnp.split(jnp.exp(x), 2)
     return Atoms(weights * live / jnp.sum(weights * live), means)
-
-
-def _choose(condition: Array, first: Any, second: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)

@@ -4,17 +4,27 @@ A concave penalty is replaced by its tangent at the current θ, so this problem 
 solves one system with a row per cell, however many means there are.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrich.core import solve
 from jaxrich.core.linalg import solve_positive
 from jaxrich.estimators.mixture._problem import Atoms, Problem
 
 _MAX_STEPS = 50
 _TOLERANCE = 1e-11
+
+
+class _Interior(NamedTuple):
+    steps: Any
+    weights: Array
+    slack: Array
+    multipliers: Array
+    reach: Array  # the share of the last step that was taken
+    going: Array
 
 
 def on_grid(problem: Problem, means: Array, odds: Array, slots: int, wanted: Array) -> Atoms:
@@ -47,7 +57,7 @@ def _interior_point(
     rows = jnp.concatenate([kernels * seen[:, None], -jnp.ones_like(odds)[None], -odds[None]])
     rows = jnp.pad(rows, ((0, 0), (0, 1))).at[-1, -1].set(-1)
 
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    def step(state: _Interior) -> _Interior:
         count, weights, slack, multipliers, reach, _ = state
         y, slope, sums = multipliers[:-2], multipliers[-1], rows @ weights
         safe = jnp.where(seen, y, 1)
@@ -67,10 +77,10 @@ def _interior_point(
         old, moves = (weights, slack, multipliers), (d_weights, d_slack, d_multipliers)
         sound = jnp.isfinite(shrink).all()
         new = (jnp.where(sound, x + reach * d, x) for x, d in zip(old, moves, strict=True))
-        return count + 1, *new, reach, sound & (target > _TOLERANCE)
+        return _Interior._make([count + 1, *new, reach, sound & (target > _TOLERANCE)])
 
     weights = jnp.append(1 / (1 + odds), 1) / len(odds)
     multipliers = jnp.append(seen * 1.0, jnp.stack([1.0, jnp.maximum(base, 1e-3)]))
-    start = (0, weights, 1 / (len(odds) * weights), multipliers, jnp.ones(()), wanted)
-    _, weights, slack, *_ = lax.while_loop(lambda s: s[-1] & (s[0] < _MAX_STEPS), step, start)
-    return weights[:-1], slack[:-1]
+    start = _Interior(0, weights, 1 / (len(odds) * weights), multipliers, jnp.ones(()), wanted)
+    end = solve.repeat(step, start, lambda x: x.going & (x.steps < _MAX_STEPS))
+    return end.weights[:-1], end.slack[:-1]

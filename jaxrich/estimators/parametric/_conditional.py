@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, flag, log_interval, report
 from jaxrich.core.frequencies import Frequencies, rare, screen
 from jaxrich.core.linalg import invert_positive
@@ -66,16 +67,29 @@ def by_autodiff(loss: Callable[[Array], Array]) -> Derivatives:
     return derivatives
 
 
+class _Point(NamedTuple):
+    x: Array
+    loss: Array
+    gradient: Array
+    hessian: Array
+
+
+class _Descent(NamedTuple):
+    steps: Any
+    trial: Array
+    best: _Point
+    damping: Array
+    going: Any
+
+
 def descend(derivatives: Derivatives, start: Array, low: ArrayLike, high: ArrayLike) -> Array:
     """Levenberg–Marquardt within a box, with one evaluation a step. Not differentiable."""
 
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    def step(state: _Descent) -> _Descent:
         count, trial, best, damping, _ = state
-        new = trial, *derivatives(trial)
-        better = new[1] <= best[1] + 1e-12 * jnp.abs(new[1])
-        best = x, _, gradient, hessian = jax.tree.map(
-            lambda a, b: jnp.where(better, a, b), new, best
-        )
+        new = _Point(trial, *derivatives(trial))
+        better = new.loss <= best.loss + 1e-12 * jnp.abs(new.loss)
+        best = x, _, gradient, hessian = solve.choose(better, new, best)
         free = ~((x <= low) & (gradient > 0)) & ~((x >= high) & (gradient < 0))
         gradient, scale = gradient * free, jnp.abs(jnp.diag(hessian)) + 1e-9
         damping = jnp.maximum(damping * jnp.where(better, 0.1, 10), 1e-12)
@@ -85,12 +99,12 @@ def descend(derivatives: Derivatives, start: Array, low: ArrayLike, high: ArrayL
         move = invert_positive(system)[0] @ gradient
         # Where the system is not positive the trial is NaN, fails, and raises the damping.
         trial = jnp.clip(x - move / jnp.maximum(jnp.abs(move).max(), 1), low, high)
-        return count + 1, trial, best, damping, ~(move @ gradient < 1e-15) | (damping > 1)
+        return _Descent(count + 1, trial, best, damping, ~(move @ gradient < 1e-15) | (damping > 1))
 
     size = len(start)
-    best = start, jnp.array(jnp.inf), jnp.zeros(size), jnp.eye(size)
-    state = 0, start, best, jnp.array(1e-2), jnp.array(True)
-    return lax.while_loop(lambda s: s[4] & (s[0] < _MAX_STEPS), step, state)[2][0]
+    best = _Point(start, jnp.array(jnp.inf), jnp.zeros(size), jnp.eye(size))
+    first = _Descent(0, start, best, jnp.array(1e-2), True)
+    return solve.repeat(step, first, lambda x: x.going & (x.steps < _MAX_STEPS)).best.x
 
 
 def certify(

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
+from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.status import Status
@@ -33,6 +34,15 @@ def geometric(
 
     Without ``components``, the number is that of the bounded fit with the least AICc. As in
     CatchAll the likelihood ignores the truncation at a cutoff, which raises the estimate.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Bunge et al. (2012).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.parametric.geometric(data)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        240 [210, 282]
     """
     data, group, status = shared.prepare(data, cutoff)
     return shared.conclude(
@@ -100,7 +110,7 @@ def _fit(group: Frequencies, k: ArrayLike, count: Array) -> shared.Fit:
     top = jnp.log(jnp.max(jnp.where(fixed.species > 0, fixed.abundance, 1)))
     places = np.array([*combinations((0, 0.25, 0.5, 0.75, 1), _MOST)])
     starts = jnp.pad(-1.5 + (top + 1.5) * places, ((0, 0), (0, _MOST - 1)), constant_values=-1)
-    starts = jax.vmap(lambda x: lax.fori_loop(0, _EM_STEPS, improve, x))(starts)
+    starts = jax.vmap(lambda x: solve.count(0, _EM_STEPS, improve, x))(starts)
     start = starts[jnp.argmin(jax.vmap(partial(loss, fixed))(starts))]
     solution = shared.descend(shared.by_autodiff(partial(loss, fixed)), start, _LOW, _HIGH)
     fit = shared.certify(

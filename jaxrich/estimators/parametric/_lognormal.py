@@ -15,6 +15,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
+from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.status import Status
@@ -37,6 +38,15 @@ def poisson_lognormal(
 
     The likelihood is often nearly flat along a ridge, and the interval then very wide. If σ falls
     to 0.01 the result is that of :func:`poisson`, as a ``FALLBACK``.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Bulmer (1974).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.parametric.poisson_lognormal(data)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        193 [165, 246]
     """
     data, group, status = shared.prepare(data, cutoff)
     return shared.conclude(
@@ -98,7 +108,7 @@ def _integrals(k: Array, point: Array) -> tuple[Array, Array, Array]:
     sigma = jnp.exp(point[1])
     mu, precision = point[0] * sigma, sigma**-2
     mode = jnp.log(k + jnp.maximum(mu - jnp.log(k), 0) * precision)
-    mode = lax.fori_loop(
+    mode = solve.count(
         0,
         12,
         lambda _, x: x + (k - jnp.exp(x) - (x - mu) * precision) / (jnp.exp(x) + precision),

@@ -8,7 +8,8 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, flag, log_interval, report
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.numerics import divide, find_root, implicit, sqrt
+from jaxrich.core.numerics import divide, implicit, sqrt
+from jaxrich.core.solve import find_root
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled
 from jaxrich.estimators._checks import CELLS, misfit
@@ -17,7 +18,17 @@ from jaxrich.estimators.parametric._conditional import FAR, Fit, conclude, prepa
 
 @compiled("level")
 def poisson(data: Frequencies, *, cutoff: ArrayLike | None = None, level: float = 0.95) -> Estimate:
-    """S/(1 − e^−λ), where λ/(1 − e^−λ) is the mean count. Uneven communities make it too low."""
+    """S/(1 − e^−λ), where λ/(1 − e^−λ) is the mean count. Uneven communities make it too low.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
+    Sanathanan (1972).
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.parametric.poisson(data)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        157 [148, 172]
+    """
     data, group, status = prepare(data, cutoff)
     return conclude(data, group, fit(group), status, cutoff, level)
 
@@ -27,6 +38,14 @@ def zelterman(data: Frequencies, *, level: float = 0.95) -> Estimate:
     """S/(1 − e^−λ) with λ = 2 f2/f1 (Zelterman 1988), and Böhning's (2008) variance.
 
     It is no lower bound. It is ``POOR_FIT`` if f1 to f3 do not follow one Poisson rate.
+
+    ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
+
+    Example:
+        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
+        >>> result = jr.parametric.zelterman(data)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        214 [173, 297]
     """
     data, status = screen(data)
     observed, f = data.observed, data.to_dense(3)

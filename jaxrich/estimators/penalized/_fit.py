@@ -62,6 +62,8 @@ def fit(
 ) -> PenalizedFit:
     """The integer C, with α and δ, that maximises the penalized likelihood (Eq. 8).
 
+    Each field of the result is a scalar. Source: Paynter and Willis (2020).
+
     Args:
         replicates: Frequencies of shape (r, width); shape (width,) is one replicate.
         lam: The penalty λ ≥ 0. Map over it with ``jax.vmap``.
@@ -70,6 +72,11 @@ def fit(
         grid: Search only these values of C, such as ``paper_grid(replicates)``.
         optimizer: Any optax transformation, to find log α at each C; by default ``newton()``. It
             is static, so make it once. One that stops short gives ``NOT_CONVERGED``.
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> print(jr.penalized.fit(replicates, 5.0).estimate)
+        162.0
     """
     return _fit(replicates, lam, subset, max_richness, grid, optimizer, integer=True)
 
@@ -83,13 +90,31 @@ def fit_continuous(
     max_richness: ArrayLike | None = None,
     optimizer: Any = None,
 ) -> PenalizedFit:
-    """:func:`fit` with a real C, so that the estimate is differentiable in λ and the data."""
+    """:func:`fit` with a real C, so that the estimate is differentiable in λ and the data.
+
+    ``replicates`` has the shape (r, width), and each field of the result is a scalar. Source:
+    Paynter and Willis (2020).
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> print(f"{jr.penalized.fit_continuous(replicates, 5.0).estimate:.1f}")
+        162.1
+    """
     return _fit(replicates, lam, subset, max_richness, None, optimizer, integer=False)
 
 
 @compiled()
 def profile(replicates: Frequencies, richness: ArrayLike, lam: ArrayLike = 0.0) -> Profile:
-    """The profile of the objective over C. It is −inf below the observed richness."""
+    """The profile of the objective over C. It is −inf below the observed richness.
+
+    ``replicates`` has the shape (r, width), and the result that of ``richness``. Source: Paynter
+    and Willis (2020).
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> print(np.round(jr.penalized.profile(replicates, np.array([150.0, 200])).objective, 1))
+        [-34.4 -32.9]
+    """
     prepared = prepare(replicates)
     pool, richness, lam = prepared.pool(), as_real(richness), as_real(lam)
     possible = richness >= pool.least
@@ -116,7 +141,15 @@ def expected(data: Frequencies, k: Array, lam: ArrayLike = 0.0, max_richness: An
 
 
 def paper_grid(replicates: Frequencies) -> Array:
-    """The authors' 96 values of C, from the largest observed richness to 20 times it."""
+    """The authors' 96 values of C, from the largest observed richness to 20 times it.
+
+    The result has the shape (96,). Source: Paynter and Willis (2020).
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> print(jr.penalized.paper_grid(replicates)[:3])
+        [127. 153. 178.]
+    """
     return authors_grid(replicates.observed.max())
 
 

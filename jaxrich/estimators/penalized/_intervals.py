@@ -10,9 +10,10 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.numerics import divide, find_root, sqrt
+from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.resampling import map_draws, summarise
 from jaxrich.core.sampling import gamma_poisson
+from jaxrich.core.solve import find_root
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.penalized._fit import as_real, contradicted, optional, present, with_plain
@@ -34,6 +35,15 @@ def profile_interval(
     The upper limit is inf if the profile never falls that far. An unbounded likelihood still has
     its lower limit, unless the model fits poorly. The standard error comes from the profile's
     curvature. Not differentiable.
+
+    ``replicates`` has the shape (r, width), and each field of the result is a scalar. The
+    likelihood is that of Paynter and Willis (2020).
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> result = jr.penalized.profile_interval(replicates)
+        >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
+        174 [152, 220]
     """
     prepared = lax.stop_gradient(prepare(replicates))
     pool, cap = prepared.pool(), optional(max_richness)
@@ -65,6 +75,16 @@ def bootstrap(
     Each draw simulates all replicates from the fitted model and is tuned anew. A draw whose
     likelihood is unbounded counts as inf. If the data's own is, the lower limit is that of
     :func:`profile_interval`. Returns an ``Estimate``, or ``(Estimate, draws)``.
+
+    ``replicates`` has the shape (r, width), and each field of the result is a scalar. The tuning is
+    that of Paynter and Willis (2020).
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> key = jax.random.key(0)
+        >>> result = jr.penalized.bootstrap(key, replicates, np.zeros(1), draws=20)
+        >>> print(result.lower < result.estimate < result.upper)
+        True
     """
     require_at_least(2, draws=draws)
     tuned = partial(

@@ -1,13 +1,14 @@
 """The search for log α, by any optax transformation. Newton's step is the default."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
 
+from jaxrich.core import solve
 from jaxrich.estimators.penalized._table import LOG_ALPHA_RANGE
 
 _NEWTON_STEPS, _OTHER_STEPS = 60, 3000
@@ -27,11 +28,26 @@ def scale_by_curvature() -> optax.GradientTransformationExtraArgs:
 
 
 def newton() -> optax.GradientTransformationExtraArgs:
-    """Newton's method, with steps of at most 2: the default ``optimizer``."""
+    """Newton's method, with steps of at most 2: the default ``optimizer``.
+
+    It is an optax transformation whose update takes ``curvature``, of the gradient's shape.
+
+    Example:
+        >>> newton = jr.penalized.newton()
+        >>> print(newton.update(3.0, newton.init(0.0), curvature=6.0)[0])
+        -0.5
+    """
     return _NEWTON
 
 
 _NEWTON = optax.chain(scale_by_curvature(), optax.scale(-1.0), optax.clip(2.0))
+
+
+class _Descent(NamedTuple):
+    steps: Any
+    log_alpha: Array
+    optimizer_state: Any
+    going: Any
 
 
 def minimise(
@@ -46,7 +62,7 @@ def minimise(
     optimizer = _NEWTON if by_newton else optax.with_extra_args_support(optimizer)
 
     def descend(size: Array, start: Array) -> Array:
-        def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        def step(carry: _Descent) -> _Descent:
             count, x, state, _ = carry
             slope, bend = derivatives(size, x)
             more = (
@@ -63,18 +79,14 @@ def minimise(
             if by_newton:
                 # For a large α the score is a small difference of large terms, and α hardly
                 # matters.
-                return (
-                    count + 1,
-                    moved,
-                    state,
-                    jnp.any(jnp.abs(moved - x) > 1e-6 * (1 + jnp.exp(x) / 10)),
-                )
+                going = jnp.any(jnp.abs(moved - x) > 1e-6 * (1 + jnp.exp(x) / 10))
+                return _Descent(count + 1, moved, state, going)
             going = (jnp.abs(slope) > 1e-11) & (_box(x - slope) != x) & jnp.isfinite(moved)
-            return count + 1, jnp.where(going, moved, x), state, going
+            return _Descent(count + 1, jnp.where(going, moved, x), state, going)
 
         most = _NEWTON_STEPS if by_newton else _OTHER_STEPS
-        first = 0, start, optimizer.init(start), jnp.array(True)
-        return lax.while_loop(lambda carry: carry[3] & (carry[0] < most), step, first)[1]
+        first = _Descent(0, start, optimizer.init(start), True)
+        return solve.repeat(step, first, lambda x: x.going & (x.steps < most)).log_alpha
 
     # Newton's step acts on each element alone. Other optimizers may not, so each gets its own.
     return descend(sizes, start) if by_newton else jnp.vectorize(descend)(sizes, start)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrich.core.estimate import flag
-from jaxrich.core.numerics import find_root
+from jaxrich.core.solve import find_root
 from jaxrich.core.status import Status
 from jaxrich.estimators.penalized._likelihood import (
     Pool,

@@ -57,6 +57,13 @@ def default_lambdas(replicates: Frequencies) -> Array:
     """Zero, then 20 values in even ratios up to 0.3 of the replicates' summed richness.
 
     That sum is the scale on which λ acts: beyond it the penalty outweighs the data.
+
+    The result has the shape (21,).
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> print(np.round(jr.penalized.default_lambdas(replicates)[-3:], 1))
+        [38.1 53.3 74.7]
     """
     shares = jnp.append(0, jnp.geomspace(5e-4, 0.3, 20))
     return shares * lax.stop_gradient(replicates.observed.sum())
@@ -78,6 +85,9 @@ def tune(
 
     A choice of the largest λ, or of a smallest one above zero, is ``GRID_EDGE``.
 
+    The last three fields of the result have one value for each λ. Source: Paynter and Willis
+    (2020).
+
     Args:
         key: Splits the replicates in Methods 1, 2 and 4.
         replicates: Frequencies of shape (r, width).
@@ -88,6 +98,13 @@ def tune(
         max_richness: A cap on C.
         paper_grid: Search only the authors' 96 values of C.
         optimizer: As for :func:`fit`.
+
+    Example:
+        >>> replicates = jr.Frequencies.from_dense([[60, 30, 18, 11, 8], [55, 34, 15, 12, 6]])
+        >>> key = jax.random.key(0)
+        >>> tuned = jr.penalized.tune(key, replicates, np.array([0.0, 5, 10]))
+        >>> print(tuned.estimates)
+        [174. 162. 154.]
     """
     require_choice("method", method, METHODS)
     require_at_least(1, partitions=partitions)

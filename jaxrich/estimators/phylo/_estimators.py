@@ -41,6 +41,16 @@ def pd(data: Tips, tree: Tree, *, variance: str = "branches", level: float = 0.9
     counts each unit of length as an independent species, so the error depends on the unit and is
     far too small. The default, "branches", is the delta method with whole branches as species.
     The two agree on a star tree of unit branches.
+
+    ``data`` has the tree's species on its last axis, and the result's fields are scalars. Source:
+    Chao and Colwell (2017).
+
+    Example:
+        >>> tree = jr.read_tree("((a:1,b:2):1,(c:3,d:1):2);", ["a", "b", "c", "d"])
+        >>> tips = jr.phylo.Tips.from_counts([5, 2, 1, 1])
+        >>> result = jr.phylo.pd(tips, tree)
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        11.8 [10.1, 38.3]
     """
     require_choice("variance", variance, ("branches", "paper"))
     survey, counts, status = observe(data, tree)
@@ -67,7 +77,18 @@ def pd(data: Tips, tree: Tree, *, variance: str = "branches", level: float = 0.9
 def bootstrap(
     key: Array, data: Tips, tree: Tree, *, draws: int = 200, level: float = 0.95
 ) -> Estimate:
-    """:func:`pd` with its error from the bootstrap tree (section 6.3 and Table 5)."""
+    """:func:`pd` with its error from the bootstrap tree (section 6.3 and Table 5).
+
+    ``data`` has the tree's species on its last axis, and the result's fields are scalars. Source:
+    Chao and Colwell (2017).
+
+    Example:
+        >>> tree = jr.read_tree("((a:1,b:2):1,(c:3,d:1):2);", ["a", "b", "c", "d"])
+        >>> tips = jr.phylo.Tips.from_counts([5, 2, 1, 1])
+        >>> key = jax.random.key(0)
+        >>> print(jr.phylo.bootstrap(key, tips, tree, draws=20).se > 0)
+        True
+    """
     survey, counts, status = observe(data, tree)
 
     def total(survey: Survey) -> Array:
@@ -87,7 +108,16 @@ def bootstrap(
 
 @compiled("order")
 def hill(data: Tips, tree: Tree, order: int | tuple[int, ...] = 1) -> Estimate:
-    """The asymptotic effective branch length of order 0, 1 or 2 (Hsieh and Chao 2017)."""
+    """The asymptotic effective branch length of order 0, 1 or 2 (Hsieh and Chao 2017).
+
+    ``data`` has the tree's species on its last axis. A tuple of orders gives each field an axis.
+
+    Example:
+        >>> tree = jr.read_tree("((a:1,b:2):1,(c:3,d:1):2);", ["a", "b", "c", "d"])
+        >>> tips = jr.phylo.Tips.from_counts([5, 2, 1, 1])
+        >>> print(f"{jr.phylo.hill(tips, tree, 2).estimate:.2f}")
+        7.31
+    """
     return _hill_numbers(None, data, tree, order, 0, 0.95)
 
 
@@ -101,7 +131,17 @@ def hill_bootstrap(
     draws: int = 200,
     level: float = 0.95,
 ) -> Estimate:
-    """:func:`hill` with its interval from the bootstrap tree."""
+    """:func:`hill` with its interval from the bootstrap tree.
+
+    A tuple of orders gives each field an axis. Source: Chao and Colwell (2017).
+
+    Example:
+        >>> tree = jr.read_tree("((a:1,b:2):1,(c:3,d:1):2);", ["a", "b", "c", "d"])
+        >>> tips = jr.phylo.Tips.from_counts([5, 2, 1, 1])
+        >>> key = jax.random.key(0)
+        >>> print(jr.phylo.hill_bootstrap(key, tips, tree, 2, draws=20).se > 0)
+        True
+    """
     return _hill_numbers(key, data, tree, order, draws, level)
 
 
@@ -150,6 +190,15 @@ def curve(
     """The PD expected at each size, or at each coverage of species (Table 2).
 
     Orders 1 and 2 give the effective total branch length (Hsieh and Chao 2017).
+
+    Each field of the result has the shape of the sizes or coverages. Source: Chao and Colwell
+    (2017).
+
+    Example:
+        >>> tree = jr.read_tree("((a:1,b:2):1,(c:3,d:1):2);", ["a", "b", "c", "d"])
+        >>> tips = jr.phylo.Tips.from_counts([5, 2, 1, 1])
+        >>> print(np.round(jr.phylo.curve(tips, tree, np.array([4.0, 18])).diversity, 1))
+        [ 6.7 11.5]
     """
     return _curve(None, data, tree, sizes, coverages, order, 0, 0.95)
 
@@ -166,7 +215,19 @@ def curve_bootstrap(
     draws: int = 200,
     level: float = 0.95,
 ) -> Curve:
-    """:func:`curve` with normal bands from the bootstrap tree."""
+    """:func:`curve` with normal bands from the bootstrap tree.
+
+    Each field of the result has the shape of the sizes or coverages. Source: Chao and Colwell
+    (2017).
+
+    Example:
+        >>> tree = jr.read_tree("((a:1,b:2):1,(c:3,d:1):2);", ["a", "b", "c", "d"])
+        >>> tips = jr.phylo.Tips.from_counts([5, 2, 1, 1])
+        >>> key = jax.random.key(0)
+        >>> band = jr.phylo.curve_bootstrap(key, tips, tree, np.array([4.0, 18]), draws=20)
+        >>> print(band.lower < band.upper)
+        [ True  True]
+    """
     return _curve(key, data, tree, sizes, coverages, order, draws, level)
 
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies, is_count
 from jaxrich.core.numerics import divide
 from jaxrich.core.random import binomial, multinomial
@@ -145,4 +146,4 @@ def _split_among(key: Array, individuals: Array, chances: Array) -> Array:
         left = binomial(jax.random.fold_in(key, step), counts, divide(middle - start, end - start))
         return left + jnp.roll(counts - left, half)
 
-    return lax.fori_loop(0, depth, halve, jnp.where(index == 0, individuals, 0))[: len(chances)]
+    return solve.count(0, depth, halve, jnp.where(index == 0, individuals, 0))[: len(chances)]

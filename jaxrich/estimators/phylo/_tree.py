@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrich.core import solve
 from jaxrich.core.counts import check_counts
 from jaxrich.core.status import InputError
 
@@ -43,6 +44,13 @@ class Tree(NamedTuple):
             tips: One node per species. Other tips are left out.
             depth: Measure PD to this far above the deepest tip: a longer one adds a trunk and a
                 shorter one cuts the tree. By default it is measured to the root.
+
+        Example:
+            >>> tree = jr.phylo.Tree.from_parents(
+            ...     [0, 0, 1, 1, 0], [0, 1, 1, 2, 3.0], tips=[2, 3, 4]
+            ... )
+            >>> print(tree.length)
+            [1. 1. 2. 3.]
         """
         count = len(parents)
         level, held = [0.0] * count, [0] * count
@@ -81,12 +89,22 @@ class Tips:
 
     @classmethod
     def from_counts(cls, counts: Any) -> Self:
-        """Abundance data: one count per species."""
+        """Abundance data: one count per species.
+
+        Example:
+            >>> print(jr.phylo.Tips.from_counts([5, 2, 1, 1]).values)
+            [5. 2. 1. 1.]
+        """
         return cls(_checked(counts).astype(float), False)
 
     @classmethod
     def from_incidence(cls, table: Any) -> Self:
-        """Incidence data: a row for each unit and a column for each species; above 0 is present."""
+        """Incidence data: a row for each unit and a column for each species; above 0 is present.
+
+        Example:
+            >>> print(jr.phylo.Tips.from_incidence([[1, 0, 1], [1, 1, 0]]).values.shape)
+            (2, 3)
+        """
         return cls(_checked(table).astype(float), True)
 
 
@@ -107,7 +125,7 @@ def chain_tops(tree: Tree, seen: Array) -> Array:
 def chain_lengths(tree: Tree, tops: Array) -> Array:
     """The length of each chain, at its top, and zero elsewhere."""
     pointer = jnp.where(tops, jnp.arange(len(tops)), tree.parent)
-    pointer = jax.lax.fori_loop(0, len(tops).bit_length(), lambda _, p: p[p], pointer)
+    pointer = solve.count(0, len(tops).bit_length(), lambda _, p: p[p], pointer)
     return jnp.zeros_like(tree.length).at[pointer].add(tree.length)
 
 

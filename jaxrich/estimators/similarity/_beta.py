@@ -49,6 +49,8 @@ def partition(
 ) -> Partition:
     """Part the diversity of some samples. A β outside 1 to N is ``OUT_OF_RANGE``, and not clipped.
 
+    A tuple of orders gives each field an axis. Source: Chao et al. (2023).
+
     Args:
         pooled: Of each species' counts summed over the samples; for incidence data, of the units,
             matched in order, in which any sample holds it.
@@ -57,6 +59,12 @@ def partition(
         order: One Hill order, or a tuple.
         coverage: By default that of the joint sample at twice its size.
         units: The number that every sample has, for incidence data.
+
+    Example:
+        >>> table = np.array([[9, 4, 2, 1, 1, 0, 0], [0, 1, 2, 2, 0, 7, 1]])
+        >>> pooled, cells = map(jr.Frequencies.from_counts, (table.sum(0), table.ravel()))
+        >>> print(f"{jr.similarity.partition(pooled, cells, 2, order=2.0).beta:.2f}")
+        1.71
     """
     (whole, first), (cells, second) = (Sample.of(x, units) for x in (pooled, joint))
     require_float64(whole.size, "jr.similarity")

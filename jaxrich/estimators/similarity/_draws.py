@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln, xlogy
 
+from jaxrich.core import solve
 from jaxrich.core.numerics import divide
 from jaxrich.core.random import binomial, poisson
 from jaxrich.estimators._resample import Cast, play
@@ -115,4 +116,4 @@ def _fit(by_rate: Array, by_share: Array, members: Array) -> Array:
         prior *= by_rate.T @ (pull[:, None] * by_share)
         return jnp.where(number < _STEPS // 2, jnp.outer(prior.sum(1), prior.sum(0)), prior)
 
-    return lax.fori_loop(0, _STEPS, step, jnp.ones((by_rate.shape[1], by_share.shape[1])))
+    return solve.count(0, _STEPS, step, jnp.ones((by_rate.shape[1], by_share.shape[1])))

@@ -1,7 +1,5 @@
 """The seven indices, and their bootstrap."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -112,32 +110,116 @@ def _by_species(
     )
 
 
-def _index(name: str, summary: str) -> Callable[..., Estimate]:
-    def index(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
-        return _estimate(None, joint, units, name, 0, 0.95)
+@compiled()
+def sorensen(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+    """2 S12/(S1 + S2) in Chao's bounds; ``CAPPED`` if S12 exceeds S1 or S2.
 
-    index.__name__ = index.__qualname__ = name
-    index.__doc__ = summary
-    return compiled()(index)
+    ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> print(f"{jr.similarity.sorensen(joint).estimate:.3f}")
+        0.876
+    """
+    return _estimate(None, joint, units, "sorensen", 0, 0.95)
 
 
-sorensen = _index(
-    "sorensen", "2 S12/(S1 + S2) in Chao's bounds; ``CAPPED`` if S12 exceeds S1 or S2."
-)
-jaccard = _index("jaccard", "S12/(S1 + S2 − S12) in Chao's bounds, capped as for :func:`sorensen`.")
-chao_sorensen = _index(
-    "chao_sorensen", "2AB/(A + B), where A and B are the shares in shared species."
-)
-chao_jaccard = _index(
-    "chao_jaccard", 'AB/(A + B − AB) (Chao et al. 2005): one less vegan\'s "chao".'
-)
-horn = _index("horn", "Horn's (1966) overlap of order 1, with the samples weighed equally.")
-bray_curtis = _index(
-    "bray_curtis", "The Bray–Curtis similarity of counts, which ``UNEQUAL_DEPTH`` lowers."
-)
-morisita_horn = _index(
-    "morisita_horn", '2 Σ p p′/(λ + λ′), with unbiased λ: one less vegan\'s "morisita".'
-)
+@compiled()
+def jaccard(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+    """S12/(S1 + S2 − S12) in Chao's bounds, capped as for :func:`sorensen`.
+
+    ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> print(f"{jr.similarity.jaccard(joint).estimate:.3f}")
+        0.780
+    """
+    return _estimate(None, joint, units, "jaccard", 0, 0.95)
+
+
+@compiled()
+def chao_sorensen(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+    """2AB/(A + B), where A and B are the shares in shared species (Chao et al. 2005).
+
+    ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> print(f"{jr.similarity.chao_sorensen(joint).estimate:.3f}")
+        1.000
+    """
+    return _estimate(None, joint, units, "chao_sorensen", 0, 0.95)
+
+
+@compiled()
+def chao_jaccard(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+    """AB/(A + B − AB) (Chao et al. 2005): one less vegan's "chao".
+
+    ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> print(f"{jr.similarity.chao_jaccard(joint).estimate:.3f}")
+        1.000
+    """
+    return _estimate(None, joint, units, "chao_jaccard", 0, 0.95)
+
+
+@compiled()
+def horn(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+    """Horn's (1966) overlap of order 1, with the samples weighed equally.
+
+    ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> print(f"{jr.similarity.horn(joint).estimate:.3f}")
+        0.947
+    """
+    return _estimate(None, joint, units, "horn", 0, 0.95)
+
+
+@compiled()
+def bray_curtis(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+    """The Bray–Curtis similarity of counts, which ``UNEQUAL_DEPTH`` lowers.
+
+    ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> print(f"{jr.similarity.bray_curtis(joint).estimate:.3f}")
+        0.700
+    """
+    return _estimate(None, joint, units, "bray_curtis", 0, 0.95)
+
+
+@compiled()
+def morisita_horn(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+    """2 Σ p p′/(λ + λ′), with unbiased λ: one less vegan's "morisita".
+
+    ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> print(f"{jr.similarity.morisita_horn(joint).estimate:.3f}")
+        1.000
+    """
+    return _estimate(None, joint, units, "morisita_horn", 0, 0.95)
 
 
 @compiled("index", "draws", "level")
@@ -150,7 +232,20 @@ def bootstrap(
     draws: int = 200,
     level: float = 0.95,
 ) -> Estimate:
-    """An index with its interval. A tuple of indices shares the draws, and adds an axis."""
+    """An index with its interval. A tuple of indices shares the draws, and adds an axis.
+
+    ``joint`` has the abundance (rows, 2). The draws are from a pair of communities fitted to it,
+    and the limits leave room for the bias found there.
+
+    Example:
+        >>> joint = jr.shared.JointFrequencies.from_counts(
+        ...     [[9, 4, 2, 1, 1, 1, 0], [5, 1, 2, 2, 0, 1, 1]]
+        ... )
+        >>> key = jax.random.key(0)
+        >>> result = jr.similarity.bootstrap(key, joint, index="horn")
+        >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
+        0.9 [0.7, 1.0]
+    """
     require_at_least(2, draws=draws)
     return _estimate(key, joint, units, index, draws, level)
 

@@ -35,6 +35,11 @@ def read_tree(source: Any, species: Sequence[str], *, depth: float | None = None
         source: A path, a stream, or Newick text. Labels match as written, underscores included.
         species: The names of the data's species. One that is not a tip is refused.
         depth: Measure PD to this far above the deepest tip, rather than to the root.
+
+    Example:
+        >>> tree = jr.read_tree("((a:1,b:2):1,(c:3,d:1):2);", ["a", "b", "c", "d"])
+        >>> print(tree.length.sum())
+        10.0
     """
     return prune(parse(source), [clean(name) for name in species], depth)
 

@@ -82,6 +82,13 @@ def read(
         keep: Columns, rows or species to count although they look like something else.
         delimiter: Of a text file: one character, "tab" or "space".
         rank: The taxonomic rank to count, where the source has several.
+
+    Example:
+        >>> table = jr.read(
+        ...     io.BytesIO(b"species,north,south\\nPoa annua,12,2\\nCarex nigra,1,0\\n")
+        ... )
+        >>> print(table.samples, table.species)
+        ('north', 'south') ('Poa annua', 'Carex nigra')
     """
     options = (("layout", layout, LAYOUTS), ("samples", samples, ("rows", "columns")))
     for name, value, choices in (*options, ("decimal", decimal, (".", ","))):
