@@ -234,7 +234,7 @@ def by_shard_map(function, *arguments, checked=True):
     )(*arguments)
 
 
-def assert_shards(function, *arguments, chaotic=False):
+def assert_shards(function, *arguments, chaotic=False, checked=True):
     """Under strict promotion too, in both ways of sharding."""
     if jax.device_count() < 2:
         pytest.skip("needs two devices: set JAX_NUM_CPU_DEVICES=2")
@@ -242,7 +242,7 @@ def assert_shards(function, *arguments, chaotic=False):
     if chaotic:
         with pytest.raises(jr.InputError, match="check_vma=False"):
             by_shard_map(jax.vmap(function), *arguments)
-    for sharded in (over_an_explicit_mesh, partial(by_shard_map, checked=not chaotic)):
+    for sharded in (over_an_explicit_mesh, partial(by_shard_map, checked=checked and not chaotic)):
         with jax.numpy_dtype_promotion("strict"):
             found = jax.tree.leaves(sharded(jax.vmap(function), *arguments))
         for ours, plain in zip(found, expected, strict=True):
@@ -279,7 +279,8 @@ OTHERS = {
 @pytest.mark.sharded
 @pytest.mark.parametrize("name", OTHERS)
 def test_other_functions_and_gradients_shard(name):
-    assert_shards(OTHERS[name], SPECIES[:2])
+    # The loop inside JAX's own incomplete beta function does not pass that check.
+    assert_shards(OTHERS[name], SPECIES[:2], checked=name != "compare.fit")
 
 
 @pytest.mark.parametrize("name", CASES)

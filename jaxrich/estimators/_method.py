@@ -129,7 +129,8 @@ class Method:
                 option.default,
             )
             if (value := next((x for x in values if x is not None), None)) is not None:
-                found[option.name] = value
+                whole = option.kind is int and isinstance(value, float) and value.is_integer()
+                found[option.name] = int(value) if whole else value
             elif option.required:
                 raise InputError(f"{self.name} needs {option.help}: give {option.flag}.")
         return found

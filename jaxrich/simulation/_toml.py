@@ -59,9 +59,9 @@ def from_toml(path: str | PathLike[str]) -> Study:
     needed = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
     traced = [name for name in needed if cells and name in cells[0]]
     for name, value in settings.get("options", {}).items():
-        numeric = name == "level" or name in (p.name for p in parameters)
-        if name == "level" and isinstance(value, list):
-            raise InputError(f"In {path.name}, level must be one number.")
+        numeric = name in ("level", "units") or name in (p.name for p in parameters)
+        if name in ("level", "units") and isinstance(value, list):
+            raise InputError(f"In {path.name}, {name} must be one number.")
         if numeric and not _are_numbers(value):
             raise InputError(f"In {path.name}, {name} must hold numbers, not {value!r}.")
     settings.setdefault("name", path.stem)

@@ -77,6 +77,7 @@ def estimate_forecast(
     own, count = np.maximum(view.sizes, 1)[:, None], len(view.names)
     multiples = np.tile(values, (count, 1)) / (1 if sizes is None else own)
     options, frames = {"at_least": at_least, "level": level, "draws": draws}, []
+    doubts: set[str] = set()
 
     with jax.enable_x64(), progress_bar(count * len(names) * (1 + check), progress) as bar:
         mapped = partial(map_samples, rows=range(count), key=seed_key(seed), cpu_batch=1)
@@ -107,6 +108,7 @@ def estimate_forecast(
                 test = run("backtest", method, times=multiples)
                 frames[-1]["check_error"] = test.error.ravel()
                 frames[-1]["check_coverage"] = test.coverage.ravel()
+                doubts |= {Status(x).word for x in np.unique(test.status) if x}
             if method == names[0]:
                 fan = whole[~asked & (whole["size"] >= 1)].drop(columns="status").to_dict("list")
     frame = pd.concat(frames).sort_values("row", kind="stable").drop(columns="row")
@@ -116,6 +118,8 @@ def estimate_forecast(
     notes += [
         f"The check forecasts each sample from {draws} thinnings of it, which is harder."
     ] * check
+    if doubts:
+        notes.append(f"Some checks are missing or doubtful, as {' or '.join(sorted(doubts))}.")
     if new_species is not None and len(names) > 1:
         notes.append(f"The efforts are those of {METHODS[0]}; the others forecast from them.")
     frame = finish(frame, table, notes)

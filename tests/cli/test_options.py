@@ -291,6 +291,10 @@ def test_a_design_is_taken_as_written_or_refused(run, old, new, message):
     assert (code, written) == (2, {}) and message in err
 
 
+def test_a_whole_number_may_be_written_with_a_point():
+    assert repr(registry.find("convex_plugin").arguments({"draws": 1e3})) == "{'draws': 1000}"
+
+
 @pytest.mark.parametrize("name", jr.study.PAPERS)
 def test_the_papers_studies_use_all_that_they_are_given(name):
     study = jr.study.paper(name)

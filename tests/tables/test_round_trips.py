@@ -41,6 +41,13 @@ def test_names_values_and_statuses_survive_a_csv():
     assert list(known.samples) == NAMES and known.metadata["size"][1:3] == ("57", "114")
 
 
+def test_a_table_for_the_terminal_is_not_read_askew():
+    table = jr.Table("t", ("core 1", "core 2"), jr.read([COUNTS, COUNTS]).counts)
+    text = render(jr.estimate(table, "jackknife1"), "table")
+    with pytest.raises(jr.InputError, match="--format csv"):
+        jr.read(io.BytesIO(text.encode()), layout="estimates")
+
+
 def test_a_comparison_of_written_estimates_keeps_their_doubts():
     frame = pd.DataFrame({"sample": list("abcdef"), "estimate": [5, 6, 7, 9, 8, 12], "se": 1})
     frame = frame.assign(status="poor_fit", group=list("xxxyyy"))

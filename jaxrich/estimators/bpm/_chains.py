@@ -20,8 +20,14 @@ from jaxrich.core.lanes import in_groups, widening
 from jaxrich.core.linalg import safe_batch
 from jaxrich.estimators.bpm._model import masked_model
 
-# On a CPU the default generator is a loop at each use, and slower both to compile and to run.
-GENERATOR = "philox4x32"
+
+def as_key(seed: Array) -> Array:
+    """On a CPU the default generator is a loop at each use, and slower to compile and to run.
+
+    JAX 0.10 cannot lower the other one over a mesh.
+    """
+    alone = jax.sharding.get_abstract_mesh().empty
+    return jax.random.wrap_key_data(seed, impl="philox4x32" if alone else "threefry2x32")
 
 
 class Settings(NamedTuple):
@@ -56,7 +62,7 @@ def _run(
     initialise, transition = hmc(potential_fn_gen=potential, algo="NUTS")
 
     def start(seed: Array, *data: Array) -> Any:
-        start_key, kernel_key = jax.random.split(jax.random.wrap_key_data(seed, impl=GENERATOR))
+        start_key, kernel_key = jax.random.split(as_key(seed))
         moments = len(frequencies)
         z = jax.random.uniform(start_key, (moments + 1,), minval=-1).at[-1].add(math.log(moments))
         # Any first step beats this energy, so the gradient need not be compiled twice.

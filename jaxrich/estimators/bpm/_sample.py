@@ -14,7 +14,7 @@ from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64, varies
 from jaxrich.estimators._checks import not_poisson_mixture
-from jaxrich.estimators.bpm._chains import GENERATOR, Settings, run_chains
+from jaxrich.estimators.bpm._chains import Settings, as_key, run_chains
 from jaxrich.estimators.bpm._model import LEAST_U, log_cell_terms
 from jaxrich.estimators.bpm._posterior import Posterior, summarise
 from jaxrich.estimators.bpm._richness import Richness
@@ -136,7 +136,7 @@ def _sample(
     if max_richness is not None:
         bound = rare.observed + jnp.where(usable, max_richness - observed, 1e3)
     seeds = jax.random.bits(key, (chains + 1, 2), jnp.uint32)
-    richness_key = jax.random.wrap_key_data(seeds[0], impl=GENERATOR)
+    richness_key = as_key(seeds[0])
     settings = Settings(
         prior, richness_prior, bound is not None, warmup, draws, target_acceptance, max_tree_depth
     )

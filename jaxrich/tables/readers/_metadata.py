@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxrich.core.status import InputError
+from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import suggest, undefused
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._numbers import is_number, parse
@@ -26,6 +26,10 @@ def split(sheet: Sheet) -> tuple[list[str], Sheet]:
     comment = np.array([bool(re.match("#($|[ #]|q2:)", word)) for word in first])
     if is_ours(sheet.text(0, slice(None))):
         comment[:] = False
+        statuses = sheet.text(slice(1, None), sheet.text(0, slice(None)).index("status"))
+        # In the form for a terminal, a name with a space in it shifts its whole line.
+        if sheet.delimiter == " " and not set(statuses) <= {x.word for x in Status}:
+            raise InputError(f"{sheet.name} is laid out for reading; write it with --format csv.")
     # Every cell may be a name here, so the header is simply the first full row.
     full = np.flatnonzero(~comment & (filled >= min(max(filled.max() - 1, 2), filled.max())))
     top = [*(row for row in full if words.fold(first[row]) in words.SAMPLES), *full, 0][0]
