@@ -267,7 +267,6 @@ DESIGN = np.column_stack([np.ones(9), ABUNDANCE])
 OTHERS = {
     "compare.fit": lambda x: jr.compare.joint_test(jr.compare.fit(x, x / 9, DESIGN), (1,)),
     "compare.permutation": lambda x: jr.compare.permutation(KEY, x, x / 9, DESIGN, draws=9),
-    "cross_validate": lambda x: jr.mixture.cross_validate(frequencies(x), cutoff=3),
     "simulate": lambda x: jr.simulate.gamma_poisson(KEY, x[0], 1.0, 0.5, width=30).to_dense(3),
     "convex gradient": jax.grad(lambda x: jr.convex.fit(frequencies(x)).estimate),
     "implicit gradient": jax.grad(
@@ -318,7 +317,7 @@ def test_every_public_estimator_has_a_case():
     covered = {case.function for case in CASES.values()}
     elsewhere = {"compare", "simulate", "study", "plot"}
     helpers = {"paper_grid", "default_lambdas", "newton", "model", "ordinary_moments"}
-    wrapped = {"partition", "dykstra", "cross_validate"}
+    wrapped = {"partition", "dykstra", "cross_validate"}  # the last by pcg
     for module in (getattr(jr, x) for x in set(jr.__all__) - elsewhere):
         for name in set(getattr(module, "__all__", ())) - helpers - wrapped:
             value = getattr(module, name)

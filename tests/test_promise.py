@@ -19,7 +19,7 @@ EFFORT = dict(draws=20, shape=3, chains=2, chain_draws=400, warmup=200, total_un
 
 
 def effort(name):
-    return {x: EFFORT[x] for x in registry.find(name).taken(EFFORT)}
+    return {x: EFFORT[x] for x in registry.find(name).taken(EFFORT | {"tree": ""}) if x in EFFORT}
 
 
 def small_samples():

@@ -89,6 +89,7 @@ def estimate_comparison(
     for name in (name for name in factors if name not in (*by, random)):
         raise InputError(f"--factor {name} is not among the covariates; {suggest(name, by)}")
     require_at_least(0, permutations=permutations)
+    seed_key(seed)  # a bad one is refused before any work
     table, notes = read(data, **reading), []  # type: ignore[var-annotated]
     table, values = _complete(table, [*by, *[random] * bool(random)], notes)  # type: ignore[list-item]
     for name in values.keys() - set(factors):

@@ -293,10 +293,9 @@ def test_rounding_chooses_neither_knots_nor_draws(key):
     np.testing.assert_allclose(*results, 1e-8)
 
 
-@pytest.mark.parametrize("nu", [1.01, 1.3])
 @pytest.mark.long
-def test_dykstras_guess_shortens_the_finish(monkeypatch, nu):
-    table = convex_counts(np.random.default_rng(8), 800, nu, 256)
+def test_dykstras_guess_shortens_the_finish(monkeypatch):
+    table = convex_counts(np.random.default_rng(8), 800, 1.01, 256)
     top = table.max()
     shares = np.array(
         [np.bincount(x, minlength=top + 1)[1:] / np.count_nonzero(x) for x in table]

@@ -66,12 +66,12 @@ def test_curves_of_any_order():
 @pytest.mark.parametrize("index", ["E1", "E4"])
 def test_other_indices_of_evenness(index):
     rows = references(f"evenness_{index.lower()}").query("data == 'diversity/spider.csv'")
-    result = jr.estimate_diversity(
-        table("diversity/spider.csv"), "evenness", index=index, orders=(0.5, 1, 2), draws=2
-    ).set_index(["sample", "order"])
-    assert len(rows) == len(result)
-    for row in rows.itertuples():
-        assert result.estimate[row.sample, float(row.options["q"])] == approx(
+    samples = [sample(row)[0] for row in rows.itertuples()]
+    common = min(jr.curves.abundance(x, 2 * x.total).coverage for x in samples)
+    assert len(rows) == 6
+    for row, data in zip(rows.itertuples(), samples, strict=True):
+        result = jr.diversity.evenness(data, (0.5, 1, 2), coverage=common, index=index)
+        assert result.estimate[("0.5", "1", "2").index(row.options["q"])] == approx(
             row.value, rel=row.rtol
         )
 

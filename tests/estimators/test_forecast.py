@@ -136,7 +136,9 @@ def test_no_limit_has_more_new_species_than_new_individuals(f):
     data = jr.Frequencies.from_dense(f).pad(256)
     most = data.observed + (TIMES - 1) * data.total
     for result in (jr.forecast.abundance(data, TIMES), jr.forecast.good_toulmin(data, TIMES)):
-        assert np.all(np.stack(result[1:2] + result[3:5])[:, 2:] <= most[2:] * (1 + 1e-15))
+        assert np.all(
+            np.stack(result[1:2] + result[3:5])[:, 2:] <= np.asarray(most[2:]) * (1 + 1e-15)
+        )
         assert result.upper[0] <= data.total / 4 * (1 + 1e-9)
     assert jr.forecast.abundance(data, TIMES).upper[4] == most[4]
     assert jr.forecast.effort(data, np.array([1e6, 1e9])).lower[0] >= 1 + 1e6 / data.total

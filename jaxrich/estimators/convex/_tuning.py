@@ -4,7 +4,7 @@ MAX_STEPS = 1000
 #: Bold steps nearly always finish, and soon, but can cycle. Cautious ones always descend.
 BOLD_STEPS = 40
 #: Dykstra's sweeps for the first guess at the knots.
-SWEEPS = 8
+SWEEPS = 2
 #: How many rows, over all its problems, the finish gives a CPU at once: to stay in cache.
 CPU_CELLS = 8192
 #: How many simulated draws a CPU solves at once: they fill its vectors, and wait for the slowest.
