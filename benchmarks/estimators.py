@@ -9,7 +9,7 @@ from harness import frequencies, measure, once, r_seconds, r_table, r_vector, sh
 from scipy.optimize import nnls
 
 import jaxrich as jr
-from jaxrich.estimators.convex import _gaps, _tuning
+from jaxrich.estimators.convex import _serial, _tuning
 
 LAMBDAS = np.arange(0.0, 61, 5)
 
@@ -105,8 +105,8 @@ def dykstra():
         print(f"  ν = {nu}; sweeps: largest error, share certified; " + "; ".join(line))
         problem, steps = (data.abundance.T, data.species.T / data.observed), {}
         for sweeps in (0, 2, 8, 32):
-            with mock.patch.object(_tuning, "SWEEPS", sweeps):
-                steps[sweeps] = jax.jit(lambda *x: _gaps.project(*x)[2])(*problem).mean()
+            with mock.patch.object(_tuning, "HEAD_SWEEPS", sweeps):
+                steps[sweeps] = jax.jit(lambda *x: _serial.project(*x, 1024)[2])(*problem).mean()
         print(
             "    the finish's mean steps after "
             + ", ".join(f"{k}: {x:.1f}" for k, x in steps.items())

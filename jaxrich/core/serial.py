@@ -1,4 +1,4 @@
-"""Loops over short vectors, which a CPU runs as one piece of machine code.
+"""Loops over single numbers or short vectors, which a CPU runs as one piece of machine code.
 
 XLA's CPU runtime dispatches each operation of a loop apart, which costs more than such work does.
 It compiles a loop whole only if that touches under a kilobyte, by marking a call. We set the same
@@ -15,8 +15,8 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 
-def group_by_group(solver: Callable[..., Array], lanes: int) -> Callable[..., Array]:
-    """A solver that gives a number for each of its lanes, run on so many at a time as one kernel.
+def lane_by_lane(solver: Callable[..., Any]) -> Callable[..., Any]:
+    """A solver of one problem, run on each lane in turn as one kernel (see ``core.lanes``).
 
     It is for a CPU branch that is neither mapped nor differentiated. The solver may hold loops,
     slices and elementwise arithmetic. It may not sort, scatter, reduce or multiply matrices, since
@@ -25,21 +25,32 @@ def group_by_group(solver: Callable[..., Array], lanes: int) -> Callable[..., Ar
     """
 
     @jax.jit
-    def in_turn(groups: Any) -> Array:
-        return lax.map(lambda group: solver(*group), groups)
+    def in_turn(rows: Any) -> Any:
+        return lax.map(lambda row: solver(*row), rows)
+
+    def lanes(*arrays: Any) -> Any:
+        rows = jax.tree.map(lambda x: _unsharded(x.T), arrays)
+        (first, *rest), structure = jax.tree.flatten(in_turn(rows))
+        # The mark goes to the operation that made the value: the call.
+        first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
+        return jax.tree.unflatten(structure, [_unsharded(x).T for x in (first, *rest)])
+
+    return lanes
+
+
+def group_by_group(solver: Callable[..., Array], lanes: int) -> Callable[..., Array]:
+    """As :func:`lane_by_lane`, for a solver of that many lanes that gives a number for each."""
 
     def cut(array: Array) -> Array:
         padding = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % lanes)]
         padded = jnp.pad(array, padding, mode="edge").reshape(*array.shape[:-1], -1, lanes)
-        return _unsharded(jnp.moveaxis(padded, -2, 0))
+        return jnp.moveaxis(padded, -2, 0).T
 
-    def run(*arrays: Any) -> Array:
-        # The mark goes to the operation that made the value: the call.
-        result = in_turn(jax.tree.map(cut, arrays))
-        result = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
-        return _unsharded(result).ravel()[: jax.tree.leaves(arrays)[0].shape[-1]]
+    def groups(*arrays: Any) -> Array:
+        total = jax.tree.leaves(arrays)[0].shape[-1]
+        return lane_by_lane(solver)(*jax.tree.map(cut, arrays)).T.ravel()[:total]
 
-    return run
+    return groups
 
 
 def _unsharded(array: Array) -> Array:

@@ -12,7 +12,7 @@ from support import approx, convex_counts, counts, dataset, reference, row
 import jaxrich as jr
 from jaxrich.core import platform
 from jaxrich.core.random import multinomial
-from jaxrich.estimators.convex import _dykstra, _gaps, _grid, _tuning
+from jaxrich.estimators.convex import _dykstra, _gaps, _grid, _serial, _tuning
 
 
 def least_squares(values):
@@ -47,13 +47,15 @@ def test_projection_equals_scipy(kind):
             row(fits, i).pmf(np.arange(1, 500))[: len(k)], expected[:499], 0, 1e-9
         )
     np.testing.assert_allclose(fits.weights.sum(1), 1, atol=1e-10)
+    # Counts as small as these take a CPU's short cut, so the finish is asked directly.
+    data = counts(table)
+    knots, kinks, _ = jax.jit(_gaps.project)(data.abundance.T, data.species.T / data.observed[None])
+    np.testing.assert_allclose(data.observed * (1 + np.sum(knots * kinks, 0)), fits.estimate, 1e-10)
 
 
 @pytest.mark.quick
-def test_a_cpu_fits_draws_in_one_kernel():
-    k, role = np.arange(1.0, 6), np.append(_grid.BARRED, np.full(4, _grid.OPEN))
-    ratio = partial(_grid.unseen_ratio, _grid.Grid(k, k, k, k), role=role)
-    program = jax.jit(jax.vmap(ratio)).lower(np.eye(5)).compile()
+def test_a_cpu_fits_in_one_kernel():
+    program = jax.jit(jax.vmap(jr.convex.fit)).lower(counts([[1, 1, 2], [1, 4, 9]])).compile()
     calls = [x for x in program.as_text().splitlines() if " call(" in x and "in_turn" in x]
     assert any('inlineable="false"' in x and "xla_cpu_small_call" in x for x in calls)
 
@@ -91,12 +93,12 @@ def test_cautious_steps_alone_reach_the_same_fit(monkeypatch):
     fits = jax.vmap(jr.convex.fit)(data.pad(78))
     np.testing.assert_allclose(fits.estimate, expected.estimate, 1e-12)
     assert not np.any(fits.status == jr.Status.NOT_CONVERGED)
-    knots, kinks, steps = jax.jit(lambda *x: _gaps.project(*x))(
-        data.abundance.T, data.species.T / data.observed[None]
-    )
-    estimate = data.observed * (1 + np.sum(knots * kinks, 0))
-    np.testing.assert_allclose(estimate, expected.estimate, 1e-12)
-    assert steps.max() < _tuning.MAX_STEPS
+    for solver in (_gaps.project, partial(_serial.project, nodes=512)):
+        fresh = jax.jit(lambda *x, solver=solver: solver(*x))
+        knots, kinks, steps = fresh(data.abundance.T, data.species.T / data.observed[None])
+        estimate = data.observed * (1 + np.sum(knots * kinks, 0))
+        np.testing.assert_allclose(estimate, expected.estimate, 1e-12)
+        assert steps.max() < _tuning.MAX_STEPS
 
 
 def test_running_out_of_steps_is_a_status(monkeypatch):
@@ -251,7 +253,7 @@ def test_influence_of_an_empty_cell():
 @pytest.mark.long
 def test_the_accelerator_branch_gives_the_same_fits_and_draws(key):
     rng = np.random.default_rng(7)
-    # A parabola bends everywhere.
+    # A parabola bends everywhere, so it needs more knots than there are slots.
     many, huge = jr.Frequencies.from_dense(np.arange(60.0, 0, -1) ** 2), counts([1, 1, 2, 10**7])
     for odd in ([], [many, huge]):
         data = jr.Frequencies.stack(
@@ -268,7 +270,7 @@ def test_the_accelerator_branch_gives_the_same_fits_and_draws(key):
                 np.concatenate([fits.pmf(np.arange(1, 300)).ravel(), fits.status, *intervals], None)
             )
         np.testing.assert_allclose(*results, 1e-8, 1e-11)
-    assert np.count_nonzero(fits.knots[6]) > 50
+    assert np.count_nonzero(fits.knots[6]) > _tuning.SLOTS
 
 
 @pytest.mark.long
@@ -294,8 +296,11 @@ def test_rounding_chooses_neither_knots_nor_draws(key):
 
 
 @pytest.mark.long
-def test_dykstras_guess_shortens_the_finish(monkeypatch):
-    table = convex_counts(np.random.default_rng(8), 800, 1.01, 256)
+@pytest.mark.parametrize(
+    ("solve", "nu"), [(_gaps.project, 1.01), (partial(_serial.project, nodes=128), 1.3)]
+)
+def test_dykstras_guess_shortens_the_finish(monkeypatch, solve, nu):
+    table = convex_counts(np.random.default_rng(8), 800, nu, 256)
     top = table.max()
     shares = np.array(
         [np.bincount(x, minlength=top + 1)[1:] / np.count_nonzero(x) for x in table]
@@ -303,10 +308,11 @@ def test_dykstras_guess_shortens_the_finish(monkeypatch):
     abundance = np.arange(1.0, top + 1)[:, None] + 0 * shares
 
     def steps():
-        return jax.jit(lambda *x: _gaps.project(*x)[2])(abundance, shares)
+        return jax.jit(lambda *x: solve(*x)[2])(abundance, shares)
 
     guided = steps()
     monkeypatch.setattr(_tuning, "SWEEPS", 0)
+    monkeypatch.setattr(_tuning, "HEAD_SWEEPS", 0)
     assert guided.mean() < 0.95 * steps().mean()
 
 

@@ -11,7 +11,7 @@ the wrong way, and adds one wherever the *certificate*, the twice-summed residua
 
 ``_gaps`` and ``_spline`` take that step along the observed counts, whatever their size, on every
 platform. Simulated draws share a small ``_grid`` with knots that may be free, and ``_lockstep``
-takes the same step on its nodes.
+takes the same step on its nodes. ``_serial`` is a CPU's short cut for small counts.
 """
 
 from jaxrich.estimators.convex._fit import ConvexFit, DykstraFit, dykstra, empirical, fit

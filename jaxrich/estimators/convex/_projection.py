@@ -7,8 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrich.core.lanes import lanewise
-from jaxrich.core.tracing import rule
-from jaxrich.estimators.convex import _gaps, _tuning
+from jaxrich.core.platform import by_platform
+from jaxrich.core.solve import branch, choose
+from jaxrich.core.tracing import rule, varies
+from jaxrich.estimators.convex import _gaps, _serial, _tuning
 from jaxrich.estimators.convex._spline import solve
 
 #: Of twice a triangle's share. In float64, rounding leaves under 2e-12 and real ones exceed 1e-7.
@@ -47,8 +49,23 @@ def _project_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) ->
 
 
 def _project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
-    knots, kinks, steps = _gaps.project(abundance, mass)
+    # Under shard_map both sides of a branch are worked, so a short cut would gain nothing.
+    cpu = _gaps.project if varies() else _by_short_cut
+    knots, kinks, steps = by_platform(abundance, mass, cpu=cpu, accelerator=_gaps.project)
     # Where the exact kink is zero, rounding can leave a knot, which would change the plug-in's law.
     faint = jnp.abs(kinks) * knots**2 < _FAINT
     certified = (steps < _tuning.MAX_STEPS).astype(mass.dtype)
     return jnp.where(faint, 0, knots), jnp.where(faint, 0, kinks), certified
+
+
+def _by_short_cut(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
+    knots, kinks, steps = _serial.project(abundance, mass, _tuning.NODES)
+    # The finish has room for two knots beside each count.
+    extra = ((0, 2 * len(mass) + 2 - len(knots)), (0, 0))
+    quick, done = (jnp.pad(knots, extra), jnp.pad(kinks, extra), steps), steps < _tuning.MAX_STEPS
+
+    def finish() -> tuple[Array, Array, Array]:
+        rest = _gaps.project(abundance, jnp.where(done[None], 0, mass))
+        return (*choose(done[None], quick[:2], rest[:2]), jnp.where(done, steps, rest[2]))
+
+    return branch(done.all(), lambda: quick, finish)

@@ -5,6 +5,12 @@ MAX_STEPS = 1000
 BOLD_STEPS = 40
 #: Dykstra's sweeps for the first guess at the knots.
 SWEEPS = 2
+#: The short cut's sweeps, over so many of the first counts.
+HEAD_SWEEPS, HEAD = 8, 16
+#: Beyond the head, each knot that it guesses lies this many times as far out as the last.
+SPACING = 1.4
+#: The knots and the counts that it has room for.
+SLOTS, NODES = 32, 1024
 #: How many rows, over all its problems, the finish gives a CPU at once: to stay in cache.
 CPU_CELLS = 8192
 #: How many simulated draws a CPU solves at once: they fill its vectors, and wait for the slowest.
