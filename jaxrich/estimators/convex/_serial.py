@@ -148,7 +148,7 @@ def _step(problem: Problem, knots: _Knots, none: _Knots, steps: Array) -> tuple[
     return count(0, knots.used + 1, visit, (none, jnp.array(True)))
 
 
-def _solve(problem: Problem, knots: _Knots) -> tuple[Array, Array, Array]:
+def _solve(problem: Problem, knots: _Knots) -> tuple[Array, ...]:
     """The value, slope and tilt of the stretch from each slot, by Thomas's algorithm."""
 
     def between(slot: Array) -> tuple[Array, Array]:
