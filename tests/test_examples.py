@@ -32,7 +32,7 @@ FUNCTIONS = dict(public("jr", jr))
 def test_each_function_has_an_example_that_calls_it():
     assert len(FUNCTIONS) > 140
     for name, function in FUNCTIONS.items():
-        assert re.search(rf">>> .*\.{name.split('.')[-1]}\b", function.__doc__), name
+        assert re.search(rf"(>>>|\.\.\.) .*\.{name.split('.')[-1]}\b", function.__doc__), name
 
 
 def test_the_reference_has_every_module():
