@@ -46,7 +46,9 @@ def test_size_correction_reaches_the_command_line(capsys):
 
 
 def test_no_method_is_named_where_all_are_run():
-    panels = re.compile(r">>> |_PANEL|convex_bootstrap\",\)|\"pd\",\)|\"estimate |chao\d_shared")
+    panels = re.compile(
+        r"^ *(>>>|\.\.\.) |_PANEL|convex_bootstrap\",\)|\"pd\",\)|\"estimate |chao\d_shared"
+    )
     names = "|".join(set(registry.NAMES) - {"pd"})
     paths = [*ROOT.glob("jaxrich/tables/*.py"), *ROOT.glob("jaxrich/cli/*.py")]
     for path in [*paths, *(ROOT / f"jaxrich/simulation/_{x}.py" for x in ("runner", "chunk"))]:
