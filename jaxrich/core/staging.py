@@ -42,7 +42,9 @@ def stage(function: Any, *arguments: Any) -> Staged:
     # The lambda is new each time, so JAX has no earlier trace of it.
     closed, results = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
     computation = Computation(_Outline(closed.jaxpr), jax.tree.structure(results), closed.jaxpr)
-    return Staged(list(closed.consts), computation)
+    # JAX may read a NumPy array in place, and after the call has returned.
+    constants = [x if isinstance(x, jax.Array) else np.array(x) for x in closed.consts]
+    return Staged(constants, computation)
 
 
 class _Outline:

@@ -67,6 +67,13 @@ def test_a_bootstrap_follows_what_its_function_reads(key):
     assert not compiled
 
 
+def test_a_call_keeps_the_values_that_were_read():
+    weights = np.ones(3)
+    staged = stage(lambda x: x @ weights, np.ones(3))
+    weights *= 9
+    assert staged(np.ones(3)) == 3
+
+
 def test_the_same_computation_is_compiled_once():
     many = jr.Frequencies.stack([DATA, DATA])
     for expected in (True, False):
