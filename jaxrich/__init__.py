@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from jaxrich.core.batching import batch
     from jaxrich.core.estimate import Estimate
     from jaxrich.core.frequencies import Frequencies
-    from jaxrich.core.resampling import bootstrap
     from jaxrich.core.status import InputError, Status
     from jaxrich.estimators import (
         abundance,
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
         shared,
         similarity,
     )
+    from jaxrich.estimators.resampling import bootstrap
     from jaxrich.simulation import simulate, study
     from jaxrich.tables.comparisons import estimate_comparison
     from jaxrich.tables.curves import estimate_curves
@@ -92,7 +92,7 @@ _HOMES = {
     "Status": "core.status",
     "Table": "tables.table",
     "batch": "core.batching",
-    "bootstrap": "core.resampling",
+    "bootstrap": "estimators.resampling",
     "estimate": "tables.estimates",
     "estimate_curves": "tables.curves",
     "estimate_shared": "tables.shared",

@@ -9,8 +9,8 @@ from support import approx, counts, dataset
 
 import jaxrich as jr
 from jaxrich.core.estimate import report
-from jaxrich.core.resampling import summarise
 from jaxrich.estimators import registry
+from jaxrich.estimators.resampling import summarise
 
 S = jr.Status
 # These discard the singletons, so their floor is the other species.

@@ -59,7 +59,7 @@ def _calls() -> dict[str, tuple[Any, int, float]]:
     return {
         "abundance.chao1": (lambda _, x: jr.abundance.chao1(x).upper, 1, 1e-10),
         "convex.fit": (lambda _, x: jr.convex.fit(x).estimate, 1, 1e-9),
-        "convex.bootstrap": (lambda key, x: jr.convex.bootstrap(key, x).upper, 16, 1e-4),
+        "convex.bootstrap": (lambda key, x: jr.convex.bootstrap(key, x).upper, 16, 1e-4),  # type: ignore[union-attr]
         "penalized.tune": (lambda key, x: jr.penalized.tune(key, x).estimate, 4, 2e-3),
         "curves.bootstrap": (lambda key, x: jr.curves.bootstrap(key, x, sizes).upper, 16, 1e-4),
         "forecast": (lambda _, x: jr.forecast.abundance(x, 10.0).upper, 1, 1e-5),

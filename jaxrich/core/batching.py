@@ -3,24 +3,36 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from jaxrich.core.platform import bytes_needed, compiler_options, only_here, whole_memory, workers
+from jaxrich.core.mapping import vectorized
+from jaxrich.core.platform import (
+    bytes_needed,
+    compiler_options,
+    here,
+    memory,
+    only_here,
+    whole_memory,
+    workers,
+)
+from jaxrich.core.shapes import RandomKey
 from jaxrich.core.staging import Computation, Staged, stage
 from jaxrich.core.status import OUT_OF_MEMORY, InputError
 from jaxrich.core.tracing import require_at_least
+
+_CHUNK_CELLS = 2**18
 
 
 def batch(
     function: Callable[..., Any],
     data: Any,
     *,
-    key: Array | None = None,
+    key: RandomKey | None = None,
     chunk_size: int = 1024,
     progress: Callable[[int], object] | None = None,
 ) -> Any:
@@ -52,27 +64,46 @@ def batch(
     length = lengths.pop()
     chunks = -(-length // (chunk_size * workers())) * workers()
     size = -(-length // chunks)
-    return map_chunks(function, data, np.arange(length), key, size, progress)
+    return _map_chunks(function, data, np.arange(length), key, size, progress)
 
 
-def map_chunks(
+def map_rows(
     function: Callable[..., Any],
     data: Any,
     numbers: np.ndarray,
-    key: Array | None,
+    key: RandomKey,
+    progress: Callable[[int], object],
+    cpu: int,
+    hasty: bool,
+) -> Any:
+    """:func:`batch` within the device's memory, in a few sizes of chunk so that few compile.
+
+    A CPU takes at most ``cpu`` data sets at once, unless that is 0.
+    """
+    count, cells = len(numbers), max(leaf[0].size for leaf in jax.tree.leaves(data))
+    size = min(1 if count == 1 else 32 if count <= 256 else 512, max(_CHUNK_CELLS // cells, 1))
+    if cpu and here() == "cpu":
+        size = min(size, cpu) if count >= cpu else 1
+    return _map_chunks(function, data, numbers, key, size, progress, hasty, memory() / workers())
+
+
+def _map_chunks(
+    function: Callable[..., Any],
+    data: Any,
+    numbers: np.ndarray,
+    key: RandomKey | None,
     size: int,
     progress: Callable[[int], object] | None,
-    *,
     hasty: bool = False,
-    memory: float = math.inf,
+    budget: float = math.inf,
 ) -> Any:
     """:func:`batch` in chunks of ``size``, where row i is data set ``numbers[i]``.
 
-    The chunks shrink until they fit ``memory``.
+    The chunks shrink until they fit the ``budget``.
     """
     x64 = jax.config.values["jax_enable_x64"]
 
-    def one(key: Array | None, number: Array, data: Any) -> Any:
+    def one(key: RandomKey | None, number: Array, data: Any) -> Any:
         return function(data) if key is None else function(jax.random.fold_in(key, number), data)
 
     def arguments(start: int) -> tuple[Any, ...]:
@@ -85,10 +116,10 @@ def map_chunks(
         chunks = _chunks(staged.computation, tuple(compiler_options(hasty=hasty).items()))
         while True:
             program = chunks.function.lower(*arguments(0)).compile()
-            needed = 0 if memory == math.inf else chunks.memory(size, program)
-            if size == 1 or needed <= memory:
+            needed = 0 if budget == math.inf else chunks.memory(size, program)
+            if size == 1 or needed <= budget:
                 break
-            size = 1 << max(int(size * memory / needed).bit_length() - 1, 0)
+            size = 1 << max(int(size * budget / needed).bit_length() - 1, 0)
     if needed > whole_memory():
         raise InputError(OUT_OF_MEMORY)
     starts = range(0, len(numbers), size)
@@ -112,13 +143,9 @@ class _Chunks:
     """One computation, mapped over chunks of any size."""
 
     def __init__(self, computation: Computation, options: tuple[tuple[str, Any], ...]) -> None:
-        def chunk(constants: list[Any], key: Array | None, numbers: Array, data: Any) -> Any:
-            one = Staged(constants, computation)
-            if len(numbers) > 1:
-                return jax.vmap(one, (None, 0, 0))(key, numbers, data)
-            # Unbatched, loops and branches skip the work that vmap would only mask.
-            result = one(key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
-            return jax.tree.map(lambda leaf: leaf[None], result)
+        def chunk(constants: list[Any], key: RandomKey | None, numbers: Array, data: Any) -> Any:
+            one = partial(Staged(constants, computation), key)
+            return vectorized(lambda row: one(*row))((numbers, data))
 
         self.function = jax.jit(chunk, compiler_options=dict(options))
         self.needs: dict[int, int] = {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.shapes import Codes, Values
 from jaxrich.core.status import InputError, Status
 
+Result = TypeVar("Result")
 # With these statuses there is no number to report.
 VOID = (
     Status.EMPTY,
@@ -26,12 +28,12 @@ VOID = (
 class Estimate(NamedTuple):
     """An unrounded estimate with its standard error, interval and :class:`Status`."""
 
-    observed: Array
-    estimate: Array
-    se: Array
-    lower: Array
-    upper: Array
-    status: Array
+    observed: Values
+    estimate: Values
+    se: Values
+    lower: Values
+    upper: Values
+    status: Codes
 
 
 def flag(status: ArrayLike, *checks: tuple[ArrayLike, ArrayLike]) -> Array:
@@ -52,6 +54,18 @@ def blank(status: Array, value: ArrayLike) -> Array:
     return jnp.where(is_void(status), jnp.nan, value)
 
 
+def seal(result: Result, *kept: str) -> Result:
+    """Any result, with NaN where its status says there is no number, but in ``kept`` fields."""
+    fields = cast(NamedTuple, result)._asdict()
+    lost = {k: blank(fields["status"], x) for k, x in fields.items() if k not in (*kept, "status")}
+    return type(result)(**fields | lost)
+
+
+def reshaped(result: Result, shape: tuple[int, ...]) -> Result:
+    """With every field in the shape of what was asked for."""
+    return jax.tree.map(lambda x: x.reshape(shape), result)
+
+
 def report(
     observed: Array,
     estimate: Array,
@@ -61,34 +75,43 @@ def report(
     *,
     floor: Array | None = None,
     least_gain: ArrayLike = 1,
+    within: tuple[ArrayLike, ArrayLike] | None = None,
+    missing: ArrayLike = False,
 ) -> Estimate:
-    """Assemble a result; every method's passes through here, and ``ok`` is a promise.
+    """Make an ``Estimate``; every method's passes through here, and ``ok`` is a promise.
 
-    The interval is cut at the floor and stretched to hold the estimate. It is then ``ok`` only if
-    it is finite, has width and leaves room for ``least_gain`` unseen. An estimate below the floor
-    keeps its value, and says so.
+    The interval is cut to what is possible and stretched to hold the estimate. It is then ``ok``
+    only if it is finite and has width. A total must also leave room for ``least_gain`` unseen, and
+    one below its floor keeps its value, and says so.
 
     Args:
         observed, estimate, se, limits, status: As the method found them.
         floor: What is known to be there; the observed by default.
         least_gain: One species; 0 for a length.
+        within: The range of a measure that is no total. Its limits are NaN if none were asked for.
+        missing: Where there is no number, whatever the status.
     """
     floor = observed if floor is None else floor
-    below = _below(floor, estimate)
-    status = jnp.where(below & ~is_void(status), Status.BELOW_OBSERVED.value, status)
-    estimate = jnp.where(below | (estimate >= floor) | jnp.isnan(estimate), estimate, floor)
-    lower, upper = (jnp.maximum(limit, floor) for limit in limits)
+    below = vague = cramped = jnp.array(False)
+    if within is None:
+        below, within = _below(floor, estimate), (floor, jnp.inf)
+        status = jnp.where(below & ~is_void(status), Status.BELOW_OBSERVED.value, status)
+        estimate = jnp.where(below | (estimate >= floor) | jnp.isnan(estimate), estimate, floor)
+        vague = runs_away(observed, estimate) | jnp.isnan(limits[0] + limits[1])
+        cramped = jnp.maximum(limits[1], estimate) < floor + least_gain
+    lower, upper = (jnp.clip(limit, *within) for limit in limits)
     lower = jnp.where(lower > estimate, estimate, lower)
-    lower = jnp.where(below | jnp.isinf(lower), jnp.nan, lower)
+    lower = jnp.where(below | (lower == jnp.inf), jnp.nan, lower)
     upper = jnp.where(below, jnp.nan, jnp.where(upper < estimate, estimate, upper))
     status = flag(
         status,
-        (runs_away(observed, estimate) | ~(upper + lower < jnp.inf), Status.UNINFORMATIVE),
-        ((upper <= lower) | (upper < floor + least_gain), Status.NARROW_INTERVAL),
+        (vague | jnp.isinf(upper), Status.UNINFORMATIVE),
+        (cramped | (upper - lower <= 1e-12 * jnp.abs(upper)), Status.NARROW_INTERVAL),
     )
-    return Estimate._make(
-        [observed, *(blank(status, x) for x in (estimate, se, lower, upper)), status]
+    estimate, se, lower, upper = (
+        jnp.where(missing, jnp.nan, x) for x in (estimate, se, lower, upper)
     )
+    return seal(Estimate(observed, estimate, se, lower, upper, status), "observed")
 
 
 def runs_away(observed: Array, estimate: Array) -> Array:

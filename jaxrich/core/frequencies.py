@@ -7,10 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from jaxrich.core import solve
 from jaxrich.core.counts import check_counts, tally_dense
-from jaxrich.core.lanes import lanewise
+from jaxrich.core.mapping import lanewise
+from jaxrich.core.shapes import Counts, ScalarLike
 from jaxrich.core.status import InputError, Status
 
 _ARRAYS = (list, tuple, range, np.ndarray, Array)
@@ -20,8 +22,8 @@ class Pairs:
     """A pytree of two floating-point arrays, ``abundance`` and ``species``."""
 
     __slots__ = ("abundance", "species")
-    abundance: Array
-    species: Array
+    abundance: Float[Array, "*batch width"]
+    species: Float[Array, "*batch width"]
 
     def __init__(self, abundance: Any, species: Any) -> None:
         # Anything else passes untouched, so that an instance can be vmap's in_axes.
@@ -72,7 +74,7 @@ class Frequencies(Pairs):
                 raise InputError(f"abundance and species must match, not {shapes}.") from None
 
     @classmethod
-    def from_counts(cls, counts: Any) -> Self:
+    def from_counts(cls, counts: Counts) -> Self:
         """From one count per species, along the last axis. Zeros are ignored.
 
         Negative or fractional counts are refused; when traced they give ``Status.INVALID``.
@@ -87,7 +89,7 @@ class Frequencies(Pairs):
         return cls(*tally_dense(check_counts(counts)))
 
     @classmethod
-    def from_dense(cls, frequencies: Any) -> Self:
+    def from_dense(cls, frequencies: Counts) -> Self:
         """From ``frequencies[..., k - 1]``, the number of species seen k times.
 
         Example:
@@ -131,7 +133,7 @@ class Frequencies(Pairs):
         """The number of individuals, or of incidences."""
         return (self.abundance * self.species).sum(-1)
 
-    def count(self, abundance: Any) -> Array:
+    def count(self, abundance: ScalarLike) -> Array:
         """The number of species seen exactly ``abundance`` times.
 
         Example:
@@ -181,7 +183,7 @@ def is_count(value: Array) -> Array:
     return (value >= 0) & (value == jnp.floor(value)) & jnp.isfinite(value)
 
 
-def rare(data: Frequencies, cutoff: Any) -> Frequencies:
+def rare(data: Frequencies, cutoff: ScalarLike) -> Frequencies:
     """Only the species seen at most ``cutoff`` times."""
     return Frequencies(data.abundance, jnp.where(data.abundance <= cutoff, data.species, 0))
 

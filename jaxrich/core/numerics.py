@@ -1,15 +1,8 @@
 """Arithmetic that keeps its digits, and its gradients finite."""
 
-import math
-from collections.abc import Callable
-
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
-
-from jaxrich.core.linalg import inverse
-from jaxrich.core.tracing import rule, varying
 
 
 def divide(top: ArrayLike, bottom: ArrayLike, fill: ArrayLike = 0.0) -> Array:
@@ -50,30 +43,6 @@ def log1p_over(value: Array, scale: ArrayLike) -> Array:
     return jnp.where(tiny, value * (1 - scale * value / 2), divide(jnp.log1p(scale * value), scale))
 
 
-def vector_log(x: Array) -> Array:
-    """The log of positive normal float64 values, to a few roundings. Not differentiable.
-
-    XLA's CPU log is a scalar call that keeps the whole fused loop around it from vectorising.
-    """
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between √½ and √2
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    return exponent.astype(jnp.int32) * math.log(2) + _log_near_one(mantissa - 1)
-
-
-def vector_log1p(x: Array) -> Array:
-    """log(1 + x), as :func:`vector_log`."""
-    return jnp.where(jnp.abs(x) < 0.25, _log_near_one(x), vector_log(1 + x))
-
-
-def _log_near_one(x: Array) -> Array:
-    s = x / (x + 2)
-    series = 0 * s
-    for n in range(19, 0, -2):
-        series = series * (s * s) + 2 / n
-    return s * series
-
-
 def stirling_tail(x: Array) -> Array:
     """log Γ(x) less Stirling's formula: within 1e-14 from x = 9, and 1e-10 from x = 4."""
     r = 1 / x
@@ -82,15 +51,10 @@ def stirling_tail(x: Array) -> Array:
     return r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * high)))
 
 
-def log_rising_large(x: Array, step: Array, *, quick: bool = False) -> Array:
-    """:func:`log_rising` where both x and x + step are large enough for Stirling's series.
-
-    ``quick`` takes :func:`vector_log`, and so has no derivative.
-    """
-    end, quick = x + step, quick and x.dtype == jnp.float64
-    log1p, log = (vector_log1p, vector_log) if quick else (jnp.log1p, jnp.log)
-    main = (x - 0.5) * log1p(step / x) + step * (log(end) - 1)
-    return main + (stirling_tail(end) - stirling_tail(x))
+def log_rising_large(x: Array, step: Array) -> Array:
+    """:func:`log_rising` where both x and x + step are large enough for Stirling's series."""
+    main = (x - 0.5) * jnp.log1p(step / x) + step * (jnp.log(x + step) - 1)
+    return main + (stirling_tail(x + step) - stirling_tail(x))
 
 
 def log_rising(x: Array, step: Array) -> Array:
@@ -107,17 +71,4 @@ def log_rising(x: Array, step: Array) -> Array:
         log_rising_large(jnp.where(small, x + 8, x), step)
         + shift
         - 8 * jnp.where(small, jnp.log(scale), 0)
-    )
-
-
-def implicit(residual: Callable[[Array], Array], solution: Array) -> Array:
-    """``solution``, differentiable as the root of ``residual`` in what that closes over."""
-
-    @rule
-    def tangent_solve(linear: Callable[[Array], Array], right: Array) -> Array:
-        matrix = jax.jacfwd(linear)(jnp.zeros_like(right))
-        return divide(right, matrix) if right.ndim == 0 else inverse(matrix) @ right
-
-    return lax.custom_root(
-        residual, varying(lax.stop_gradient(solution)), lambda _, x: x, tangent_solve
     )

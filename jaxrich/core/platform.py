@@ -7,8 +7,6 @@ the same values.
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
 from typing import Any
 
 import jax
@@ -21,7 +19,6 @@ target = jax.make_user_context(default_value=None)
 CPU_MEMORY = 1e9
 #: What one data set's draws may take on an accelerator. Tracing cannot ask the device.
 DRAWS_MEMORY = 8e9
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
 
 
 def by_platform(*arguments: Any, cpu: Callable[..., Any], accelerator: Callable[..., Any]) -> Any:
@@ -78,24 +75,10 @@ def cores() -> int:
 def compiler_options(*, hasty: bool = False) -> dict[str, Any]:
     """For the default device. ``hasty`` is for work that takes less time than compiling.
 
-    Our programs are hundreds of small kernels. On a CPU these options halve the time to compile
-    them at little cost in speed; haste halves it again, and runs about four times slower.
+    Our programs are hundreds of small kernels, which a CPU then compiles sooner and runs slower.
     """
-    if here() != "cpu":
-        return {}
     hasty = hasty or jax.config.values["jax_disable_most_optimizations"]
-    return _known_options() | {"xla_backend_optimization_level": 0 if hasty else 2}
-
-
-@cache
-def _known_options() -> dict[str, bool]:
-    """Those of our options that this XLA has. One that it lacks would void them all."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        with suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: 0).lower().compile({name: value})
-            known[name] = value
-    return known
+    return {"xla_backend_optimization_level": 0} if hasty and here() == "cpu" else {}
 
 
 def bytes_needed(program: Any) -> int:

@@ -7,19 +7,21 @@ Rejection follows Hörmann (1993) and Marsaglia and Tsang (2000).
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool
 
 from jaxrich.core import solve
 from jaxrich.core.numerics import log_rising_large, snap
+from jaxrich.core.shapes import RandomKey, Scalar, Steps, Values
 
 _SMALL_MEAN = 40.0
 
 
-def binomial(key: Array, trials: Array, chance: Array) -> Array:
+def binomial(key: RandomKey, trials: Array, chance: Array) -> Array:
     """Binomial counts, as floats."""
     trials, chance = lax.stop_gradient((trials, jnp.clip(chance, 0, 1)))
     mirrored = snap(chance) > 0.5
@@ -33,10 +35,10 @@ def binomial(key: Array, trials: Array, chance: Array) -> Array:
     a = -0.0873 + 0.0248 * b + 0.01 * p
     mode = jnp.floor((trials + 1) * p)
 
-    def propose(key: Array) -> tuple[Array, Array]:
+    def propose(key: RandomKey) -> tuple[Array, Array]:
         count, height = _hat(key, a, b, mean + 0.5)
-        log_mass = (count - mode) * log_odds - log_rising_large(mode + 1, count - mode, quick=True)
-        log_mass += log_rising_large(trials - count + 1, count - mode, quick=True)
+        log_mass = (count - mode) * log_odds - log_rising_large(mode + 1, count - mode)
+        log_mass += log_rising_large(trials - count + 1, count - mode)
         accept = height * (2.83 + 5.1 / b) * spread <= jnp.exp(log_mass)
         return count, accept & (count >= 0) & (count <= trials)
 
@@ -47,13 +49,13 @@ def binomial(key: Array, trials: Array, chance: Array) -> Array:
     return jnp.where(mirrored, trials - count, count)
 
 
-def poisson(key: Array, rate: Array) -> Array:
+def poisson(key: RandomKey, rate: Array) -> Array:
     """Poisson counts, as floats."""
     rate = lax.stop_gradient(rate)
     large = rate >= _SMALL_MEAN
     b = 0.931 + 2.53 * jnp.sqrt(rate)
 
-    def propose(key: Array) -> tuple[Array, Array]:
+    def propose(key: RandomKey) -> tuple[Array, Array]:
         count, height = _hat(key, -0.059 + 0.02483 * b, b, rate + 0.43)
         # The mass relative to that at the rate, which Stirling's series gives without cancellation.
         log_mass = (count - rate) * jnp.log(rate) - log_rising_large(rate + 1, count - rate)
@@ -64,11 +66,11 @@ def poisson(key: Array, rate: Array) -> Array:
     return rejection(key, propose, count, large)
 
 
-def gamma(key: Array, shape: Array) -> Array:
+def gamma(key: RandomKey, shape: Array) -> Array:
     """Gamma variates of unit rate, for shapes of at least 1."""
     d = lax.stop_gradient(shape) - 1 / 3
 
-    def propose(key: Array) -> tuple[Array, Array]:
+    def propose(key: RandomKey) -> tuple[Array, Array]:
         normal_key, uniform_key = jax.random.split(key)
         z = jax.random.normal(normal_key, d.shape, d.dtype)
         v = (1 + z / jnp.sqrt(9 * d)) ** 3
@@ -78,8 +80,11 @@ def gamma(key: Array, shape: Array) -> Array:
     return rejection(key, propose, jnp.full_like(d, jnp.nan), d > 0)
 
 
-def multinomial(key: Array, trials: Array, weights: Array) -> Array:
-    """Counts of shape ``(cells, *trials.shape)``, with chances in proportion to the weights."""
+def multinomial(key: RandomKey, trials: Array, weights: Array) -> Array:
+    """Counts of shape ``(cells, *trials.shape)``, with chances in proportion to the weights.
+
+    Further axes of the weights broadcast against the trials.
+    """
     weights = lax.stop_gradient(weights)
     remaining = lax.cumsum(weights, reverse=True)
     chances = jnp.where(remaining > 0, weights / remaining, 0)
@@ -87,7 +92,7 @@ def multinomial(key: Array, trials: Array, weights: Array) -> Array:
     def cell(left: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         index, chance = row
         count = solve.branch(
-            chance > 0,
+            jnp.any(chance > 0),
             lambda: binomial(jax.random.fold_in(key, index), left, chance),
             lambda: jnp.zeros_like(left),
         )
@@ -97,7 +102,7 @@ def multinomial(key: Array, trials: Array, weights: Array) -> Array:
 
 
 def rejection(
-    key: Array,
+    key: RandomKey,
     propose: Callable[[Array], tuple[Array, Array]],
     value: Array,
     wanted: Array,
@@ -117,21 +122,21 @@ def rejection(
 
 
 class _Attempt(NamedTuple):
-    number: Any
-    value: Array
-    wanted: Array
+    number: Steps
+    value: Values
+    wanted: Bool[Array, "*asked"]
 
 
 class _Inversion(NamedTuple):
     """The count reached, its mass, what is left of each uniform number, and each one's count."""
 
-    k: Array
-    mass: Array
-    left: Array
-    result: Array
+    k: Scalar
+    mass: Values
+    left: Values
+    result: Values
 
 
-def _hat(key: Array, a: Array, b: Array, centre: Array) -> tuple[Array, Array]:
+def _hat(key: RandomKey, a: Array, b: Array, centre: Array) -> tuple[Array, Array]:
     """A count from Hörmann's transformed hat, and a uniform height beneath the hat there."""
     # Drawn flat, since a CPU does not vectorise over an axis of two.
     pairs = jax.random.uniform(key, (2 * a.size,), a.dtype)
@@ -140,7 +145,7 @@ def _hat(key: Array, a: Array, b: Array, centre: Array) -> tuple[Array, Array]:
     return jnp.floor((2 * a / edge + b) * u + centre), (1 - v) / (a / edge**2 + b)
 
 
-def _invert(key: Array, first: Array, ratio: Callable[[Array], Array], mean: Array) -> Array:
+def _invert(key: RandomKey, first: Array, ratio: Callable[[Array], Array], mean: Array) -> Array:
     """Inversion by summing the masses from zero up; ``ratio(k)`` is mass(k + 1) / mass(k)."""
     tiny = float(jnp.finfo(first.dtype).eps) / 64
 

@@ -9,12 +9,13 @@ from jax import Array
 from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.random import binomial, gamma, poisson
+from jaxrich.core.shapes import RandomKey
 
 _BLOCK = 256
 
 
 def collect(
-    key: Array, species: Array, draw: Callable[[Array, tuple[int]], Array], width: int
+    key: RandomKey, species: Array, draw: Callable[[Array, tuple[int]], Array], width: int
 ) -> Frequencies:
     """The frequencies of ``species`` independent counts from ``draw(key, shape)``.
 
@@ -42,7 +43,7 @@ def collect(
 
 
 def gamma_poisson(
-    key: Array, richness: Array, alpha: Array, delta: Array, *, width: int
+    key: RandomKey, richness: Array, alpha: Array, delta: Array, *, width: int
 ) -> Frequencies:
     """One sample with Gamma(α, rate δ) Poisson means. Unseen species cost nothing.
 
@@ -52,7 +53,7 @@ def gamma_poisson(
     seen_key, counts_key = jax.random.split(key)
     seen = -jnp.expm1(-alpha * jnp.log1p(1 / delta))
 
-    def draw(key: Array, shape: tuple[int]) -> Array:
+    def draw(key: RandomKey, shape: tuple[int]) -> Array:
         time_key, rate_key, count_key = jax.random.split(key, 3)
         u = jax.random.uniform(time_key, shape, seen.dtype)
         time = jnp.minimum(delta * jnp.expm1(-jnp.log1p(-u * seen) / alpha), 1)

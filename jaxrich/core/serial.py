@@ -16,7 +16,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 
 def lane_by_lane(solver: Callable[..., Any]) -> Callable[..., Any]:
-    """A solver of one problem, run on each lane in turn as one kernel (see ``core.lanes``).
+    """A solver of one problem, run on each lane in turn as one kernel.
 
     It is for a CPU branch that is neither mapped nor differentiated. The solver may hold loops,
     slices and elementwise arithmetic. It may not sort, scatter, reduce or multiply matrices, since

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrich.core.options import F
 from jaxrich.core.status import InputError
 
-F = TypeVar("F", bound=Callable[..., Any])
 _axes = jax.make_user_context(default_value=frozenset())
 
 

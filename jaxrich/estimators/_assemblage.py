@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import flag
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide
+from jaxrich.core.shapes import ScalarLike
 from jaxrich.core.status import Status
 from jaxrich.estimators._formulas import chao, miss_chance, miss_odds, screen_incidence, size_factor
 
@@ -24,7 +24,7 @@ class Sample(NamedTuple):
     size: Array
 
     @classmethod
-    def of(cls, data: Frequencies, units: ArrayLike | None) -> tuple["Sample", Array]:
+    def of(cls, data: Frequencies, units: ScalarLike | None) -> tuple["Sample", Array]:
         """With its status; abundance data if there are no units."""
         if units is None:
             data, status = screen(data)

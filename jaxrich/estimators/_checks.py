@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide
+from jaxrich.core.shapes import ScalarLike
 
 #: The cells that a fitted distribution is held to; all larger counts make one more.
 CELLS = 13
@@ -41,7 +42,7 @@ def misfit(observed: Array, expected: Array, species: Array, parameters: ArrayLi
     return too_large(chi_square, own.sum().astype(species.dtype) - parameters, species)
 
 
-def not_gamma_poisson(data: Frequencies, cutoff: ArrayLike) -> Array:
+def not_gamma_poisson(data: Frequencies, cutoff: ScalarLike) -> Array:
     """Whether no negative binomial fits f_1 to f_cutoff, at most 10 cells, by least χ².
 
     Given its shape α, log f_k − log[Γ(k + α)/k!] is a line in k, and f_k is its weight.
@@ -59,7 +60,7 @@ def not_gamma_poisson(data: Frequencies, cutoff: ArrayLike) -> Array:
     return too_large(jnp.min(y**2 @ weight), cells - 3, weight.sum())
 
 
-def not_poisson_mixture(data: Frequencies, cutoff: ArrayLike) -> Array:
+def not_poisson_mixture(data: Frequencies, cutoff: ScalarLike) -> Array:
     """Whether (k + 1) f_{k+1}/f_k falls with k, as it can in no mixture of Poisson counts."""
     f, k = lax.stop_gradient(data.to_dense(6)) + 0.5, np.arange(2, 6)
     bend = jnp.log(f[2:] * f[:-2] / f[1:-1] ** 2) + np.log((k + 1) / k).astype(f.dtype)

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from jaxrich.core.estimate import Estimate, flag, from_unseen
 from jaxrich.core.frequencies import Frequencies, is_count, rare, screen
 from jaxrich.core.numerics import divide
+from jaxrich.core.shapes import ScalarLike
 from jaxrich.core.status import Status
 
 
@@ -35,7 +36,7 @@ def closed_form(
 
 
 def screen_incidence(
-    data: Frequencies, units: ArrayLike, minimum: int = 2
+    data: Frequencies, units: ScalarLike, minimum: int = 2
 ) -> tuple[Frequencies, Array, Array]:
     """Screened data, a number of units that is safe to compute with, and the status."""
     data, status = screen(data)
@@ -80,7 +81,7 @@ def coverage_based(
     return divide(group.observed * (1 - coverage) + singletons * variation, coverage)
 
 
-def only_singletons(data: Frequencies, cutoff: ArrayLike) -> Array:
+def only_singletons(data: Frequencies, cutoff: ScalarLike) -> Array:
     """Whether the rare group has members and all are singletons."""
     return (data.count(1) > 0) & ~jnp.any((rare(data, cutoff).species > 0) & (data.abundance > 1))
 

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import digamma, gammaln
-from jax.typing import ArrayLike
 
 from jaxrich.core.numerics import divide, expm1_over, log, log1p_over, log_rising
+from jaxrich.core.shapes import ScalarLike, ValuesLike
 from jaxrich.estimators._assemblage import Sample
 
 NEAR_ONE = 0.01
@@ -21,14 +21,14 @@ _STEP = 0.3
 _NODES = np.exp(np.arange(-45, 4, _STEP))
 
 
-def from_sums(rate: Array, power: Array, excess: Array, delta: ArrayLike) -> Array:
+def from_sums(rate: Array, power: Array, excess: Array, delta: ScalarLike) -> Array:
     """The Hill number, from P far from q = 1 and from (P/r − 1)/δ beside it."""
     near = jnp.abs(delta) < NEAR_ONE
     far = log(divide(power, rate)) / jnp.where(near, 1, delta)
     return rate * jnp.exp(jnp.where(near, log1p_over(jnp.where(near, excess, 0), delta), far))
 
 
-def observed(sample: Sample, order: ArrayLike) -> Array:
+def observed(sample: Sample, order: ValuesLike) -> Array:
     """The sample's own Hill number."""
     data, size = sample
     delta, share, rate = 1 - jnp.asarray(order), data.abundance / size, data.total / size
@@ -37,7 +37,7 @@ def observed(sample: Sample, order: ArrayLike) -> Array:
     return from_sums(rate, powers @ data.species, excess, delta)
 
 
-def asymptotic(sample: Sample, order: ArrayLike, odds: Array | None = None) -> tuple[Array, Array]:
+def asymptotic(sample: Sample, order: ValuesLike, odds: Array | None = None) -> tuple[Array, Array]:
     """The community's Hill number and its power sum. ``odds`` replaces the sample's own ρ."""
     data, size = sample
     delta, rate = 1 - jnp.asarray(order, size.dtype), data.total / size

@@ -10,12 +10,12 @@ from math import comb
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, flag, is_void, normal_interval, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies, rare, screen
 from jaxrich.core.numerics import divide, log, sqrt
+from jaxrich.core.shapes import ScalarLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators import _formulas as formulas
@@ -107,7 +107,7 @@ def ichao1(data: Frequencies, *, size_correction: bool = False, level: float = 0
 
 
 @compiled("level")
-def ace(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95) -> Estimate:
+def ace(data: Frequencies, *, cutoff: ScalarLike = 10, level: float = 0.95) -> Estimate:
     """The abundance-based coverage estimator (Chao and Lee 1992).
 
     Among the S_r species seen at most ``cutoff`` times, with coverage C = 1 − f1/n_r and squared
@@ -125,7 +125,7 @@ def ace(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95) -> Es
 
 
 @compiled("level")
-def ace1(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95) -> Estimate:
+def ace1(data: Frequencies, *, cutoff: ScalarLike = 10, level: float = 0.95) -> Estimate:
     """:func:`ace` with γ² raised for very uneven communities (Chao and Lee 1992).
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
@@ -203,7 +203,7 @@ def jackknife(
 
 
 @compiled("level")
-def chao_bunge(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95) -> Estimate:
+def chao_bunge(data: Frequencies, *, cutoff: ScalarLike = 10, level: float = 0.95) -> Estimate:
     """Chao and Bunge's (2002) gamma-Poisson estimator, (S_r − f1)/(1 − f1 Σ k² f_k / n_r²).
 
     Species above ``cutoff`` are added back. It can be negative: that is ``BELOW_OBSERVED``.
@@ -231,7 +231,7 @@ def chao_bunge(data: Frequencies, *, cutoff: ArrayLike = 10, level: float = 0.95
 
 
 def chao_bunge_lowered(
-    data: Frequencies, *, cutoff: ArrayLike = 10, keep_cutoff: bool = False, level: float = 0.95
+    data: Frequencies, *, cutoff: ScalarLike = 10, keep_cutoff: bool = False, level: float = 0.95
 ) -> tuple[Estimate, dict[str, Array]]:
     """:func:`chao_bunge` at the largest cutoff that gives a valid estimate, if any does."""
     asked, fixed = jnp.asarray(cutoff).astype(int), lax.stop_gradient(screen(data)[0])
@@ -323,7 +323,7 @@ def _factor(data: Frequencies, size_correction: bool) -> Array | int:
     return formulas.size_factor(data.total) if size_correction else 1
 
 
-def _ace(data: Frequencies, cutoff: ArrayLike, level: float, *, inflate: bool) -> Estimate:
+def _ace(data: Frequencies, cutoff: ScalarLike, level: float, *, inflate: bool) -> Estimate:
     data, status = screen(data)
 
     def unseen(f: Frequencies) -> Array:

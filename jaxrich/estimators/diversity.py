@@ -10,28 +10,37 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import Estimate, blank, flag, log_interval, normal_quantile, report
+from jaxrich.core.estimate import (
+    Estimate,
+    flag,
+    log_interval,
+    normal_interval,
+    normal_quantile,
+    report,
+    reshaped,
+)
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.numerics import divide, expm1_over, implicit, log, sqrt
-from jaxrich.core.solve import find_root
+from jaxrich.core.numerics import divide, expm1_over, log, sqrt
+from jaxrich.core.shapes import RandomKey, ScalarLike, ValuesLike
+from jaxrich.core.solve import root
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators._resample import (
+from jaxrich.estimators.curves import _diversity
+from jaxrich.estimators.curves._bands import allowance, at_coverages
+from jaxrich.estimators.curves._curves import locate, orders_of, reach
+from jaxrich.estimators.curves._subsample import at_least
+from jaxrich.estimators.resampling._classes import (
     WIDENING,
     WIDENING_AT_COVERAGE,
     is_small,
     resample,
     rescaled,
 )
-from jaxrich.estimators.curves import _diversity
-from jaxrich.estimators.curves._bands import allowance, at_coverages
-from jaxrich.estimators.curves._curves import locate, orders_of, reach
-from jaxrich.estimators.curves._subsample import at_least
 
 __all__ = [
     "abundance",
@@ -48,7 +57,7 @@ INDICES = ("E1", "E2", "E3", "E4", "E5")
 
 
 @compiled()
-def abundance(data: Frequencies, order: ArrayLike = 1.0) -> Estimate:
+def abundance(data: Frequencies, order: ValuesLike = 1.0) -> Estimate:
     """The asymptotic Hill number (Chao and Jost 2015). Below order 1 it is a lower bound.
 
     Each field of the result has the shape of ``order``.
@@ -62,7 +71,7 @@ def abundance(data: Frequencies, order: ArrayLike = 1.0) -> Estimate:
 
 
 @compiled()
-def incidence(data: Frequencies, order: ArrayLike = 1.0, *, units: ArrayLike) -> Estimate:
+def incidence(data: Frequencies, order: ValuesLike = 1.0, *, units: ScalarLike) -> Estimate:
     """:func:`abundance` for presences in sampling units.
 
     Each field of the result has the shape of ``order``. Source: Chao and Jost (2015).
@@ -79,7 +88,7 @@ def incidence(data: Frequencies, order: ArrayLike = 1.0, *, units: ArrayLike) ->
 
 @compiled()
 def completeness(
-    data: Frequencies, order: ArrayLike = 1.0, *, units: ArrayLike | None = None
+    data: Frequencies, order: ValuesLike = 1.0, *, units: ScalarLike | None = None
 ) -> Estimate:
     """The share of Σ p^q that was seen, for q from 0 to 2 (Chao et al. 2020).
 
@@ -100,8 +109,8 @@ def evenness(
     data: Frequencies,
     order: Orders = 1.0,
     *,
-    coverage: ArrayLike | None = None,
-    units: ArrayLike | None = None,
+    coverage: ScalarLike | None = None,
+    units: ScalarLike | None = None,
     index: str = "E3",
 ) -> Estimate:
     """Evenness at one coverage, by default that of twice the sample (Chao and Ricotta 2019).
@@ -121,7 +130,7 @@ def evenness(
 
 @compiled("measure", "draws", "level")
 def _bootstrap(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
     order: Array,
     units: Array,
@@ -133,13 +142,13 @@ def _bootstrap(
 
 
 def bootstrap(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
-    order: ArrayLike | Orders = 1.0,
+    order: ValuesLike | Orders = 1.0,
     *,
     measure: str = "hill",
-    units: ArrayLike | None = None,
-    coverage: ArrayLike | None = None,
+    units: ScalarLike | None = None,
+    coverage: ScalarLike | None = None,
     index: str = "E3",
     draws: int = 200,
     level: float = 0.95,
@@ -184,24 +193,21 @@ def fisher_alpha(data: Frequencies, *, level: float = 0.95) -> Estimate:
     usable = (status == 0) & (data.total > data.observed)
     seen, total = jnp.where(usable, data.observed, 1), jnp.where(usable, data.total, 2)
 
-    def excess(seen: Array, total: Array, log_alpha: Array) -> Array:
+    def excess(log_alpha: Array) -> Array:
         return log_alpha + jnp.log(jnp.log1p(total * jnp.exp(-log_alpha)) / seen)
 
-    root = find_root(
-        partial(excess, *lax.stop_gradient((seen, total))), jnp.array(-10.0), jnp.array(80.0)
-    )
-    alpha = jnp.exp(implicit(partial(excess, seen, total), root))
+    alpha = jnp.exp(root(excess, jnp.array(-10.0), jnp.array(80.0)))
     x = total / (total + alpha)
     se = sqrt(alpha * (jnp.log1p(x) - x * (1 - x))) / (seen / alpha - x)
     status = flag(status, (~usable, Status.UNBOUNDED), (data.count(1) == 0, Status.NO_SINGLETONS))
-    alpha, se = (jnp.where(usable, each, jnp.nan) for each in (alpha, se))
     factor = jnp.exp(normal_quantile(level) * divide(se, alpha))
-    return Estimate(jnp.nan * seen, alpha, se, alpha / factor, alpha * factor, status)
+    limits = alpha / factor, alpha * factor
+    return report(jnp.nan * seen, alpha, se, limits, status, within=(0, jnp.inf), missing=~usable)
 
 
 @compiled("level")
 def repeated(
-    data: Frequencies, size: ArrayLike, *, depth: ArrayLike | None = None, level: float = 0.95
+    data: Frequencies, size: ScalarLike, *, depth: ScalarLike | None = None, level: float = 0.95
 ) -> Estimate:
     """The species expected twice or more among ``size`` reads. It never looks at the singletons.
 
@@ -231,7 +237,8 @@ def repeated(
     gain = chance - at_least(depth, jnp.maximum(data.abundance - 1, 0), size, 2)
     estimate, slopes = chance @ data.species, data.abundance * data.species
     se = sqrt(gain**2 @ slopes - (gain @ slopes) ** 2 / depth)
-    return _around(data.observed - data.count(1), estimate, se, status, level, jnp.inf)
+    limits = normal_interval(estimate, se, level)
+    return report(data.observed - data.count(1), estimate, se, limits, status, within=(0, jnp.inf))
 
 
 def hill_result(
@@ -261,18 +268,6 @@ def hill_result(
     return checked._replace(status=jnp.where(jnp.isnan(se), status, checked.status))
 
 
-def _around(
-    seen: Array, estimate: Array, se: Array, status: Array, level: float, top: float
-) -> Estimate:
-    margin = normal_quantile(level) * se
-    lower, upper = (
-        jnp.clip(estimate - margin, 0, top),
-        jnp.clip(estimate + margin, 0, jnp.maximum(top, estimate)),
-    )
-    status = flag(status, (upper - lower < 1e-12, Status.NARROW_INTERVAL))
-    return Estimate._make([seen, *(blank(status, x) for x in (estimate, se, lower, upper)), status])
-
-
 def _value(measure: str, sample: Sample, order: Array) -> Array:
     """The measure at one order; NaN where the power sum is not positive."""
     number, power = _hill.asymptotic(sample, order)
@@ -283,10 +278,10 @@ def _value(measure: str, sample: Sample, order: Array) -> Array:
 
 
 def _profile(
-    key: Array | None,
+    key: RandomKey | None,
     data: Frequencies,
-    order: ArrayLike,
-    units: ArrayLike | None,
+    order: ValuesLike,
+    units: ScalarLike | None,
     measure: str,
     draws: int,
     level: float,
@@ -319,9 +314,9 @@ def _profile(
         result = hill_result(seen, estimate, se, status, orders, level, (orders == 0) * 1.0, sample)
     else:
         status = flag(status, (is_small(sample), Status.SMALL_SAMPLE))
-        result = _around(jnp.nan * orders, estimate, WIDENING * se, status, level, 1)
-        result = result._replace(se=blank(status, se))
-    return jax.tree.map(lambda x: x.reshape(asked.shape), result)
+        limits = normal_interval(estimate, WIDENING * se, level)
+        result = report(jnp.nan * orders, estimate, se, limits, status, within=(0, 1))
+    return reshaped(result, asked.shape)
 
 
 def _index(index: str, numbers: Array, orders: tuple[float, ...]) -> Array:
@@ -334,11 +329,11 @@ def _index(index: str, numbers: Array, orders: tuple[float, ...]) -> Array:
 
 @compiled("order", "index", "draws", "level")
 def _evenness(
-    key: Array | None,
+    key: RandomKey | None,
     data: Frequencies,
     order: Orders,
-    coverage: ArrayLike | None,
-    units: ArrayLike | None,
+    coverage: ScalarLike | None,
+    units: ScalarLike | None,
     index: str,
     draws: int,
     level: float,
@@ -375,7 +370,9 @@ def _evenness(
         (size[0] > 2 * sample.size * (1 + 1e-6), Status.LONG_EXTRAPOLATION),
         (is_small(sample), Status.SMALL_SAMPLE),
     )
-    result = _around(seen, jnp.nan_to_num(estimate), WIDENING_AT_COVERAGE * se, status, level, 1)
-    lower = jnp.maximum(result.lower + jnp.minimum(bias, 0), 0)
-    result = result._replace(se=blank(status, se), lower=lower)
-    return jax.tree.map(lambda x: x if isinstance(order, tuple) else x[0], result)
+    estimate = jnp.nan_to_num(estimate)
+    lower, upper = normal_interval(estimate, WIDENING_AT_COVERAGE * se, level)
+    result = report(
+        seen, estimate, se, (lower + jnp.minimum(bias, 0), upper), status, within=(0, 1)
+    )
+    return reshaped(result, np.shape(order))

@@ -13,8 +13,8 @@ from jax import Array, lax
 
 from jaxrich.core.estimate import Estimate, flag, log_interval, report
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.numerics import divide, implicit, sqrt
-from jaxrich.core.solve import find_root
+from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.solve import find_root, implicit, linear
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators._checks import too_large
@@ -147,7 +147,10 @@ def _by_ratios(data: Frequencies, first: int, level: float) -> Estimate:
     jacobian = jax.jacfwd(_curve)(point, z) * active[None]
     information = (jacobian.T * weights[None]) @ jacobian + jnp.diag(~active * 1.0)
     floor = data.observed - data.count(1) * (first - 1)
-    variance = squares / (used.sum() - active.sum()) * _quadratic(information, slope * active)
+    # Where the result is undefined the information may be singular.
+    information = jnp.where(positive, information, jnp.eye(3))
+    variance = (slope * active) @ linear(information, slope * active)[0]
+    variance *= squares / (used.sum() - active.sum())
     variance += unseen**2 * (1 / f[0] - divide(1, floor)) + divide(floor * unseen, floor + unseen)
 
     predicted = _curve(point, z)
@@ -170,9 +173,3 @@ def _by_ratios(data: Frequencies, first: int, level: float) -> Estimate:
         status,
         floor=floor,
     )
-
-
-def _quadratic(matrix: Array, vector: Array) -> Array:
-    """v′ M⁻¹ v for three dimensions, by cofactors."""
-    cofactors = jnp.cross(jnp.roll(matrix, -1, 0), jnp.roll(matrix, -2, 0))
-    return divide(vector @ cofactors @ vector, matrix[0] @ cofactors[0])

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import Estimate, blank, flag, log_interval, report
+from jaxrich.core.estimate import Estimate, flag, log_interval, report, seal
 from jaxrich.core.frequencies import Frequencies, rare
 from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.shapes import Codes, ScalarLike, Values, ValuesLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators import _formulas as formulas
@@ -37,12 +37,12 @@ __all__ = [
 class Detection(NamedTuple):
     """The mean chance that one unit detects a species."""
 
-    probability: Array
-    status: Array
+    probability: Values
+    status: Codes
 
 
 @compiled("level")
-def chao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+def chao2(data: Frequencies, *, units: ScalarLike, level: float = 0.95) -> Estimate:
     """S + (T − 1)/T · Q1²/(2 Q2), or with Q1(Q1 − 1)/2 when Q2 = 0 (Eq. 2b).
 
     The delta method gives exactly the variances of Eqs. 3a and 3b.
@@ -65,7 +65,7 @@ def chao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estima
 
 
 @compiled("level")
-def chao2_bc(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+def chao2_bc(data: Frequencies, *, units: ScalarLike, level: float = 0.95) -> Estimate:
     """Bias-corrected Chao2, S + (T − 1)/T · Q1(Q1 − 1)/(2(Q2 + 1)), with its customary variance.
 
     ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
@@ -86,7 +86,7 @@ def chao2_bc(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Est
 
 
 @compiled("level")
-def ichao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+def ichao2(data: Frequencies, *, units: ScalarLike, level: float = 0.95) -> Estimate:
     """Chao2 improved with Q3 and Q4 (Eq. 6d); Q4 = 0 is taken as 1.
 
     ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
@@ -110,7 +110,7 @@ def ichao2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estim
 
 @compiled("level")
 def ice(
-    data: Frequencies, *, units: ArrayLike, cutoff: ArrayLike = 10, level: float = 0.95
+    data: Frequencies, *, units: ScalarLike, cutoff: ScalarLike = 10, level: float = 0.95
 ) -> Estimate:
     """The incidence-based coverage estimator: ACE with the coverage of Eq. 7d, as in SpadeR.
 
@@ -128,7 +128,7 @@ def ice(
 
 @compiled("level")
 def ice1(
-    data: Frequencies, *, units: ArrayLike, cutoff: ArrayLike = 10, level: float = 0.95
+    data: Frequencies, *, units: ScalarLike, cutoff: ScalarLike = 10, level: float = 0.95
 ) -> Estimate:
     """:func:`ice` with the variation raised for very uneven communities.
 
@@ -145,7 +145,7 @@ def ice1(
 
 
 @compiled("level")
-def jackknife1(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+def jackknife1(data: Frequencies, *, units: ScalarLike, level: float = 0.95) -> Estimate:
     """S + (T − 1)/T · Q1.
 
     ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
@@ -162,7 +162,7 @@ def jackknife1(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> E
 
 
 @compiled("level")
-def jackknife2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> Estimate:
+def jackknife2(data: Frequencies, *, units: ScalarLike, level: float = 0.95) -> Estimate:
     """S + (2T − 3)/T · Q1 − (T − 2)²/(T(T − 1)) · Q2.
 
     ``data`` is one data set, of shape (width,); ``units`` and each field of the result are scalars.
@@ -180,7 +180,7 @@ def jackknife2(data: Frequencies, *, units: ArrayLike, level: float = 0.95) -> E
 
 @compiled("orders", "level")
 def lower_bound(
-    data: Frequencies, *, units: ArrayLike, orders: tuple[int, int] = (1, 1), level: float = 0.95
+    data: Frequencies, *, units: ScalarLike, orders: tuple[int, int] = (1, 1), level: float = 0.95
 ) -> Estimate:
     """S + C(T, r + v) Q_r Q_v/(C(T, r) C(T, v) Q_{r+v}) for ``orders`` (r, v) (Eq. 6e).
 
@@ -210,7 +210,7 @@ def lower_bound(
 
 @compiled("level")
 def chao2_without_replacement(
-    data: Frequencies, *, units: ArrayLike, total_units: ArrayLike, level: float = 0.95
+    data: Frequencies, *, units: ScalarLike, total_units: ScalarLike, level: float = 0.95
 ) -> Estimate:
     """Chao2 when the T units were taken from ``total_units`` without replacement (Eq. 9c).
 
@@ -240,7 +240,7 @@ def chao2_without_replacement(
 
 
 @compiled()
-def good_turing(data: Frequencies, incidence: ArrayLike, *, units: ArrayLike) -> Detection:
+def good_turing(data: Frequencies, incidence: ValuesLike, *, units: ScalarLike) -> Detection:
     """φ_r = (r + 1) Q_{r+1}/((T − r) Q_r + (r + 1) Q_{r+1}) for species found in r units (Eq. 5d).
 
     For r = 0, Q_0 is Chao2's unseen part.
@@ -259,11 +259,11 @@ def good_turing(data: Frequencies, incidence: ArrayLike, *, units: ArrayLike) ->
     here, above = jnp.where(r == 0, unseen, count(r)), (r + 1) * count(r + 1)
     status = flag(status, ((r < 0) | (r > units), Status.INVALID))
     status = flag(status, ((here == 0) | (r == units), Status.UNDEFINED))
-    return Detection(blank(status, divide(above, (units - r) * here + above)), status)
+    return seal(Detection(divide(above, (units - r) * here + above), status))
 
 
 def _ice(
-    data: Frequencies, units: ArrayLike, cutoff: ArrayLike, level: float, *, inflate: bool
+    data: Frequencies, units: ScalarLike, cutoff: ScalarLike, level: float, *, inflate: bool
 ) -> Estimate:
     data, size, status = screen_incidence(data, units)
 

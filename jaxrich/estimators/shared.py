@@ -4,19 +4,21 @@ Each non-empty set of assemblages adds a Chao bound for the shared species misse
 (Chao and Colwell 2017, section 5). In float32 the results are within 1e-4 of float64.
 """
 
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Real
 
 from jaxrich.core import solve
 from jaxrich.core.counts import check_counts
 from jaxrich.core.estimate import Estimate, flag, from_unseen
 from jaxrich.core.frequencies import Pairs, is_count
 from jaxrich.core.numerics import divide
+from jaxrich.core.shapes import Counts
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled
 from jaxrich.estimators._formulas import size_factor
@@ -33,7 +35,7 @@ class JointFrequencies(Pairs):
     __slots__ = ()
 
     @classmethod
-    def from_counts(cls, counts: Any) -> Self:
+    def from_counts(cls, counts: Counts) -> Self:
         """From counts, or incidences, with one row per assemblage and one column per species.
 
         Counts of shape (assemblages, species) give an abundance of (species, assemblages).
@@ -54,7 +56,11 @@ class JointFrequencies(Pairs):
 
 @compiled("bias_corrected", "level")
 def incidence(
-    data: JointFrequencies, *, units: ArrayLike, bias_corrected: bool = False, level: float = 0.95
+    data: JointFrequencies,
+    *,
+    units: Real[ArrayLike, "*samples"],
+    bias_corrected: bool = False,
+    level: float = 0.95,
 ) -> Estimate:
     """Chao2-shared (Eq. 10d), for assemblages with the given numbers of ``units``.
 

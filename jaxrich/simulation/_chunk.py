@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.resampling import map_widely
+from jaxrich.core.mapping import mapped
 from jaxrich.core.status import InputError, Status
 from jaxrich.estimators import registry
 from jaxrich.simulation import _folder
@@ -99,4 +99,4 @@ def _apply(
         status = jnp.where((status == 0) & ~jnp.isfinite(estimate), Status.UNDEFINED.value, status)
         return {name: jnp.asarray(x, float) for name, x in fields.items()} | {"status": status}
 
-    return map_widely(one, (keys, data), cpu=width)
+    return mapped(one, (keys, data), cpu=width)

@@ -10,7 +10,7 @@ from jax import Array
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
-from jaxrich.estimators import penalized, registry
+from jaxrich.estimators import penalized
 from jaxrich.simulation import simulate
 from jaxrich.simulation._design import Study, grid
 
@@ -93,8 +93,9 @@ def _penalized(part: str) -> Study:
 
 
 def _bpm() -> Study:
-    # NumPyro loads only for this study. Its draws are bound, as the option is the bootstrap's.
-    sample = partial(registry.resolve("bpm.sample"), draws=1000)
+    from jaxrich.estimators import bpm  # NumPyro loads only for this study
+
+    sample = partial(bpm.sample, draws=1000)  # bound, as the option is the bootstrap's
     methods = {"bpm": sample, "bpm_jeffreys": partial(sample, prior="jeffreys"), "pcg": "pcg"}
     return Study(
         simulate.bpm_setting,

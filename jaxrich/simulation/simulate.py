@@ -14,10 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Real
 
 from jaxrich.core import sampling, solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.random import binomial, gamma, multinomial, poisson
+from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
 
@@ -53,10 +55,10 @@ _SETTINGS = (
 
 
 def gamma_poisson(
-    key: Array,
-    richness: ArrayLike,
-    alpha: ArrayLike,
-    delta: ArrayLike,
+    key: RandomKey,
+    richness: ScalarLike,
+    alpha: ScalarLike,
+    delta: ScalarLike,
     *,
     samples: int | None = None,
     width: int | None = None,
@@ -76,11 +78,11 @@ def gamma_poisson(
 
 
 def zero_inflated(
-    key: Array,
-    richness: ArrayLike,
-    alpha: ArrayLike,
-    delta: ArrayLike,
-    inflation: ArrayLike,
+    key: RandomKey,
+    richness: ScalarLike,
+    alpha: ScalarLike,
+    delta: ScalarLike,
+    inflation: ScalarLike,
     *,
     samples: int | None = None,
     width: int | None = None,
@@ -100,9 +102,9 @@ def zero_inflated(
 
 
 def logarithmic(
-    key: Array,
-    richness: ArrayLike,
-    p: ArrayLike,
+    key: RandomKey,
+    richness: ScalarLike,
+    p: ScalarLike,
     *,
     samples: int | None = None,
     width: int | None = None,
@@ -120,9 +122,9 @@ def logarithmic(
 
 
 def bpm_setting(
-    key: Array,
-    richness: ArrayLike,
-    setting: ArrayLike,
+    key: RandomKey,
+    richness: ScalarLike,
+    setting: ScalarLike,
     *,
     samples: int | None = None,
     width: int | None = None,
@@ -140,7 +142,12 @@ def bpm_setting(
 
 
 def convex(
-    key: Array, richness: ArrayLike, nu: ArrayLike, *, samples: int | None = None, width: int = 400
+    key: RandomKey,
+    richness: ScalarLike,
+    nu: ScalarLike,
+    *,
+    samples: int | None = None,
+    width: int = 400,
 ) -> Frequencies:
     """Durot et al.'s gamma-Poisson of shape ν > 1 with p0 = 2 p1 − p2 (section 6.1).
 
@@ -157,7 +164,12 @@ def convex(
 
 
 def nonconvex(
-    key: Array, richness: ArrayLike, nu: ArrayLike, *, samples: int | None = None, width: int = 400
+    key: RandomKey,
+    richness: ScalarLike,
+    nu: ScalarLike,
+    *,
+    samples: int | None = None,
+    width: int = 400,
 ) -> Frequencies:
     """:func:`convex` with p0 lowered to (p0 + p1)/2 (section 6.7).
 
@@ -172,7 +184,11 @@ def nonconvex(
 
 
 def from_pmf(
-    key: Array, richness: ArrayLike, pmf: ArrayLike, *, samples: int | None = None
+    key: RandomKey,
+    richness: ScalarLike,
+    pmf: Real[ArrayLike, " counts"],
+    *,
+    samples: int | None = None,
 ) -> Frequencies:
     """Counts k = 0, 1, … with chances in proportion to ``pmf[k]``.
 
@@ -186,7 +202,9 @@ def from_pmf(
     return _run(_from_pmf, key, samples, None, richness, pmf)
 
 
-def incidence(key: Array, chances: ArrayLike, units: ArrayLike) -> Frequencies:
+def incidence(
+    key: RandomKey, chances: Real[ArrayLike, " species"], units: ScalarLike
+) -> Frequencies:
     """Species i is found in each of ``units`` independent units with ``chances[i]``.
 
     The result has one pair for each species.
@@ -200,7 +218,10 @@ def incidence(key: Array, chances: ArrayLike, units: ArrayLike) -> Frequencies:
 
 
 def incidence_without_replacement(
-    key: Array, occupied: ArrayLike, units: ArrayLike, total_units: ArrayLike
+    key: RandomKey,
+    occupied: Real[ArrayLike, " species"],
+    units: ScalarLike,
+    total_units: ScalarLike,
 ) -> Frequencies:
     """``units`` of ``total_units`` are surveyed; species i is in ``occupied[i]`` of them all.
 
@@ -214,7 +235,7 @@ def incidence_without_replacement(
     return _run(_hypergeometric, key, None, None, occupied, units, total_units)
 
 
-def _width(richness: ArrayLike, width: int | None) -> int:
+def _width(richness: ScalarLike, width: int | None) -> int:
     if width is not None:
         return width
     if isinstance(richness, jax.core.Tracer):
@@ -224,7 +245,7 @@ def _width(richness: ArrayLike, width: int | None) -> int:
 
 def _run(
     draw: Callable[..., Frequencies],
-    key: Array,
+    key: RandomKey,
     samples: int | None,
     width: int | None,
     *values: ArrayLike,
@@ -237,7 +258,7 @@ def _run(
 @compiled("draw", "samples", "width")
 def _replicate(
     draw: Callable[..., Frequencies],
-    key: Array,
+    key: RandomKey,
     samples: int | None,
     width: int | None,
     *values: Array,
@@ -254,7 +275,7 @@ def _valid(condition: Array, data: Frequencies) -> Frequencies:
 
 
 def _zero_inflated(
-    key: Array, richness: Array, alpha: Array, delta: Array, inflation: Array, *, width: int
+    key: RandomKey, richness: Array, alpha: Array, delta: Array, inflation: Array, *, width: int
 ) -> Frequencies:
     present_key, counts_key = jax.random.split(key)
     present = binomial(present_key, richness, 1 - inflation)
@@ -262,8 +283,8 @@ def _zero_inflated(
     return _valid((inflation >= 0) & (inflation <= 1), data)
 
 
-def _logarithmic(key: Array, richness: Array, p: Array, *, width: int) -> Frequencies:
-    def draw(key: Array, shape: tuple[int]) -> Array:
+def _logarithmic(key: RandomKey, richness: Array, p: Array, *, width: int) -> Frequencies:
+    def draw(key: RandomKey, shape: tuple[int]) -> Array:
         # A geometric count whose own parameter is log-uniform (Kemp 1981).
         u, v = 1 - jax.random.uniform(key, (2, *shape))
         return jnp.floor(jnp.log(v) / jnp.log1p(-jnp.exp(u * jnp.log1p(-p))))
@@ -271,10 +292,10 @@ def _logarithmic(key: Array, richness: Array, p: Array, *, width: int) -> Freque
     return _valid((p > 0) & (p < 1), sampling.collect(key, richness, draw, width))
 
 
-def _bpm_setting(key: Array, richness: Array, setting: Array, *, width: int) -> Frequencies:
+def _bpm_setting(key: RandomKey, richness: Array, setting: Array, *, width: int) -> Frequencies:
     family, weight, *components = jnp.array(_SETTINGS)[setting.astype(int) - 1]
 
-    def draw(key: Array, shape: tuple[int]) -> Array:
+    def draw(key: RandomKey, shape: tuple[int]) -> Array:
         keys = jax.random.split(key, 4)
         first = jax.random.uniform(keys[0], shape) < weight
         a, b = (jnp.where(first, components[i], components[i + 2]) for i in (0, 1))
@@ -291,7 +312,7 @@ def _bpm_setting(key: Array, richness: Array, setting: Array, *, width: int) -> 
 
 
 def _convex(
-    key: Array, richness: Array, nu: Array, *, width: int, lower: bool = False
+    key: RandomKey, richness: Array, nu: Array, *, width: int, lower: bool = False
 ) -> Frequencies:
     q = (2 * nu - jnp.sqrt(2 * nu * (nu - 1))) / (nu * (nu + 1))
     k = jnp.arange(width, dtype=float)
@@ -306,17 +327,17 @@ def _convex(
 _nonconvex = partial(_convex, lower=True)
 
 
-def _from_pmf(key: Array, richness: Array, pmf: Array) -> Frequencies:
+def _from_pmf(key: RandomKey, richness: Array, pmf: Array) -> Frequencies:
     data = Frequencies.from_dense(multinomial(key, richness, pmf)[1:])
     return _valid(jnp.all(pmf >= 0) & (pmf.sum() > 0), data)
 
 
-def _incidence(key: Array, chances: Array, units: Array) -> Frequencies:
+def _incidence(key: RandomKey, chances: Array, units: Array) -> Frequencies:
     counts = binomial(key, units, chances)
     return _valid(jnp.all((chances >= 0) & (chances <= 1)), Frequencies(counts, counts > 0))
 
 
-def _hypergeometric(key: Array, occupied: Array, units: Array, total: Array) -> Frequencies:
+def _hypergeometric(key: RandomKey, occupied: Array, units: Array, total: Array) -> Frequencies:
     def survey(unit: Array, found: Array) -> Array:
         u = jax.random.uniform(jax.random.fold_in(key, unit), occupied.shape)
         return found + (u * (total - unit) < occupied - found)

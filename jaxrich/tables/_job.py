@@ -1,7 +1,6 @@
 """Running one method on all the samples or groups of a table."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any
@@ -14,12 +13,9 @@ from jaxrich.core.estimate import Estimate
 from jaxrich.core.status import Status
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
-from jaxrich.tables._phylogeny import match_tree
-from jaxrich.tables._running import map_samples
+from jaxrich.tables._running import Run
 from jaxrich.tables.assemblages import Assemblages, assemblages, padded
-from jaxrich.tables.table import Table, host_frequencies, require_units
-
-Advance = Callable[[int], object]
+from jaxrich.tables.table import host_frequencies, require_units
 
 
 def below_open_class(method: Method, options: dict[str, Any], opened: int) -> dict[str, Any]:
@@ -35,51 +31,49 @@ def below_open_class(method: Method, options: dict[str, Any], opened: int) -> di
 class Job:
     """A table, and the options of one call to ``jr.estimate``."""
 
-    table: Table
-    key: jax.Array
+    run: Run
     options: dict[str, Any]
     details: dict[tuple[str, str], Any] | None
-    notes: list[str] = field(default_factory=list)
 
     @cached_property
     def abundances(self) -> Assemblages:
-        if self.table.groups and self.table.counts is not None:
-            self.notes.append("Abundance methods use the summed counts of each group.")
-        return assemblages(self.table, incidence=False)
+        if self.run.table.groups and self.run.table.counts is not None:
+            self.run.notes.append("Abundance methods use the summed counts of each group.")
+        return assemblages(self.run.table, incidence=False)
 
     @cached_property
     def incidences(self) -> Assemblages:
-        if not self.table.incidence:
-            self.notes.append("Incidence methods take each sample as one sampling unit.")
-        return assemblages(self.table, incidence=True)
+        if not self.run.table.incidence:
+            self.run.notes.append("Incidence methods take each sample as one sampling unit.")
+        return assemblages(self.run.table, incidence=True)
 
     def view(self, method: Method) -> Assemblages:
         return (
             self.incidences
-            if self.table.incidence or method.kind == "incidence"
+            if self.run.table.incidence or method.kind == "incidence"
             else self.abundances
         )
 
     def names(self, method: Method) -> list[str]:
         if method.kind == "replicates":
-            return list(self.table.members())
+            return list(self.run.table.members())
         return self.view(method).names
 
-    def run(self, method: Method, advance: Advance) -> pd.DataFrame:
+    def rows(self, method: Method) -> pd.DataFrame:
         # Presences that were worked out from counts do not depend on those being exact.
-        derived = method.kind == "incidence" and not self.table.tallied
-        opened = 0 if derived else self.table.open_class
+        derived = method.kind == "incidence" and not self.run.table.tallied
+        opened = 0 if derived else self.run.table.open_class
         options = below_open_class(method, self.options, opened)
-        run = {"replicates": self.replicated, "tree": self.on_tree}.get(method.kind, self.plain)
-        frame = run(method, options, advance).sort_index()
+        compute = {"replicates": self.replicated, "tree": self.on_tree}.get(method.kind, self.plain)
+        frame = compute(method, options).sort_index()
         if options is not self.options:
-            self.notes.append(f"Cutoffs were kept below the open class {opened}+.")
+            self.run.notes.append(f"Cutoffs were kept below the open class {opened}+.")
         settings = method.settings(options)
         cutoff = method.cutoff is not None and settings.get(method.options[0].name, method.cutoff)
         if cutoff and "cutoff" not in frame:
             frame.insert(len(frame.columns), "cutoff", cutoff)
         if opened and not cutoff:
-            self.notes.append(
+            self.run.notes.append(
                 f"Methods without a cutoff take the open class {opened}+ as {opened}."
             )
             if method.exact is None or opened <= method.exact:
@@ -89,20 +83,16 @@ class Job:
         return frame
 
     def compute(
-        self,
-        method: Method,
-        options: Any,
-        data: Any,
-        rows: Any,
-        advance: Advance,
-        units: Any = None,
+        self, method: Method, options: Any, data: Any, rows: np.ndarray, units: Any = None
     ) -> pd.DataFrame:
-        """The method, after its prelude, on some rows of the data."""
+        """The method, after its prelude, on the data of some rows."""
         own = method.settings(options) | {"level": options["level"]}
-        varying = {} if units is None else {"units": units}
-        run = partial(map_samples, rows=rows, key=self.key, cpu_batch=method.cpu_batch)
-        first = method.prelude and run(method.prelude, method.arguments(own), data, varying)
-        result, chosen = run(method, own, data, varying, advance=advance, light=method.light)
+        run = partial(self.run.rows, numbers=rows, cpu_batch=method.cpu_batch, units=units)
+        first = None
+        if method.prelude:
+            self.run.bar.total += len(rows)
+            first = run(registry.resolve(method.prelude), data, **method.arguments(own))
+        result, chosen = run(method, data, light=method.light, **own)
         if self.details is not None and method.extras:
             names = self.names(method)
             for index, row in enumerate(rows):
@@ -112,29 +102,24 @@ class Job:
         columns |= {name: getattr(first or result, name) for name in method.extras}
         return pd.DataFrame(columns | chosen, rows)
 
-    def plain(self, method: Method, options: Any, advance: Advance) -> pd.DataFrame:
+    def plain(self, method: Method, options: Any) -> pd.DataFrame:
         view = self.view(method)
         rows = np.arange(len(view.names))
-        return self.compute(method, options, view.frequencies, rows, advance, view.units)
+        return self.compute(method, options, view.frequencies, rows, view.units)
 
-    def replicated(self, method: Method, options: Any, advance: Advance) -> pd.DataFrame:
-        require_units(self.table)
-        data, parts = padded(host_frequencies(self.table)), []
-        members = list(self.table.members().values())
+    def replicated(self, method: Method, options: Any) -> pd.DataFrame:
+        require_units(self.run.table)
+        data, parts = padded(host_frequencies(self.run.table)), []
+        members = list(self.run.table.members().values())
         for size in sorted(set(map(len, members))):
-            rows = [i for i, group in enumerate(members) if len(group) == size]
-            index = np.array([group if len(group) == size else [0] * size for group in members])
-            stacked = jax.tree.map(lambda x, i=index: x[i], data)
-            parts.append(self.compute(method, options, stacked, rows, advance))
+            rows = np.flatnonzero([len(group) == size for group in members])
+            stacked = jax.tree.map(itemgetter(np.array([members[row] for row in rows])), data)
+            parts.append(self.compute(method, options, stacked, rows))
         return pd.concat(parts)
 
-    def on_tree(self, method: Method, options: Any, advance: Advance) -> pd.DataFrame:
-        arguments = method.arguments(options)
-        source = (arguments.pop(name, None) for name in ("tree", "depth", "drop_missing"))
-        tree, samples = match_tree(self.table, *source, self.notes)  # type: ignore[call-arg]
-        results = []
-        for number, tips in enumerate(samples):
-            key = jax.random.fold_in(self.key, number)
-            results.append(registry.call(method.function, key, tips, arguments | {"tree": tree}))
-            advance(1)
-        return pd.DataFrame(jax.tree.map(lambda *x: np.stack(x), *results)._asdict())
+    def on_tree(self, method: Method, options: Any) -> pd.DataFrame:
+        own = method.arguments(options)
+        source: Any = {
+            name: own.pop(name) for name in ("tree", "depth", "drop_missing") if name in own
+        }
+        return pd.DataFrame(self.run.trees(method.function, source, **own)._asdict())

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrich.estimators.similarity._indices import formula
+from jaxrich.core.estimate import Estimate, blank
+from jaxrich.estimators.similarity._indices import formulas
 from jaxrich.estimators.similarity._sums import Margins, overlap
 
 _ROWS, _COLUMNS, _MOST_CELLS = 32, 256, 2**23
@@ -20,8 +21,8 @@ def all_pairs(
     units: np.ndarray | None,
     indices: tuple[str, ...],
     advance: Callable[[int], object],
-) -> list[np.ndarray]:
-    """Plug-in values, estimates and statuses, for the pairs in the order of ``np.triu_indices``.
+) -> Estimate:
+    """Without intervals, for the pairs in the order of ``np.triu_indices``.
 
     A sample meets a block of others only at its own species, so the cost follows the filled cells.
     """
@@ -33,10 +34,8 @@ def all_pairs(
     places, values = _rows(counts, indices)
 
     width = max(min(count, _COLUMNS, _MOST_CELLS // max(species, 1)), 1)
-    results = [
-        np.zeros((count * (count - 1) // 2, len(indices)), kind)
-        for kind in (float, float, np.int32)
-    ]
+    shape = count * (count - 1) // 2, len(indices)
+    seen, estimate, status = results = [np.zeros(shape, x) for x in (float, float, np.int32)]
     for start in range(0, count, width):
         others = np.minimum(np.arange(start, start + width), count - 1)
         dense = jnp.asarray(np.ascontiguousarray(counts[others].toarray().T, float))
@@ -51,7 +50,8 @@ def all_pairs(
             for result, part in zip(results, block, strict=True):
                 result[pair] = np.asarray(part)[i, j]
             advance(len(np.unique(pair)))
-    return results
+    absent: Any = np.full(shape, np.nan)
+    return Estimate._make([seen, estimate, absent, absent, absent, status])
 
 
 def _rows(counts: Any, indices: tuple[str, ...]) -> tuple[np.ndarray | None, np.ndarray]:
@@ -80,10 +80,8 @@ def _block(
         def one(y: Array, second: Margins) -> list[Array]:
             own = jax.tree.map(lambda a, b: jnp.stack([a, b]), first, second)
             both = overlap(x, y, jnp.ones_like(x), own.total)
-            return [
-                jnp.stack(x)
-                for x in zip(*(formula(name, own, both) for name in indices), strict=True)
-            ]
+            seen, estimate, status = formulas(indices, own, both)
+            return [blank(status, seen), blank(status, estimate), status]
 
         return jax.vmap(one, (1, 0))(dense if places is None else dense[places], others)
 

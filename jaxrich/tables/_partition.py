@@ -6,11 +6,12 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrich.core.estimate import normal_quantile
+from jaxrich.core.estimate import normal_quantile, report
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.status import InputError, Status
-from jaxrich.estimators._resample import WIDENING_AT_COVERAGE
+from jaxrich.core.status import InputError
+from jaxrich.estimators.resampling._classes import WIDENING_AT_COVERAGE
 from jaxrich.estimators.similarity import _beta
+from jaxrich.tables._running import Run
 from jaxrich.tables.assemblages import Assemblages, padded, unit_rows
 from jaxrich.tables.table import Table, sparse, tally
 
@@ -25,16 +26,15 @@ PARTS = {
 
 
 def partition_rows(
-    table: Table,
-    view: Assemblages,
+    run: Run,
     names: tuple[str, ...],
     orders: tuple[float, ...],
     coverage: float | None,
     draws: int,
     level: float,
-    key: Any,
 ) -> pd.DataFrame:
     """A row for each of ``PARTS`` that is named, and each order."""
+    table, view, key = run.table, run.view, run.key
     units, count = None if view.units is None else view.units[0], len(view.names)
     cells, pooled, own = _pool(table, view)
     both = [
@@ -63,12 +63,11 @@ def partition_rows(
                 getattr(_beta.rescale(x, count, orders), PARTS[name]) for x in (lower, upper, near)
             )
             se = (near - getattr(result, PARTS[name])) / 1e-3
-        status = np.asarray(result.status)
-        status = np.where((status == 0) & (upper <= lower), Status.NARROW_INTERVAL.value, status)
-        columns = dict(
-            observed=np.nan, estimate=getattr(result, PARTS[name]), se=se, lower=lower, upper=upper
+        estimate, anywhere = getattr(result, PARTS[name]), (-np.inf, np.inf)
+        row = report(
+            np.nan * estimate, estimate, se, (lower, upper), result.status, within=anywhere
         )
-        columns |= dict(status=status, order=orders, coverage=result.coverage)
+        columns = jax.device_get(row._asdict()) | dict(order=orders, coverage=result.coverage)
         frames.append(pd.DataFrame({"first": "all", "second": "", "index": name} | columns))
     return pd.concat(frames)
 

@@ -13,13 +13,17 @@ from jaxrich.tables.table import Table, counts_of, listing
 
 
 def match_tree(
-    table: Table, source: Any, depth: float | None, drop_missing: bool, notes: list[str]
+    table: Table,
+    notes: list[str],
+    tree: Any,
+    depth: float | None = None,
+    drop_missing: bool = False,
 ) -> tuple[Tree, Iterator[Tips]]:
     """The tree of the species that were seen anywhere, and each assemblage's data on it."""
     counts, names = counts_of(table, "PD"), table.species
     if names is None:
         raise InputError("PD needs the species' names, to find them in the tree.")
-    newick = parse(source)
+    newick = parse(tree)
     notes.extend(newick.notes)
     columns = np.flatnonzero(counts.sum(0)).tolist()
     if drop_missing and (missing := [names[i] for i in columns if names[i] not in newick.tips]):

@@ -1,9 +1,10 @@
-"""What the table layer's jobs share: input, mapping over samples, progress and the result."""
+"""The one runner, from a table and a statistic to rows. A command only says what it computes."""
 
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import jax
@@ -11,14 +12,18 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from jaxrich.core import platform
-from jaxrich.core.batching import map_chunks
+from jaxrich.core.batching import map_rows
+from jaxrich.core.frequencies import wrap
 from jaxrich.core.status import InputError, Status
+from jaxrich.core.text import suggest
 from jaxrich.estimators import registry
-from jaxrich.estimators.registry import Method, Target
+from jaxrich.estimators.registry import Method
+from jaxrich.estimators.shared import JointFrequencies
+from jaxrich.tables._phylogeny import match_tree
+from jaxrich.tables.assemblages import Assemblages, assemblages
 from jaxrich.tables.table import Table
 
-_CHUNK_CELLS = 2**18
+_SETS_AT_ONCE = 256
 
 
 def seed_key(seed: int) -> jax.Array:
@@ -30,62 +35,87 @@ def seed_key(seed: int) -> jax.Array:
     return jax.random.wrap_key_data(halves, impl="threefry2x32")
 
 
-def map_samples(
-    target: Method | Target,
-    options: Mapping[str, Any],
-    data: Any,
-    varying: Mapping[str, np.ndarray],
-    *,
-    rows: Sequence[int] | np.ndarray,
-    key: jax.Array,
-    cpu_batch: int = 0,
-    light: bool = False,
-    first: int = 0,
-    advance: Callable[[int], object] | None = None,
-) -> Any:
-    """Run a method or a function on some rows, with options fixed or ``varying`` by row.
+@dataclass
+class Run:
+    """Work on one table. In each method, an option that is a NumPy array has a row for each result.
 
-    What is ``light`` takes longer to compile than to run on a few samples. Row i draws its
-    random numbers as data set ``first + i``.
+    Result i draws its random numbers from ``fold_in(key, i)``.
     """
-    rows, fixed = np.asarray(rows), {name: x for name, x in options.items() if x is not None}
-    if not isinstance(target, Method):
-        fixed = registry.accepted(registry.resolve(target), fixed)
-    inputs = jax.tree.map(lambda leaf: leaf[rows], (data, dict(varying)))
-    # Few chunk sizes, so few compilations.
-    cells = max(leaf[0].size for leaf in jax.tree.leaves(inputs))
-    size = min(
-        1 if len(rows) == 1 else 32 if len(rows) <= 256 else 512, max(_CHUNK_CELLS // cells, 1)
-    )
-    if cpu_batch and platform.here() == "cpu":
-        size = min(size, cpu_batch) if len(rows) >= cpu_batch else 1
-    hasty = light and len(rows) * fixed.get("draws", 1000) <= 10_000
-    function = _bound(target, tuple(fixed.items()))
-    memory = platform.memory() / platform.workers()
-    return map_chunks(
-        function, inputs, first + rows, key, size, advance, hasty=hasty, memory=memory
-    )
 
+    table: Table
+    key: jax.Array
+    bar: Any
+    notes: list[str] = field(default_factory=list)
 
-@lru_cache(maxsize=128)
-def _bound(target: Method | Target, fixed: tuple[tuple[str, Any], ...]) -> Callable[..., Any]:
-    @jax.jit  # it reads nothing that can change, so one trace serves every call
-    def function(key: jax.Array, inputs: tuple[Any, dict[str, Any]]) -> Any:
-        data, options = inputs[0], dict(fixed) | inputs[1]
-        if isinstance(target, Method):
-            return target.run(key, data, **options)
-        return registry.call(registry.resolve(target), key, data, options)
+    @cached_property
+    def view(self) -> Assemblages:
+        """The table's samples or groups, as its own kind of data."""
+        return assemblages(self.table, incidence=self.table.incidence)
 
-    return function
+    def samples(self, function: Callable[..., Any], **options: Any) -> Any:
+        """A function of ``Frequencies``, and of any ``units``, for each sample."""
+        return self.rows(function, self.view.frequencies, units=self.view.units, **options)
+
+    def sets(self, function: Callable[..., Any], sets: np.ndarray, **options: Any) -> Any:
+        """A function of ``JointFrequencies``, for the samples in each row of ``sets``."""
+        parts, units = [], self.view.units
+        for start in range(0, len(sets), _SETS_AT_ONCE):
+            some = sets[start : start + _SETS_AT_ONCE]
+            options |= dict(numbers=start + np.arange(len(some)))
+            options |= dict(units=None if units is None else units[some])
+            parts.append(self.rows(function, _joint(self.view, some), **options))
+        return jax.tree.map(lambda *x: np.concatenate(x), *parts)
+
+    def trees(self, function: Callable[..., Any], source: dict[str, Any], **options: Any) -> Any:
+        """A function of ``Tips`` and the tree that ``source`` describes, for each sample."""
+        (tree, samples), results = match_tree(self.table, self.notes, **source), []
+        for row, tips in enumerate(samples):
+            own = {k: x[row] if isinstance(x, np.ndarray) else x for k, x in options.items()}
+            key = jax.random.fold_in(self.key, row)
+            results.append(registry.call(function, key, tips, own | {"tree": tree}))
+            self.bar.update(1)
+        return jax.tree.map(lambda *x: np.stack(x), *results)
+
+    def rows(
+        self,
+        target: Method | Callable[..., Any],
+        data: Any,
+        *,
+        numbers: np.ndarray | None = None,
+        cpu_batch: int = 1,
+        light: bool = False,
+        **options: Any,
+    ) -> Any:
+        """A method or a function on each row of some data, with the options that it takes.
+
+        What is ``light`` takes longer to compile than to run on a few samples.
+        """
+        numbers = np.arange(len(data.species)) if numbers is None else numbers
+        options = {name: x for name, x in options.items() if x is not None}
+        options = options if isinstance(target, Method) else registry.accepted(target, options)
+        varying = {name: x for name, x in options.items() if isinstance(x, np.ndarray)}
+        function = _bound(target, tuple(x for x in options.items() if x[0] not in varying))
+        hasty = light and len(numbers) * options.get("draws", 1000) <= 10_000
+        return map_rows(
+            function, (data, varying), numbers, self.key, self.bar.update, cpu_batch, hasty
+        )
+
+    def finish(self, frame: pd.DataFrame, *, exact: bool = True) -> pd.DataFrame:
+        """Statuses as words, and the notes in ``attrs``. ``exact`` results need every count."""
+        table, frame = self.table, frame.reset_index(drop=True)
+        if exact and table.open_class:
+            frame.loc[frame["status"] == 0, "status"] = Status.OPEN_CLASS.value
+        frame["status"] = np.array([status.word for status in Status], object)[frame["status"]]
+        notes = [table.describe() + ".", *table.notes, *self.notes]
+        frame.attrs["notes"] = list(dict.fromkeys(notes))
+        return frame
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool) -> Iterator[Any]:
-    """A bar that appears on a terminal after two seconds, and ticks while JAX compiles."""
-    stop = threading.Event()
-    with tqdm(
-        total=total, delay=2, leave=False, miniters=0, disable=None if shown else True
-    ) as bar:
+def running(table: Table, seed: int = 0, progress: bool = False) -> Iterator[Run]:
+    """In float64, with a bar that a terminal shows after two seconds, even as JAX compiles."""
+    stop, hidden = threading.Event(), None if progress else True
+    with jax.enable_x64(), tqdm(delay=2, leave=False, miniters=0, disable=hidden) as bar:
 
         def tick() -> None:
             while not stop.wait(1):
@@ -93,29 +123,59 @@ def progress_bar(total: int, shown: bool) -> Iterator[Any]:
 
         threading.Thread(target=tick, daemon=True).start()
         try:
-            yield bar
+            yield Run(table, seed_key(seed), bar)
         finally:
             stop.set()
 
 
+@lru_cache(maxsize=128)
+def _bound(
+    target: Method | Callable[..., Any], fixed: tuple[tuple[str, Any], ...]
+) -> Callable[..., Any]:
+    @jax.jit  # it reads nothing that can change, so one trace serves every call
+    def function(key: jax.Array, inputs: tuple[Any, dict[str, Any]]) -> Any:
+        data, options = inputs[0], dict(fixed) | inputs[1]
+        if isinstance(target, Method):
+            return target.run(key, data, **options)
+        return registry.call(target, key, data, options)
+
+    return function
+
+
+def _joint(view: Assemblages, sets: np.ndarray) -> JointFrequencies:
+    """Each set's counts of the species that any of its samples holds."""
+    assert view.counts is not None
+    blocks = [(x := view.counts[rows].toarray())[:, x.any(0)].T for rows in sets]
+    width = 64 << ((max(map(len, blocks)) - 1) // 64).bit_length()
+    counts = np.array([np.pad(x, ((0, width - len(x)), (0, 0))) for x in blocks], float)
+    return wrap(JointFrequencies, counts, counts.any(2) * 1.0)
+
+
 def long_frame(names: Sequence[str], columns: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each cell of arrays with a row for each sample; ``row`` numbers the samples."""
+    """A row for each cell of arrays with a row for each sample, whose number is the index."""
     shape = columns["status"].shape
     row = np.indices(shape)[0].ravel()
     flat = {name: np.broadcast_to(x, shape).ravel() for name, x in columns.items()}
-    return pd.DataFrame({"sample": np.array(names, object)[row]} | flat | {"row": row})
+    return pd.DataFrame({"sample": np.array(names, object)[row]} | flat, row)
 
 
-def mark_open_class(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """For results that need every count, of a table in which some are only least values."""
-    if table.open_class:
-        frame.loc[frame["status"] == 0, "status"] = Status.OPEN_CLASS.value
-    return frame
+def by_sample(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Frames whose index numbers the samples, as one in which each sample's rows are together."""
+    return pd.concat(frames).sort_index(kind="stable")
 
 
-def finish(frame: pd.DataFrame, table: Table, notes: Sequence[str]) -> pd.DataFrame:
-    """Statuses as words, and the notes in ``attrs``."""
-    frame = frame.reset_index(drop=True)
-    frame["status"] = np.array([status.word for status in Status], object)[frame["status"]]
-    frame.attrs["notes"] = list(dict.fromkeys([table.describe() + ".", *table.notes, *notes]))
-    return frame
+def listed(given: str | Sequence[str], known: Sequence[str], what: str) -> tuple[str, ...]:
+    """Some of the known names, from a list or from one text with commas."""
+    names = tuple(dict.fromkeys(given.split(",") if isinstance(given, str) else given))
+    for name in (name for name in names if name not in known):
+        raise InputError(f"There is no {what} {name!r}; {suggest(name, known)}")
+    return names
+
+
+def require_coverage(coverage: Any) -> None:
+    """Check one coverage or several, if given."""
+    values = np.ravel(1.0 if coverage is None else coverage)
+    if not values.size or not np.all((values > 0) & (values <= 1)):
+        raise InputError(
+            f"The coverage must be above 0 and at most 1, such as 0.9, not {coverage}."
+        )

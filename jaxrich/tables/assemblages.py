@@ -31,12 +31,11 @@ class Assemblages(NamedTuple):
     @property
     def singletons(self) -> np.ndarray:
         """How many species each has once."""
-        return np.sum(self.frequencies.species * (self.frequencies.abundance == 1), axis=1)
+        return self.seen(1)
 
-    @property
-    def varying(self) -> dict[str, np.ndarray]:
-        """The keyword that tells the array layer that these are incidence data."""
-        return {} if self.units is None else {"units": self.units}
+    def seen(self, abundance: float) -> np.ndarray:
+        """How many species each has so often."""
+        return np.sum(self.frequencies.species * (self.frequencies.abundance == abundance), axis=1)
 
 
 def assemblages(table: Table, *, incidence: bool) -> Assemblages:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -14,9 +13,12 @@ from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_at_least, require_choice
 from jaxrich.estimators import compare, registry
-from jaxrich.estimators._resample import LEAST_TOTAL, UNEQUAL_DEPTH
 from jaxrich.estimators.compare._fit import t_quantile
-from jaxrich.tables._running import finish, seed_key
+from jaxrich.estimators.resampling._classes import LEAST_TOTAL, UNEQUAL_DEPTH
+from jaxrich.tables._running import (
+    running,
+    seed_key,
+)
 from jaxrich.tables._terms import Terms, arrangements, require_one_spelling, terms
 from jaxrich.tables.assemblages import assemblages
 from jaxrich.tables.curves import estimate_curves
@@ -113,7 +115,8 @@ def estimate_comparison(
         notes.append(f"Each {random} has one sample, so the random intercept is left out.")
         clusters = random = None
     inputs = rows["estimate"].to_numpy(float), rows["se"].to_numpy(float), model.design
-    with jax.enable_x64():
+    with running(table) as run:
+        run.notes = notes
         fit = compare.fit(*inputs, clusters=clusters, level=level)
         if fit.status == Status.UNDEFINED:
             raise InputError(
@@ -130,7 +133,7 @@ def estimate_comparison(
         + f"; between clusters, {float(fit.sigma_squared) ** 0.5:.4g}" * bool(random)
         + "."
     )
-    frame = finish(frame, table, notes)
+    frame = run.finish(frame, exact=False)
     samples = rows[["sample", "estimate", "se"]].assign(
         shrunken=np.asarray(fit.shrunken),
         value=covariates[by[0]] if by[0] in model.levels else model.design[:, 1],

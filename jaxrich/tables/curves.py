@@ -1,20 +1,23 @@
 """``jr.estimate_curves``: rarefaction and extrapolation for a table."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 from jaxrich.core.options import changed, checks_keywords, refuse
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_choice
-from jaxrich.estimators import phylo
-from jaxrich.tables._phylogeny import match_tree
-from jaxrich.tables._running import finish, map_samples, mark_open_class, progress_bar, seed_key
-from jaxrich.tables.assemblages import Assemblages, assemblages
+from jaxrich.estimators import curves, phylo
+from jaxrich.estimators.curves._curves import whole
+from jaxrich.tables._running import (
+    Run,
+    long_frame,
+    require_coverage,
+    running,
+)
+from jaxrich.tables.assemblages import Assemblages
 from jaxrich.tables.readers import read, reading_keywords
 
 
@@ -68,76 +71,49 @@ def estimate_curves(
         refuse("needs --tree", depth=depth, drop_missing=drop_missing or None)
     if sizes is not None or coverages is not None:
         refuse("is for a whole curve, not for given sizes or coverages", points=changed(points, 40))
-    table = read(data, **reading)
-    notes: list[str] = []
-    view = assemblages(table, incidence=table.incidence)
-    orders, own = tuple(np.ravel(orders).tolist()), view.sizes
-    if isinstance(coverages, str):
-        require_choice("coverage", coverages, ("common",))
-        coverages = [common_coverage(view, notes)]
-    varying = _targets(view, sizes, coverages, endpoint, points)
     is_whole = sizes is None and coverages is None
-
-    with jax.enable_x64(), progress_bar(len(own), progress) as bar:
-        key = seed_key(seed)
+    with running(read(data, **reading), seed, progress) as run:
+        table, view, orders = run.table, run.view, tuple(np.ravel(orders).tolist())
+        run.bar.total = len(view.names)
+        if isinstance(coverages, str):
+            require_choice("coverage", coverages, ("common",))
+            coverages = [common_coverage(run)]
         options: dict[str, Any] = {"draws": draws, "level": level, "order": orders}
+        options |= _targets(view, sizes, coverages, endpoint, points)
         if tree is None:
-            result = map_samples(
-                "curves._curves.whole" if is_whole else "curves.bootstrap",
-                options,
-                view.frequencies,
-                varying | view.varying,
-                rows=range(len(own)),
-                key=key,
-                cpu_batch=1,
-                advance=bar.update,
-            )
+            result = run.samples(whole if is_whole else curves.bootstrap, **options)
         else:
-            branches, samples = match_tree(table, tree, depth, drop_missing, notes)
-            results = []
-            for row, tips in enumerate(samples):
-                own_key = jax.random.fold_in(key, row)
-                band = partial(phylo.curve_bootstrap, own_key, tips, branches, **options)
-                first = band(**{name: x[row] for name, x in varying.items()})
-                results.append((first, band(coverages=first.coverage[0])) if is_whole else first)
-                bar.update(1)
-            result = jax.tree.map(lambda *x: np.stack(x), *results)
+            source = dict(tree=tree, depth=depth, drop_missing=drop_missing)
+            result = run.trees(phylo.curve_bootstrap, source, **options)
+            if is_whole:
+                options |= dict(sizes=None, coverages=result.coverage[:, 0])
+                result = result, run.trees(phylo.curve_bootstrap, source, **options)
 
     curve, by_coverage = result if is_whole else (result, None)
-    row, order, _ = (index.ravel() for index in np.indices(curve.size.shape))
-    frame = pd.DataFrame({name: values.ravel() for name, values in curve._asdict().items()})
+    side = np.sign(curve.size - view.sizes[:, None, None]).astype(int)
+    columns = {"order": np.array(orders)[:, None], "size": curve.size}
+    columns |= {"part": np.array(["observed", "extrapolated", "rarefied"])[side]} | curve._asdict()
     if by_coverage:
-        frame["lower_at_coverage"] = by_coverage.lower.ravel()
-        frame["upper_at_coverage"] = by_coverage.upper.ravel()
         small = (curve.status == 0) & (by_coverage.status == Status.SMALL_SAMPLE)
-        frame.loc[small.ravel(), "status"] = Status.SMALL_SAMPLE.value
-    side = np.sign(frame["size"].to_numpy() - own[row]).astype(int)
-    frame.insert(0, "sample", np.array(view.names, object)[row])
-    frame.insert(1, "order", np.array(orders)[order])
-    frame.insert(3, "part", np.array(["observed", "extrapolated", "rarefied"])[side])
+        columns |= dict(status=np.where(small, by_coverage.status, curve.status))
+        columns |= dict(lower_at_coverage=by_coverage.lower, upper_at_coverage=by_coverage.upper)
+    frame = long_frame(view.names, columns)
     if coverages is None:
         frame = frame.drop_duplicates(["sample", "order", "size"])
-    frame = finish(mark_open_class(frame, table), table, notes)
+    frame = run.finish(frame)
     frame.attrs["size"] = "Sampling units" if table.incidence else "Individuals"
     frame.attrs["measure"] = "Species" if tree is None else "Phylogenetic diversity"
     frame.attrs["at"] = None if is_whole else "size" if coverages is None else "coverage"
     return frame
 
 
-def common_coverage(view: Assemblages, notes: list[str]) -> float:
+def common_coverage(run: Run) -> float:
     """The least coverage that any sample reaches at twice its size."""
-    with jax.enable_x64():
-        curve = map_samples(
-            "curves.abundance" if view.units is None else "curves.incidence",
-            {},
-            view.frequencies,
-            view.varying | {"sizes": 2 * view.sizes},
-            rows=range(len(view.names)),
-            key=seed_key(0),
-            light=True,
-        )
+    function = curves.abundance if run.view.units is None else curves.incidence
+    run.bar.total += len(run.view.names)
+    curve = run.samples(function, sizes=2 * run.view.sizes, cpu_batch=0, light=True)
     least = float(np.nanmin(np.append(curve.coverage, 1)))
-    notes.append(f"The common coverage is {least:.6g}.")
+    run.notes.append(f"The common coverage is {least:.6g}.")
     return least
 
 
@@ -151,11 +127,9 @@ def _targets(
     if coverages is not None or sizes is not None:
         name, values = ("sizes", sizes) if coverages is None else ("coverages", coverages)
         values = np.ravel(np.array(values, float))
-        top = np.inf if coverages is None else 1
-        if not values.size or not np.all((values > 0) & (values <= top)):
-            raise InputError(
-                "Sizes must be positive, and coverages above 0 and at most 1, such as 0.9."
-            )
+        require_coverage(coverages)
+        if not values.size or not np.all(values > 0):
+            raise InputError("Sizes must be positive.")
         return {name: np.tile(values, (len(own), 1))}
     if not 4 <= points <= 10**6 or not (endpoint is None or 1 <= endpoint < np.inf):
         raise InputError("A curve needs from 4 to a million points, and an endpoint of 1 or more.")

@@ -1,27 +1,23 @@
 """``jr.estimate_diversity``: Hill numbers and their kin."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.estimate import reshaped
 from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError
-from jaxrich.core.text import suggest
-from jaxrich.estimators import phylo
-from jaxrich.tables._phylogeny import match_tree
+from jaxrich.estimators import diversity, phylo
 from jaxrich.tables._running import (
-    finish,
+    by_sample,
+    listed,
     long_frame,
-    map_samples,
-    mark_open_class,
-    progress_bar,
-    seed_key,
+    require_coverage,
+    running,
 )
-from jaxrich.tables.assemblages import Assemblages, assemblages
+from jaxrich.tables.assemblages import Assemblages
 from jaxrich.tables.curves import common_coverage
 from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.readers._numbers import parse
@@ -75,24 +71,14 @@ def estimate_diversity(
         >>> print(frame.loc[:2, "estimate"].round(1).tolist())
         [36.3, 23.3, 17.9]
     """
-    names = list(dict.fromkeys(measures.split(",") if isinstance(measures, str) else measures))
-    table, notes, frames = read(data, **reading), [], []  # type: ignore[var-annotated]
-    view = assemblages(table, incidence=table.incidence)
-    for name in names:
-        if name not in MEASURES:
-            raise InputError(f"There is no measure {name!r}; {suggest(name, MEASURES)}")
-        if table.incidence and name in MEASURES[-2:]:
-            raise InputError(
-                f"{name} needs counts of individuals, but {table.name} is incidence data."
-            )
+    names, table = listed(measures, MEASURES, "measure"), read(data, **reading)
+    for name in (name for name in names if table.incidence and name in MEASURES[-2:]):
+        raise InputError(f"{name} needs counts of individuals, but {table.name} is incidence data.")
     if "evenness" not in names:
         why = "is for --measure evenness; jaxrich curve gives Hill numbers at a coverage"
         refuse(why, coverage=coverage)
         refuse("is for --measure evenness", index=changed(index, "E3"))
-    elif coverage is not None and not 0 < coverage <= 1:
-        raise InputError(
-            f"The coverage must be above 0 and at most 1, such as 0.9, not {coverage}."
-        )
+    require_coverage(coverage)
     if "repeated" not in names:
         why = "is for --measure repeated; jaxrich curve gives Hill numbers at a size"
         refuse(why, size=size)
@@ -106,41 +92,31 @@ def estimate_diversity(
         decline(
             f"does nothing for {', '.join(names)}, which draws nothing", draws=changed(draws, 200)
         )
-    with jax.enable_x64(), progress_bar(len(view.names) * len(names), progress) as bar:
-        key, rows = seed_key(seed), range(len(view.names))
-        run = partial(map_samples, data=view.frequencies, rows=rows, key=key, advance=bar.update)
+    if "phylo_hill" in names and tree is None:
+        raise InputError("phylo_hill needs a tree: give --tree.")
+    with running(table, seed, progress) as run:
+        view, frames = run.view, []
+        run.bar.total = len(view.names) * len(names)
         for name in names:
             own = _orders(name, orders)
             options: dict[str, Any] = dict(measure=name, order=own, draws=draws, level=level)
             if name == "phylo_hill":
-                if tree is None:
-                    raise InputError("phylo_hill needs a tree: give --tree.")
-                branches, samples = match_tree(table, tree, depth, drop_missing, notes)
-                each = partial(phylo.hill_bootstrap, order=own, draws=draws, level=level)
-                results = [
-                    each(jax.random.fold_in(key, i), x, branches) for i, x in enumerate(samples)
-                ]
-                result = jax.tree.map(lambda *x: np.stack(x), *results)
+                source = dict(tree=tree, depth=depth, drop_missing=drop_missing)
+                result = run.trees(phylo.hill_bootstrap, source, **options)
             elif name == "repeated":
-                result = run(
-                    "diversity.repeated",
-                    options,
-                    varying=_depths(table, view, depth_column, size, notes),
-                )
+                options |= _depths(table, view, depth_column, size, run.notes)
+                result = run.samples(diversity.repeated, cpu_batch=0, **options)
             elif name == "fisher_alpha":
-                result = run("diversity.fisher_alpha", options, varying={})
+                result = run.samples(diversity.fisher_alpha, cpu_batch=0, **options)
             else:
                 if name == "evenness":
-                    options |= dict(index=index, coverage=coverage or common_coverage(view, notes))
-                result = run("diversity.bootstrap", options, varying=view.varying, cpu_batch=1)
-            fields = {k: x.reshape(len(rows), -1) for k, x in result._asdict().items()}
-            frames.append(
-                long_frame(view.names, {"measure": name, "order": np.array([own])} | fields)
-            )
+                    options |= dict(index=index, coverage=coverage or common_coverage(run))
+                result = run.samples(diversity.bootstrap, **options)
+            fields = reshaped(result, (len(view.names), -1))._asdict()
+            frames.append(long_frame(view.names, {"measure": name, "order": own} | fields))
     if "hill" in names and min(_orders("hill", orders)) < 1:
-        notes.append("Below order 1 the Hill numbers are lower bounds.")
-    frame = pd.concat(frames).sort_values("row", kind="stable").drop(columns="row")
-    return finish(mark_open_class(frame, table), table, notes)
+        run.notes.append("Below order 1 the Hill numbers are lower bounds.")
+    return run.finish(by_sample(frames))
 
 
 def _orders(measure: str, orders: Any) -> tuple[Any, ...]:

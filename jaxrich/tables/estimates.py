@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -14,7 +13,9 @@ from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
 from jaxrich.tables._job import Job
-from jaxrich.tables._running import finish, progress_bar, seed_key
+from jaxrich.tables._running import (
+    running,
+)
 from jaxrich.tables.assemblages import Assemblages
 from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import Table, listing
@@ -62,13 +63,12 @@ def estimate(
     table = read(data, **{name: x for name, x in more.items() if name not in registry.options()})
     chosen = _choose(table, methods, "tree" in options)
     registry.decline_unused(chosen, options)  # this and what is missing are said before any work
-    with jax.enable_x64():
-        job = Job(table, seed_key(seed), options | {"level": level}, details)
-        with progress_bar(sum(len(job.names(m)) for m in chosen), progress) as bar:
-            frames = []
-            for method in chosen:
-                bar.set_description(method.name, refresh=False)
-                frames.append(job.run(method, bar.update))
+    with running(table, seed, progress) as run:
+        job, frames = Job(run, options | {"level": level}, details), []
+        run.bar.total = sum(len(job.names(method)) for method in chosen)
+        for method in chosen:
+            run.bar.set_description(method.name, refresh=False)
+            frames.append(job.rows(method))
     frame = pd.concat(frames)
     frame = frame.iloc[np.argsort(pd.factorize(frame["sample"])[0], kind="stable")]
     whole = {name for part in frames for name in part.select_dtypes("integer")} - {"status"}
@@ -76,8 +76,8 @@ def estimate(
     bounds = [method.name for method in chosen if method.lower_bound]
     frame.insert(8, "bound", np.where(frame["method"].isin(bounds), "lower", ""))
     warning = _unsettled(frame, job.view(chosen[0]), [m.name for m in chosen if m.kind != "tree"])
-    notes = [*job.notes, *warning, _assumptions(chosen)]
-    frame = finish(frame.rename(columns={"lam": "lambda"}), table, notes)
+    run.notes += [*warning, _assumptions(chosen)]
+    frame = run.finish(frame.rename(columns={"lam": "lambda"}), exact=False)
     frame.attrs["warnings"] = warning
     return frame
 

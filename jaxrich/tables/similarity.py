@@ -1,27 +1,30 @@
 """``jr.estimate_similarity``: how alike the samples of a table are."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
-from jaxrich.core.estimate import VOID, tails
-from jaxrich.core.frequencies import wrap
+from jaxrich.core.estimate import tails
 from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError
-from jaxrich.core.text import suggest
-from jaxrich.estimators.shared import JointFrequencies
+from jaxrich.estimators import similarity
 from jaxrich.estimators.similarity import INDICES
 from jaxrich.tables._pairs import all_pairs
 from jaxrich.tables._partition import PARTS, partition_rows
-from jaxrich.tables._running import finish, map_samples, mark_open_class, progress_bar, seed_key
-from jaxrich.tables.assemblages import Assemblages, assemblages, choose
+from jaxrich.tables._running import (
+    Run,
+    listed,
+    require_coverage,
+    running,
+)
+from jaxrich.tables.assemblages import choose
 from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import counts_of
 
-_MOST_BOOTSTRAPPED, _PAIRS_AT_ONCE = 1000, 64
+_MOST_BOOTSTRAPPED = 1000
 
 
 @checks_keywords(reading_keywords)
@@ -60,37 +63,31 @@ def estimate_similarity(
         >>> print(frame["estimate"].round(3).tolist())
         [0.882]
     """
-    names = tuple(dict.fromkeys(indices.split(",") if isinstance(indices, str) else indices))
-    for name in names:
-        if name not in (*INDICES, *PARTS):
-            raise InputError(f"There is no index {name!r}; {suggest(name, (*INDICES, *PARTS))}")
-    table, notes, frames = read(data, **reading), [], []
-    counts_of(table, "Similarity")
-    view = choose(assemblages(table, incidence=table.incidence), among, "Similarity")
-    pairs = len(view.names) * (len(view.names) - 1) // 2
+    names = listed(indices, (*INDICES, *PARTS), "index")
     paired, whole = (tuple(x for x in names if x in known) for known in (INDICES, PARTS))
     if not whole:
         given = None if np.array_equal(orders, (0, 1, 2)) else orders
         refuse("is for alpha, beta, gamma and their kin, not pairs", order=given, coverage=coverage)
-    elif coverage is not None and not 0 < coverage <= 1:
-        raise InputError(
-            f"The coverage must be above 0 and at most 1, such as 0.9, not {coverage}."
-        )
+    require_coverage(coverage)
     tails(level)
-    if draws == 0 or (draws is None and not whole and pairs > _MOST_BOOTSTRAPPED):
-        decline("does nothing without intervals; see --draws", level=changed(level, 0.95))
-    with jax.enable_x64(), progress_bar(pairs * bool(paired), progress) as bar:
+    with running(read(data, **reading), seed, progress) as run:
+        counts_of(run.table, "Similarity")
+        run.view, frames = choose(run.view, among, "Similarity"), []
+        run.bar.total = pairs = math.comb(len(run.view.names), 2)
+        count = 200 if draws is None else draws
+        spared = draws is None and pairs > _MOST_BOOTSTRAPPED
+        if draws == 0 or (spared and not whole):
+            decline("does nothing without intervals; see --draws", level=changed(level, 0.95))
+        if paired and spared:
+            run.notes.append(
+                f"With {pairs:,} pairs there are no intervals; --draws 200 asks for them."
+            )
         if paired:
-            count = 200 * (pairs <= _MOST_BOOTSTRAPPED) if draws is None else draws
-            if not count and draws is None:
-                notes.append(
-                    f"With {pairs:,} pairs there are no intervals; --draws 200 asks for them."
-                )
-            frames.append(_by_pair(view, paired, count, level, seed_key(seed), bar.update))
+            frames.append(_by_pair(run, paired, 0 if spared else count, level))
         if whole:
-            options = tuple(np.ravel(orders).tolist()), coverage, 200 if draws is None else draws
-            frames.append(partition_rows(table, view, whole, *options, level, seed_key(seed)))
-    return finish(mark_open_class(pd.concat(frames, ignore_index=True), table), table, notes)
+            asked = tuple(np.ravel(orders).tolist())
+            frames.append(partition_rows(run, whole, asked, coverage, count, level))
+    return run.finish(pd.concat(frames))
 
 
 def distance_matrix(frame: pd.DataFrame, index: str | None = None) -> pd.DataFrame:
@@ -114,43 +111,14 @@ def distance_matrix(frame: pd.DataFrame, index: str | None = None) -> pd.DataFra
     return pd.DataFrame(matrix, names, names)
 
 
-def _by_pair(
-    view: Assemblages,
-    names: tuple[str, ...],
-    draws: int,
-    level: float,
-    key: Any,
-    advance: Callable[[int], object],
-) -> pd.DataFrame:
-    first, second = np.triu_indices(len(view.names), 1)
+def _by_pair(run: Run, names: tuple[str, ...], draws: int, level: float) -> pd.DataFrame:
+    view = run.view
+    first, second = sets = np.array(np.triu_indices(len(view.names), 1))
     if draws:
-        parts, options = [], {"index": names, "draws": draws, "level": level}
-        for start in range(0, len(first), _PAIRS_AT_ONCE):
-            sets = np.stack([first, second], axis=1)[start : start + _PAIRS_AT_ONCE]
-            varying = {} if view.units is None else {"units": view.units[sets]}
-            more: dict[str, Any] = dict(
-                rows=range(len(sets)), first=start, key=key, advance=advance
-            )
-            parts.append(
-                map_samples(
-                    "similarity.bootstrap",
-                    options,
-                    _joint(view, sets),
-                    varying,
-                    cpu_batch=1,
-                    **more,
-                )
-            )
-        columns = jax.tree.map(lambda *x: np.concatenate(x).ravel(), *parts)._asdict()
+        result = run.sets(similarity.bootstrap, sets.T, index=names, draws=draws, level=level)
     else:
-        seen, estimate, status = (
-            x.ravel() for x in all_pairs(view.counts, view.units, names, advance)
-        )
-        void = np.isin(status, VOID)
-        seen, estimate = (np.where(void, np.nan, x) for x in (seen, estimate))
-        columns = dict(
-            observed=seen, estimate=estimate, se=np.nan, lower=np.nan, upper=np.nan, status=status
-        )
+        result = all_pairs(view.counts, view.units, names, run.bar.update)
+    columns = {name: x.ravel() for name, x in result._asdict().items()}
     labels, index = pd.array(view.names, "str"), pd.array(list(names), "str")
     sides = {
         "first": labels.take(first.repeat(len(names))),
@@ -159,12 +127,3 @@ def _by_pair(
     return pd.DataFrame(
         sides | {"index": index.take(np.tile(range(len(names)), len(first)))} | columns
     )
-
-
-def _joint(view: Assemblages, sets: np.ndarray) -> JointFrequencies:
-    """Each pair's counts of the species that either holds."""
-    assert view.counts is not None
-    blocks = [(x := view.counts[rows].toarray())[:, x.any(0)].T for rows in sets]
-    width = 64 << ((max(map(len, blocks)) - 1) // 64).bit_length()
-    counts = np.array([np.pad(x, ((0, width - len(x)), (0, 0))) for x in blocks], float)
-    return wrap(JointFrequencies, counts, counts.any(2) * 1.0)

@@ -3,13 +3,13 @@
 from itertools import groupby
 from typing import Any
 
-import jax
-import numpy as np
 import pandas as pd
 
 from jaxrich.core.options import checks_keywords
-from jaxrich.tables._running import finish, map_samples, mark_open_class, seed_key
-from jaxrich.tables.assemblages import assemblages
+from jaxrich.estimators import curves
+from jaxrich.tables._running import (
+    running,
+)
 from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import Table, listing
 
@@ -30,23 +30,17 @@ def summary(data: Any, **reading: Any) -> pd.DataFrame:
         >>> print(jr.summary(birds)["observed"].tolist())
         [27, 38]
     """
-    table = read(data, **reading)
-    view = assemblages(table, incidence=table.incidence)
-    with jax.enable_x64():
-        rows, key = range(len(view.names)), seed_key(0)
-        curve = map_samples(
-            "curves.coverage", {}, view.frequencies, view.varying, rows=rows, key=key, light=True
-        )
-    abundance, species = map(np.asarray, (view.frequencies.abundance, view.frequencies.species))
-    columns = {
+    with running(read(data, **reading)) as run:
+        curve, view = run.samples(curves.coverage, cpu_batch=0, light=True), run.view
+    columns: dict[str, Any] = {
         "size": view.sizes,
-        "observed": species.sum(1),
+        "observed": view.frequencies.species.sum(1),
         "singletons": view.singletons,
-        "doubletons": np.sum(species * (abundance == 2), axis=1),
+        "doubletons": view.seen(2),
     }
     frame = pd.DataFrame({"sample": view.names} | {k: x.astype(int) for k, x in columns.items()})
-    frame = frame.assign(coverage=curve.coverage, status=curve.status)
-    return finish(mark_open_class(frame, table), table, _account(table))
+    run.notes += _account(run.table)
+    return run.finish(frame.assign(coverage=curve.coverage, status=curve.status))
 
 
 def _account(table: Table) -> list[str]:

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from support import approx
 
 from jaxrich.core import random
-from jaxrich.core.numerics import log_rising, vector_log, vector_log1p
+from jaxrich.core.numerics import log_rising
 from jaxrich.core.solve import find_root
 
 
@@ -17,13 +17,6 @@ def test_log_rising_keeps_its_digits(x):
     for steps in (0, 1, 7, 2000):
         exact = math.fsum(math.log(x + i) for i in range(steps))
         assert log_rising(jnp.array(x * 1.0), steps * 1.0) == approx(exact, rel=1e-13, abs=1e-13)
-
-
-def test_vector_log():
-    x = np.append(np.geomspace(1e-300, 1e300, 5001), 1 + np.geomspace(1e-15, 1, 999))
-    np.testing.assert_allclose(vector_log(jnp.array(x)), np.log(x), rtol=1e-15, atol=1e-18)
-    x = np.append(np.geomspace(1e-20, 1e9, 999), -np.geomspace(1e-20, 0.999, 999))
-    np.testing.assert_allclose(vector_log1p(jnp.array(x)), np.log1p(x), rtol=1e-15)
 
 
 def test_find_root():

@@ -5,7 +5,7 @@ import pytest
 from support import approx, row
 
 import jaxrich as jr
-from jaxrich.core.resampling import resample
+from jaxrich.estimators.resampling import by_species
 
 DATA = jr.Frequencies.from_dense([1317, 239, 42, 14, 4, 4, 1])
 
@@ -33,7 +33,7 @@ def test_draws_ignore_padding_order_and_batch_size(key):
 )
 def test_draws_ignore_the_last_bits_of_the_estimate(key, richness, species):
     data = jr.Frequencies.from_dense(species)
-    below, above = (resample(key, data, richness + x, 50).species for x in (-1e-13, 1e-13))
+    below, above = (by_species(key, data, richness + x, 50).species for x in (-1e-13, 1e-13))
     np.testing.assert_array_equal(below, above)
 
 

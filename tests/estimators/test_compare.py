@@ -8,6 +8,7 @@ from scipy import stats
 from support import approx
 
 import jaxrich as jr
+from jaxrich.estimators.compare import _reml
 from jaxrich.tables._terms import arrangements
 
 HERE = Path(__file__).parent  # made-up estimates, and what R's metafor gave for them
@@ -191,3 +192,12 @@ def test_none_is_a_treatment_and_n_a_is_missing():
 def test_numbered_levels_come_in_order_and_nan_has_any_case():
     frame = FRAME.assign(dose=[1.125] * 4 + [2.5] * 4, estimate=["NAN", *FRAME.estimate[1:]])
     assert list(compare(frame, "dose", factors="dose").index) == ["intercept", "dose=2.5"]
+
+
+def test_the_short_cut_by_sums_is_the_plain_criterion():
+    rng = np.random.default_rng(0)
+    design = np.column_stack([np.ones(12), rng.normal(size=(12, 2))])
+    model = _reml.Model(rng.normal(size=12), rng.uniform(0.1, 1, 12), design, None)
+    for between in (0.0, 0.3, 40.0):
+        plain = _reml.solve(model, between, 0.0).criterion
+        assert float(_reml._by_sums(model)(between)) == pytest.approx(float(plain), rel=1e-12)

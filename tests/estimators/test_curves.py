@@ -11,8 +11,8 @@ from support import approx, barrington, counts, reference, shared
 import jaxrich as jr
 from jaxrich import Status, curves
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators._resample import resample
 from jaxrich.estimators.curves._subsample import absence, mean_power
+from jaxrich.estimators.resampling._classes import resample
 
 NORTH = counts(barrington("north").sum(0))
 

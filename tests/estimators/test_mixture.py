@@ -124,7 +124,7 @@ def test_the_written_derivatives_are_those_of_the_loss(method):
     x, live = np.log([0.5, 0.2, 0.4, 1.0, 0.3, 1.5, 4.0, 2.0]), np.array([True, True, True, False])
     loss = partial(_loss, problem, live=live)
     expected = jax.jit(lambda x: (loss(x), jax.grad(loss)(x), jax.hessian(loss)(x)))(x)
-    for ours, theirs in zip(jax.jit(_derivatives)(problem, x, live), expected, strict=True):
+    for ours, theirs in zip(jax.jit(_derivatives)(problem, x, live)[:3], expected, strict=True):
         np.testing.assert_allclose(ours, theirs, 1e-9, 1e-12)
 
 

@@ -16,8 +16,7 @@ from numpyro.infer.util import ParamInfo, potential_energy
 
 from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.lanes import in_groups, widening
-from jaxrich.core.linalg import safe_batch
+from jaxrich.core.mapping import in_groups, lanewise
 from jaxrich.estimators.bpm._model import masked_model
 
 
@@ -46,11 +45,13 @@ def run_chains(
     settings: Settings, seeds: Array, frequencies: Array, bound: Array, used: Array
 ) -> tuple[Array, Array]:
     """For each seed, draws of (logit c, log(u − ½)) and whether each diverged."""
-    lanes = (jnp.repeat(x[..., None], len(seeds), -1) for x in (frequencies, bound, used))
-    # NumPyro factorises each chain's mass matrix.
-    solver = in_groups(partial(_run, settings), cpu_lanes=safe_batch(len(frequencies) + 1))
-    z, diverging = widening(solver)(seeds.T, *lanes)
-    return jnp.moveaxis(z, -1, 0), diverging.T
+
+    def chains(*lanes: Array) -> tuple[Array, Array]:
+        # NumPyro factorises each chain's mass matrix.
+        most = solve.safe_batch(len(frequencies) + 1)
+        return in_groups(lambda x: _run(settings, *x), lanes, cpu=most, axis=-1)
+
+    return jax.vmap(lanewise(chains), (0, None, None, None))(seeds, frequencies, bound, used)
 
 
 def _run(

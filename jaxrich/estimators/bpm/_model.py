@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.shapes import ScalarLike
 from jaxrich.core.tracing import require_at_least, require_choice
 from jaxrich.estimators.bpm._richness import Richness
 
@@ -23,7 +24,7 @@ def model(
     moments: int = 10,
     prior: str = "penalized",
     richness_prior: str = "uniform",
-    max_richness: ArrayLike | None = None,
+    max_richness: ScalarLike | None = None,
 ) -> None:
     """A NumPyro model with the sites ``canonical``, ``u`` and ``probabilities``.
 
@@ -51,7 +52,7 @@ def masked_model(
     used: ArrayLike,
     prior: str,
     richness_prior: str,
-    max_richness: ArrayLike | None,
+    max_richness: ScalarLike | None,
 ) -> None:
     """:func:`model` with only the first ``used`` moments, so that a batch can differ in M.
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float, Int
 
-from jaxrich.core.estimate import blank, flag, tails
+from jaxrich.core.estimate import flag, seal, tails
+from jaxrich.core.shapes import Codes, Scalar
 from jaxrich.core.status import Status
 from jaxrich.estimators.bpm._diagnostics import diagnose
 
@@ -19,23 +21,23 @@ class Posterior(NamedTuple):
     are the highest-density interval. ``mean`` and ``se`` are inf where the posterior has none.
     """
 
-    observed: Array
-    estimate: Array
-    se: Array
-    lower: Array
-    upper: Array
-    status: Array
-    median: Array
-    mean: Array
-    equal_tailed_lower: Array
-    equal_tailed_upper: Array
-    r_hat: Array
-    effective_draws: Array
-    divergences: Array
-    richness: Array
-    u: Array
-    probabilities: Array
-    diverging: Array
+    observed: Scalar
+    estimate: Scalar
+    se: Scalar
+    lower: Scalar
+    upper: Scalar
+    status: Codes
+    median: Scalar
+    mean: Scalar
+    equal_tailed_lower: Scalar
+    equal_tailed_upper: Scalar
+    r_hat: Scalar
+    effective_draws: Scalar
+    divergences: Int[Array, ""]
+    richness: Float[Array, "chain draw"]
+    u: Float[Array, "chain draw"]
+    probabilities: Float[Array, "chain draw cells"]
+    diverging: Bool[Array, "chain draw"]
 
     def to_dict(self) -> dict[str, dict[str, np.ndarray]]:
         """One data set's draws by group, for ArviZ's ``from_dict``.
@@ -77,14 +79,6 @@ def summarise(
     se = jnp.where(tail_index > 2, ordered.std(ddof=1), jnp.inf)
     mean = jnp.where(tail_index > 1, ordered.mean(), jnp.inf)
     others = (quantile(0.5), mean, *map(quantile, tails(level)), r_hat, effective)
-    return Posterior._make(
-        [
-            observed,
-            *(blank(status, x) for x in (estimate, se, ordered[start], ordered[start + span])),
-            status,
-            *(blank(status, x) for x in others),
-            diverging.sum(),
-            *(blank(status, x) for x in (richness, u, probabilities)),
-            diverging,
-        ]
-    )
+    fields = [observed, estimate, se, ordered[start], ordered[start + span], status, *others]
+    result = Posterior._make([*fields, diverging.sum(), richness, u, probabilities, diverging])
+    return seal(result, "observed", "divergences", "diverging")

@@ -17,6 +17,7 @@ from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import log_rising
 from jaxrich.core.random import gamma, poisson, rejection
+from jaxrich.core.shapes import RandomKey
 from jaxrich.core.tracing import require_choice
 
 RICHNESS_PRIORS = ("uniform", "reciprocal", "rissanen")
@@ -50,12 +51,12 @@ class Richness(NamedTuple):
             value += jnp.log(self._mean_rissanen(odds))
         return value
 
-    def draw(self, key: Array, odds: Array) -> Array:
+    def draw(self, key: RandomKey, odds: Array) -> Array:
         """The number of unseen species, for each value of the odds."""
         if self.prior != "rissanen":
             return self._negative_binomial(key, odds)
 
-        def propose(key: Array) -> tuple[Array, Array]:
+        def propose(key: RandomKey) -> tuple[Array, Array]:
             count_key, accept_key = jax.random.split(key)
             unseen = self._negative_binomial(count_key, odds)
             height = jax.random.uniform(accept_key, odds.shape) * _rissanen(self.seen)
@@ -63,7 +64,7 @@ class Richness(NamedTuple):
 
         return rejection(key, propose, odds, jnp.ones(odds.shape, bool), rounds=10_000)
 
-    def _negative_binomial(self, key: Array, odds: Array) -> Array:
+    def _negative_binomial(self, key: RandomKey, odds: Array) -> Array:
         if self.most_unseen is None:
             rate_key, count_key = jax.random.split(key)
             return poisson(count_key, gamma(rate_key, jnp.full_like(odds, self.size)) / odds)

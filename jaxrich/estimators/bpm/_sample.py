@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import flag, report
 from jaxrich.core.frequencies import Frequencies, screen
+from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64, varies
 from jaxrich.estimators._checks import not_poisson_mixture
@@ -32,13 +32,13 @@ from jaxrich.estimators.bpm._richness import Richness
     "level",
 )
 def sample(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
     *,
     moments: int = 10,
     prior: str = "penalized",
     richness_prior: str = "uniform",
-    max_richness: ArrayLike | None = None,
+    max_richness: ScalarLike | None = None,
     chains: int = 2,
     warmup: int = 400,
     draws: int = 1000,
@@ -83,7 +83,7 @@ def sample(
 
 
 def adapted(
-    key: Array, data: Frequencies, *, moments: int | None = None, **options: Any
+    key: RandomKey, data: Frequencies, *, moments: int | None = None, **options: Any
 ) -> tuple[Posterior, dict[str, Array]]:
     """:func:`sample`; by default with no more moments than the largest count, as in the paper."""
     defaults = {name: x.default for name, x in inspect.signature(sample).parameters.items()}
@@ -96,13 +96,13 @@ def adapted(
 
 
 def _sample(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
     moments: int,
     used: Any,
     prior: str,
     richness_prior: str,
-    max_richness: ArrayLike | None,
+    max_richness: ScalarLike | None,
     chains: int,
     warmup: int,
     draws: int,

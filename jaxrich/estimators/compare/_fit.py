@@ -6,11 +6,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import betainc, gammaincc
 from jax.typing import ArrayLike
+from jaxtyping import Float, Real
 
-from jaxrich.core.estimate import blank, flag, tails
-from jaxrich.core.linalg import invert_positive
+from jaxrich.core.estimate import flag, seal, tails
 from jaxrich.core.numerics import divide, sqrt
-from jaxrich.core.solve import find_root
+from jaxrich.core.shapes import Codes, Scalar
+from jaxrich.core.solve import find_root, invert, linear
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators.compare._reml import Model, solve, variances
@@ -23,35 +24,35 @@ class Comparison(NamedTuple):
     ``heterogeneity`` is Cochran's Q, and ``shrunken`` the best prediction of each sample's value.
     """
 
-    estimate: Array
-    se: Array
-    lower: Array
-    upper: Array
-    p_value: Array
-    freedom: Array
-    status: Array
-    covariance: Array
-    tau_squared: Array
-    sigma_squared: Array
-    heterogeneity: Array
-    heterogeneity_p_value: Array
-    shrunken: Array
+    estimate: Float[Array, " p"]
+    se: Float[Array, " p"]
+    lower: Float[Array, " p"]
+    upper: Float[Array, " p"]
+    p_value: Float[Array, " p"]
+    freedom: Float[Array, " p"]
+    status: Codes
+    covariance: Float[Array, "p p"]
+    tau_squared: Scalar
+    sigma_squared: Scalar
+    heterogeneity: Scalar
+    heterogeneity_p_value: Scalar
+    shrunken: Float[Array, " m"]
 
 
 class JointTest(NamedTuple):
     """F, and its p-value."""
 
-    statistic: Array
-    p_value: Array
+    statistic: Scalar
+    p_value: Scalar
 
 
 @compiled("level")
 def fit(
-    estimates: ArrayLike,
-    errors: ArrayLike,
-    design: ArrayLike,
+    estimates: Real[ArrayLike, " m"],
+    errors: Real[ArrayLike, " m"],
+    design: Real[ArrayLike, "m p"],
     *,
-    clusters: ArrayLike | None = None,
+    clusters: Real[ArrayLike, " m"] | None = None,
     level: float = 0.95,
 ) -> Comparison:
     """Regress estimates on a design, allowing for their errors and for true differences.
@@ -97,9 +98,7 @@ def fit(
         gammaincc(max(residual, 1) / 2, lax.stop_gradient(squares) / 2),
         (model.estimates - model.variances * best.weighted) * unit,
     )
-    return Comparison._make(
-        [*(blank(status, x) for x in fields), status, *(blank(status, x) for x in whole)]
-    )
+    return seal(Comparison(*fields, status, *whole))
 
 
 @compiled("terms")
@@ -124,14 +123,15 @@ def joint_test(result: Comparison, terms: tuple[int, ...]) -> JointTest:
 def wald(coefficients: Array, covariance: Array, terms: tuple[int, ...]) -> Array:
     """F for some of the coefficients."""
     index = jnp.array(terms)
-    if len(terms) == 1:
-        return coefficients[terms[0]] ** 2 / covariance[terms[0], terms[0]]
     part = coefficients[index]
-    return part @ invert_positive(covariance[index][:, index])[0] @ part / len(terms)
+    return part @ linear(covariance[index][:, index], part)[0] / len(terms)
 
 
 def prepare(
-    estimates: ArrayLike, errors: ArrayLike, design: ArrayLike, clusters: ArrayLike | None
+    estimates: Real[ArrayLike, " m"],
+    errors: Real[ArrayLike, " m"],
+    design: Real[ArrayLike, "m p"],
+    clusters: Real[ArrayLike, " m"] | None,
 ) -> tuple[Model, Array, Array]:
     """A model that is safe to compute with, the unit that it is in, and the status."""
     y, se, x = (jnp.asarray(each, float) for each in (estimates, errors, design))
@@ -147,9 +147,7 @@ def prepare(
     length = sqrt(jnp.sum(jnp.nan_to_num(lax.stop_gradient(x)) ** 2, axis=0))
     scaled = divide(lax.stop_gradient(x), length[None])
     # A column that the others explain to 1 part in 10^12 makes the design singular.
-    regular = jnp.all(jnp.diag(invert_positive(scaled.T @ scaled)[0]) < 1e12) & (
-        len(y) > x.shape[1]
-    )
+    regular = jnp.all(jnp.diag(invert(scaled.T @ scaled)[0]) < 1e12) & (len(y) > x.shape[1])
     usable = valid & regular
     y, se = jnp.where(usable, y, jnp.arange(len(y))), jnp.where(usable, se, 1)
     x = jnp.where(usable, x, jnp.eye(len(x), x.shape[1]))

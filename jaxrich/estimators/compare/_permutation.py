@@ -7,9 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Real
 
-from jaxrich.core.estimate import blank
-from jaxrich.core.resampling import map_widely
+from jaxrich.core.estimate import seal
+from jaxrich.core.mapping import mapped
+from jaxrich.core.shapes import Codes, RandomKey, Scalar
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.compare._fit import prepare, wald, whole_clusters
@@ -19,20 +21,20 @@ from jaxrich.estimators.compare._reml import Model, solve, variances
 class PermutationTest(NamedTuple):
     """F for the terms, which is t² for one, and (1 + the draws as large)/(1 + the draws)."""
 
-    statistic: Array
-    p_value: Array
-    status: Array
+    statistic: Scalar
+    p_value: Scalar
+    status: Codes
 
 
 @compiled("terms", "draws")
 def permutation(
-    key: Array,
-    estimates: ArrayLike,
-    errors: ArrayLike,
-    design: ArrayLike,
+    key: RandomKey,
+    estimates: Real[ArrayLike, " m"],
+    errors: Real[ArrayLike, " m"],
+    design: Real[ArrayLike, "m p"],
     *,
     terms: int | tuple[int, ...] = 1,
-    clusters: ArrayLike | None = None,
+    clusters: Real[ArrayLike, " m"] | None = None,
     draws: int = 1000,
 ) -> PermutationTest:
     """Test some columns of the design by shuffling them; an estimate stays with its error.
@@ -67,11 +69,11 @@ def permutation(
     orders = jnp.concatenate([jnp.arange(count)[None], orders])
     # With clusters, each point of the outer scan holds a whole inner one.
     each = 8 * 40 * count * (4 * columns if clusters is None else 160 * columns)
-    values = map_widely(statistic, orders, cpu=128 if clusters is None else 4, each=each)
+    values = mapped(statistic, orders, cpu=128 if clusters is None else 4, each=each)
     # A shuffle that makes the design singular says nothing, and is not counted.
     usable = jnp.isfinite(values)
     p_value = jnp.sum(usable & (values >= values[0] * (1 - 1e-7))) / usable.sum()
-    return PermutationTest(blank(status, values[0]), blank(status, p_value), status)
+    return seal(PermutationTest(values[0], p_value, status))
 
 
 def _order(model: Model, terms: tuple[int, ...], noise: Array) -> Array:

@@ -9,11 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrich.core.linalg import invert_positive
-from jaxrich.core.numerics import implicit
-from jaxrich.core.solve import find_root
+from jaxrich.core.solve import find_root, implicit, invert
 
 _SCAN = np.append(0, np.geomspace(1e-8, 1, 39))
+#: With up to so many terms the scan takes a short cut, which is twice as fast; 0 turns it off.
 _FEW = 4
 
 
@@ -52,7 +51,7 @@ def solve(model: Model, between: Array, shared: Array) -> Solution:
         pulled = (shared / (1 + shared * totals))[:, None] * (members.T @ weighted)
         return weighted - weights[:, None] * (members @ pulled)
 
-    covariance, log_information = _invert(design.T @ weigh(design))
+    covariance, log_information = invert(design.T @ weigh(design))
     coefficients = covariance @ (y @ weigh(design))
     residuals = y - design @ coefficients
     weighted = weigh(residuals[:, None])[:, 0]
@@ -60,19 +59,6 @@ def solve(model: Model, between: Array, shared: Array) -> Solution:
     return Solution(
         coefficients, covariance, weighted, squares, log_determinant + log_information + squares
     )
-
-
-def _invert(matrix: Array) -> tuple[Array, Array]:
-    """By elimination for the usual few terms, where a call to LAPACK costs more than the work."""
-    if len(matrix) > _FEW:
-        return invert_positive(matrix)
-    total, index = jnp.zeros(()), np.arange(len(matrix))
-    for k in index:
-        pivot, row, own = matrix[k, k], matrix[k], index == k
-        total += jnp.log(pivot)
-        row = jnp.where(own, -1, row)
-        matrix = jnp.where(own[:, None] | own[None], 0, matrix) - row[:, None] * row[None] / pivot
-    return -matrix, total
 
 
 def variances(model: Model) -> tuple[Array, Array]:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Float
 
 from jaxrich.core.estimate import Estimate, blank, flag, normal_interval, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.shapes import Codes, Scalar
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators._checks import not_convex
@@ -23,11 +25,11 @@ class ConvexFit(NamedTuple):
     ``weights[i]`` of the observed species. Knots rise; entries of zero are padding.
     """
 
-    observed: Array
-    estimate: Array
-    status: Array
-    knots: Array
-    weights: Array
+    observed: Scalar
+    estimate: Scalar
+    status: Codes
+    knots: Float[Array, " slots"]
+    weights: Float[Array, " slots"]
 
     def pmf(self, abundance: ArrayLike) -> Array:
         """The fitted share of observed species at each abundance, after any batch axes.
@@ -55,11 +57,11 @@ class DykstraFit(NamedTuple):
     ``gap`` is the certificate: the worst breach of convexity or of optimality, as a share.
     """
 
-    observed: Array
-    estimate: Array
-    status: Array
-    probabilities: Array
-    gap: Array
+    observed: Scalar
+    estimate: Scalar
+    status: Codes
+    probabilities: Float[Array, " length"]
+    gap: Scalar
 
 
 @compiled("sweeps", "length")

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Int
 
-from jaxrich.core.lanes import iterate, once
-from jaxrich.core.solve import branch
+from jaxrich.core.mapping import in_groups
+from jaxrich.core.solve import branch, repeat
 from jaxrich.estimators.convex import _dykstra, _tuning
 from jaxrich.estimators.convex import _rules as rules
 from jaxrich.estimators.convex._spline import Spline, solve
@@ -23,11 +24,12 @@ from jaxrich.estimators.convex._spline import Spline, solve
 class _State(NamedTuple):
     """Each gap's two knots, in order and 0 where absent, and their weights."""
 
-    left: Array
-    right: Array
-    left_weight: Array
-    right_weight: Array
-    step: Array
+    left: rules.Nodes
+    right: rules.Nodes
+    left_weight: rules.Nodes
+    right_weight: rules.Nodes
+    step: Int[Array, " lanes"]
+    done: Bool[Array, " lanes"]
 
 
 def project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
@@ -38,27 +40,27 @@ def project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
     )
     # One knot past the data spares the steps that would walk out there.
     guess = jnp.where((high == high[-1:]) & (high > low), jnp.ceil(1.3 * low) + 1, guess)
-    zero = jnp.zeros_like(mass)
-    start = _State(guess, zero, zero, zero, jnp.zeros(mass.shape[1], jnp.int32))
-    end = iterate(
-        partial(_step, count),
-        start,
-        (low, high, mass),
-        cpu_lanes=min(max(_tuning.CPU_CELLS // len(mass), 64), 128),
-    )
+
+    def finish(lanes: tuple[Array, ...]) -> _State:
+        guess, low, high, mass = lanes
+        zero, steps = jnp.zeros_like(guess), jnp.zeros(guess.shape[1], jnp.int32)
+        start = _State(guess, zero, zero, zero, steps, steps > 0)
+        return repeat(partial(_step, count, low, high, mass), start, lambda x: ~x.done.all())
+
+    end = in_groups(finish, (guess, low, high, mass), cpu=_tuning.LANES, axis=-1)
     knots, kinks = (jnp.stack(pair, 1).reshape(-1, mass.shape[1]) for pair in (end[:2], end[2:4]))
     return knots, kinks, end.step
 
 
-def _step(count: Array, state: _State, gaps: tuple[Array, Array, Array]) -> tuple[_State, Array]:
-    low, high, mass = gaps
+def _step(count: Array, low: Array, high: Array, mass: Array, state: _State) -> _State:
+    """A finished lane is left as it is."""
     nodes = [(state.left, state.left > 0), (state.right, state.right > 0)]
     splines = solve(nodes, mass, high, count)
     bends = [
         rules.Bend(knot, spline.kink, position - spline.start, spline.value, weight)
         for spline, (position, knot), weight in zip(splines, nodes, state[2:4], strict=True)
     ]
-    drops, weights, may_add = once(count, rules.prune(bends, state.step))
+    drops, weights, may_add = rules.prune(bends, state.step)
 
     # The certificate is convex in a gap, so it can dip on only one side of a knot there.
     # Its slope there tells which: far out, its height one step away is lost in rounding.
@@ -70,15 +72,13 @@ def _step(count: Array, state: _State, gaps: tuple[Array, Array, Array]) -> tupl
     depth = rules.violation(spline, candidate, (first <= last) & (state.right == 0))
     stride = _stride(splines, state.left, weights[0], high)
     candidate = jnp.clip(candidate, state.left - stride, state.left + stride)
-    new = once(
-        count, jnp.where(rules.deepest(depth, state.left > 0, count) & may_add[None], candidate, 0)
-    )
+    new = jnp.where(rules.deepest(depth, state.left > 0, count) & may_add[None], candidate, 0)
 
     left, right = jnp.where(drops[0], 0, state.left), jnp.where(drops[1], 0, state.right)
     moved = _rearrange(left, right, weights[0], weights[1], new, may_add[None])
     settled = jnp.all((moved[0] == state.left) & (moved[1] == state.right) & (depth == 0), axis=0)
     step = jnp.minimum(state.step + ~settled, _tuning.MAX_STEPS)
-    return _State(*moved, step), settled | (step == _tuning.MAX_STEPS)
+    return _State(*moved, step, settled | (step == _tuning.MAX_STEPS))
 
 
 def _stride(splines: list[Spline], knot: Array, weight: Array, high: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core.lanes import lanewise, once
+from jaxrich.core.mapping import lanewise
 from jaxrich.core.numerics import divide
 from jaxrich.estimators.convex import _lockstep
 from jaxrich.estimators.convex._fit import ConvexFit, kinks_of
@@ -36,7 +36,7 @@ def cover(fitted: ConvexFit) -> Grid:
     ratio = jnp.maximum((3 * knots.max() / _UNIT_CELLS) ** (1 / (_WIDE_CELLS - 1)), 1.17)
     index = jnp.arange(1, _UNIT_CELLS + _WIDE_CELLS + 2, dtype=knots.dtype)
     wide = jnp.round((_UNIT_CELLS + 1) * ratio ** (index - _UNIT_CELLS - 1))
-    edges = once(knots.max(), jnp.where(index > _UNIT_CELLS, wide, index))
+    edges = jnp.where(index > _UNIT_CELLS, wide, index)
     position, width = edges[:-1, None], jnp.diff(edges)[:, None]
 
     height = jnp.maximum(knots - position, 0)

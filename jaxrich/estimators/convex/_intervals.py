@@ -1,24 +1,24 @@
 """The plug-in and bootstrap intervals, as published but for being cut at S."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrich.core.estimate import Estimate, flag, report, tails
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.numerics import divide, snap, sqrt
-from jaxrich.core.random import multinomial
-from jaxrich.core.resampling import quantiles
+from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.shapes import PerDraw, RandomKey
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.convex._fit import ConvexFit, fit
 from jaxrich.estimators.convex._grid import BARRED, FREE, GUESS, OPEN, cover, unseen_ratio
+from jaxrich.estimators.resampling import by_species, quantiles
 
 
 @compiled("draws", "level")
-def plugin(key: Array, data: Frequencies, *, draws: int = 1000, level: float = 0.95) -> Estimate:
+def plugin(
+    key: RandomKey, data: Frequencies, *, draws: int = 1000, level: float = 0.95
+) -> Estimate:
     """The convex estimate, with an interval simulated from its limit law (Eq. 12).
 
     A Gaussian with the fit's multinomial covariance is projected onto the sequences that are
@@ -55,13 +55,13 @@ def plugin(key: Array, data: Frequencies, *, draws: int = 1000, level: float = 0
 
 @compiled("draws", "level", "return_draws")
 def bootstrap(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
     *,
     draws: int = 1000,
     level: float = 0.95,
     return_draws: bool = False,
-) -> Any:
+) -> Estimate | tuple[Estimate, PerDraw]:
     """The convex estimate with its bootstrap interval (Eq. 13), which the paper recommends.
 
     Each draw samples N̂ species from the fitted distribution and is fitted anew. Returns an
@@ -81,8 +81,8 @@ def bootstrap(
     fitted = fit(data)
     fixed = lax.stop_gradient(fitted)
     grid, richness = cover(fixed), jnp.nan_to_num(fixed.estimate)
-    weights = jnp.append(richness - fixed.observed, fixed.observed * grid.mass)
-    counts = multinomial(key, jnp.full(draws, jnp.round(snap(richness))), weights)[1:]
+    model = Frequencies(grid.place, fixed.observed * grid.mass)
+    counts = by_species(key, model, richness, draws).species.T
     seen = counts.sum(0)
 
     largest = jnp.max(jnp.where(counts.any(1), grid.place, 0))

@@ -7,7 +7,7 @@ negative, a new knot would help.
 
 A step goes up the nodes to eliminate, and down them to substitute and mark the next knots. Every
 node is worked as if it were a knot and the result is kept where it is one, so nothing branches.
-Arrays have one row for each node, and one column for each problem (see ``core.lanes``).
+Arrays have one row for each node, and one column for each problem (see ``core.mapping.lanewise``).
 """
 
 from collections.abc import Callable
@@ -17,11 +17,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float
 
 from jaxrich.core import solve
 from jaxrich.core.platform import by_platform
 from jaxrich.core.serial import get, group_by_group, put
+from jaxrich.core.shapes import Flag, Steps
 from jaxrich.estimators.convex import _rules, _tuning
+from jaxrich.estimators.convex._rules import Nodes
 
 
 class Problem(NamedTuple):
@@ -30,8 +33,8 @@ class Problem(NamedTuple):
     excess: Array
     total: Array
     last: Array
-    position: Array
-    free: Array  # the knots that always stand, and may bend either way
+    position: Any = None  # of each node, unless there is one at each whole number
+    free: Any = None  # the knots that always stand, and may bend either way
 
 
 class Stretch(NamedTuple):
@@ -60,32 +63,32 @@ def hats(length: Array) -> tuple[Array, Array]:
 class _Marks(NamedTuple):
     """At each node: whether its knot stays, and the node of a new knot in the stretch from it."""
 
-    kept: Array
-    new: Array
-    kink: Array  # not positive if a knot there bends the wrong way
+    kept: Bool[Array, "nodes lanes"]
+    new: Nodes
+    kink: Nodes  # not positive if a knot there bends the wrong way
 
 
 class _Row(NamedTuple):
     """At a knot: the knot before (0 at other nodes), whose value is offset − gain × this one's."""
 
-    start: Array
-    excess: Array
-    offset: Array
-    gain: Array
+    start: Nodes
+    excess: Nodes
+    offset: Nodes
+    gain: Nodes
 
 
 class _State(NamedTuple):
     marks: _Marks
     rows: _Row
-    weights: Array  # the last kinks that were feasible
-    steps: Any
-    changed: Any
-    ratio: Array
+    weights: Nodes  # the last kinks that were feasible
+    steps: Steps
+    changed: Flag
+    ratio: Float[Array, " lanes"]
 
 
 def unseen_ratio(problem: Problem, guess: Array) -> Array:
     """2 q1 − q2 for each problem's projection q, or NaN if it is not certified."""
-    in_kernel = group_by_group(partial(_project, _largest_by_loop), _tuning.LOCKSTEP_LANES)
+    in_kernel = group_by_group(partial(_project, _largest_by_loop), _tuning.LANES)
     return by_platform(problem, guess, cpu=in_kernel, accelerator=partial(_project, jnp.max))
 
 

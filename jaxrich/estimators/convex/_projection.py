@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrich.core.lanes import lanewise
+from jaxrich.core.mapping import lanewise
 from jaxrich.core.platform import by_platform
 from jaxrich.core.solve import branch, choose
 from jaxrich.core.tracing import rule, varies

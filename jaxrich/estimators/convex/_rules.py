@@ -1,6 +1,6 @@
 """The rules of support reduction: which knots go, and where new ones come.
 
-Arrays have one row per node and one column per problem (see ``core.lanes``).
+Arrays have one row per node and one column per problem (see ``core.mapping.lanewise``).
 """
 
 from functools import reduce
@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxrich.core import solve
-from jaxrich.core.lanes import sweep
+from jaxrich.core.solve import sweep
 from jaxrich.estimators.convex import _tuning
 from jaxrich.estimators.convex._spline import Spline
+
+Nodes = Float[Array, "nodes lanes"]
 
 
 class Bend(NamedTuple):

@@ -11,19 +11,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float, Int
 
 from jaxrich.core.serial import get, lane_by_lane, put
 from jaxrich.core.solve import count, repeat
 from jaxrich.estimators.convex import _dykstra, _rules, _tuning
-from jaxrich.estimators.convex._lockstep import Stretch, hats
-
-
-class Problem(NamedTuple):
-    """Node 0 is at 1. ``total`` is the data's mass; no node past ``last`` may be a knot."""
-
-    excess: Array
-    total: Array
-    last: Array
+from jaxrich.estimators.convex._lockstep import Problem, Stretch, hats
 
 
 class Fit(NamedTuple):
@@ -37,9 +30,9 @@ class Fit(NamedTuple):
 class _Knots(NamedTuple):
     """Slot 0 is node 0, and slots 1 to ``used`` hold the knots in order."""
 
-    node: Array
-    weight: Array
-    used: Array
+    node: Int[Array, " slots"]
+    weight: Float[Array, " slots"]
+    used: Int[Array, ""]
 
     def add(self, wanted: Array, node: Array, weight: Any) -> "_Knots":
         slot = self.used + 1
@@ -48,8 +41,8 @@ class _Knots(NamedTuple):
 
 class _State(NamedTuple):
     knots: _Knots
-    steps: Array
-    settled: Array
+    steps: Int[Array, ""]
+    settled: Bool[Array, ""]
 
 
 def project(abundance: Array, mass: Array, nodes: int) -> tuple[Array, Array, Array]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core.lanes import sweep
+from jaxrich.core.solve import sweep
 
 _Carry = tuple[Array, Array, Array, Array]
 

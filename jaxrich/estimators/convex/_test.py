@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core.estimate import blank, flag
+from jaxrich.core.estimate import flag, seal
 from jaxrich.core.frequencies import Frequencies, canonical, screen
 from jaxrich.core.numerics import divide
+from jaxrich.core.shapes import Codes, RandomKey, Scalar
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 
@@ -16,13 +17,13 @@ from jaxrich.core.tracing import compiled, require_at_least
 class ConvexityTest(NamedTuple):
     """√S times the least second difference of the frequencies; a small p-value rejects."""
 
-    statistic: Array
-    p_value: Array
-    status: Array
+    statistic: Scalar
+    p_value: Scalar
+    status: Codes
 
 
 @compiled("draws")
-def test(key: Array, data: Frequencies, *, draws: int = 10_000) -> ConvexityTest:
+def test(key: RandomKey, data: Frequencies, *, draws: int = 10_000) -> ConvexityTest:
     """Test that the counts of the observed species have a convex distribution (section 7.1).
 
     Leave out an open last class such as "25 or more", which is a spike and would reject.
@@ -59,4 +60,4 @@ def test(key: Array, data: Frequencies, *, draws: int = 10_000) -> ConvexityTest
     simulated = jax.vmap(null, 1)(jax.random.normal(key, (len(share), draws), share.dtype))
     p_value = jnp.mean(simulated <= statistic, dtype=share.dtype)
     status = flag(status, (largest < 2, Status.UNDEFINED))
-    return ConvexityTest(blank(status, statistic), blank(status, p_value), status)
+    return seal(ConvexityTest(statistic, p_value, status))

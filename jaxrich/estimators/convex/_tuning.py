@@ -11,7 +11,5 @@ HEAD_SWEEPS, HEAD = 8, 16
 SPACING = 1.4
 #: The knots and the counts that it has room for.
 SLOTS, NODES = 32, 1024
-#: How many rows, over all its problems, the finish gives a CPU at once: to stay in cache.
-CPU_CELLS = 8192
-#: How many simulated draws a CPU solves at once: they fill its vectors, and wait for the slowest.
-LOCKSTEP_LANES = 64
+#: How many problems a CPU solves at once: they fill its vectors, and wait for the slowest.
+LANES = 64

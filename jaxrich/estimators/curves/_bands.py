@@ -7,9 +7,9 @@ from jax import Array
 
 from jaxrich.core.numerics import divide, expm1_over
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators._resample import WIDENING, WIDENING_AT_COVERAGE
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._diversity import Tail
+from jaxrich.estimators.resampling._classes import WIDENING, WIDENING_AT_COVERAGE
 
 _GRID = 64
 _GIVEN_BACK = 0.3  # from benchmarks/coverage.py

@@ -4,18 +4,19 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import blank, flag, normal_interval
+from jaxrich.core.estimate import flag, normal_interval, reshaped, seal
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide
+from jaxrich.core.shapes import Codes, RandomKey, ScalarLike, Values, ValuesLike
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators._resample import Draws, resample, rescaled
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._bands import Allowance, allowance, at_coverages
+from jaxrich.estimators.resampling._classes import Draws, resample, rescaled
 
 Point = tuple[Array, Array, Array]  # size, diversity, coverage
 Errors = tuple[Array, Array, Allowance]  # of diversity and of coverage
@@ -28,19 +29,19 @@ class Curve(NamedTuple):
     The errors and bands are NaN unless the curve was bootstrapped.
     """
 
-    size: Array
-    diversity: Array
-    se: Array
-    lower: Array
-    upper: Array
-    coverage: Array
-    coverage_lower: Array
-    coverage_upper: Array
-    status: Array
+    size: Values
+    diversity: Values
+    se: Values
+    lower: Values
+    upper: Values
+    coverage: Values
+    coverage_lower: Values
+    coverage_upper: Values
+    status: Codes
 
 
 @compiled("order")
-def abundance(data: Frequencies, sizes: ArrayLike, *, order: float = 0) -> Curve:
+def abundance(data: Frequencies, sizes: ValuesLike, *, order: float = 0) -> Curve:
     """The Hill number of any order expected among each number of individuals.
 
     Each field of the result has the shape of ``sizes``. Source: Chao et al. (2014), and Chao and
@@ -55,7 +56,9 @@ def abundance(data: Frequencies, sizes: ArrayLike, *, order: float = 0) -> Curve
 
 
 @compiled("order")
-def incidence(data: Frequencies, sizes: ArrayLike, *, units: ArrayLike, order: float = 0) -> Curve:
+def incidence(
+    data: Frequencies, sizes: ValuesLike, *, units: ScalarLike, order: float = 0
+) -> Curve:
     """The Hill number of any order expected in each number of sampling units.
 
     Each field of the result has the shape of ``sizes``. Source: Chao and Colwell (2017).
@@ -70,7 +73,7 @@ def incidence(data: Frequencies, sizes: ArrayLike, *, units: ArrayLike, order: f
 
 @compiled("order")
 def at_coverage(
-    data: Frequencies, coverages: ArrayLike, *, units: ArrayLike | None = None, order: float = 0
+    data: Frequencies, coverages: ValuesLike, *, units: ScalarLike | None = None, order: float = 0
 ) -> Curve:
     """The curve at the sizes that reach each coverage. Give ``units`` for incidence data.
 
@@ -86,7 +89,7 @@ def at_coverage(
 
 
 @compiled()
-def coverage(data: Frequencies, *, units: ArrayLike | None = None) -> Curve:
+def coverage(data: Frequencies, *, units: ScalarLike | None = None) -> Curve:
     """The curve at the sample's own size, where ``.coverage`` is the sample coverage (Eq. 7d).
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
@@ -102,12 +105,12 @@ def coverage(data: Frequencies, *, units: ArrayLike | None = None) -> Curve:
 
 @compiled("order", "draws", "level")
 def bootstrap(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
-    sizes: ArrayLike | None = None,
+    sizes: ValuesLike | None = None,
     *,
-    coverages: ArrayLike | None = None,
-    units: ArrayLike | None = None,
+    coverages: ValuesLike | None = None,
+    units: ScalarLike | None = None,
     order: float | tuple[float, ...] = 0,
     draws: int = 200,
     level: float = 0.95,
@@ -132,7 +135,7 @@ def bootstrap(
     return _curve(key, data, sizes, coverages, units, order, draws, level)
 
 
-def targets(sizes: ArrayLike | None, coverages: ArrayLike | None) -> tuple[Array, Array]:
+def targets(sizes: ValuesLike | None, coverages: ValuesLike | None) -> tuple[Array, Array]:
     """The sizes or coverages asked for, made safe, and which of them are out of range."""
     if (sizes is None) == (coverages is None):
         raise TypeError("Give either sizes or coverages.")
@@ -190,32 +193,18 @@ def assemble(
         (is_richness & (size > 2 * reference * (1 + 1e-9)), Status.LONG_EXTRAPOLATION),
         ((errors is not None) & (reference < room.least_size), Status.SMALL_SAMPLE),
     )
-    values = (
-        diversity,
-        se,
-        jnp.maximum(lower - room.below, 0),
-        upper + room.above,
-        covered,
-        least,
-        most,
-    )
+    band = jnp.maximum(lower - room.below, 0), upper + room.above
     size = jnp.where(size < _ENDLESS, size, jnp.inf)
-    fields = [size, *(blank(status, x) for x in values), status]
-    return Curve._make(jnp.broadcast_to(x, diversity.shape) for x in fields)
-
-
-def shaped(curve: Curve, order: Any, values: Array) -> Curve:
-    """With the shape of the sizes or coverages, after an axis for a tuple of orders."""
-    shape = (len(order),) if isinstance(order, tuple) else ()
-    return jax.tree.map(lambda x: x.reshape(shape + values.shape), curve)
+    curve = seal(Curve(size, diversity, se, *band, covered, least, most, status), "size")
+    return jax.tree.map(lambda x: jnp.broadcast_to(x, diversity.shape), curve)
 
 
 def whole(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
     sizes: Array,
     *,
-    units: ArrayLike | None = None,
+    units: ScalarLike | None = None,
     order: tuple[float, ...],
     draws: int,
     level: float,
@@ -230,11 +219,11 @@ def whole(
 
 
 def _curve(
-    key: Array | None,
+    key: RandomKey | None,
     data: Frequencies,
-    sizes: ArrayLike | None,
-    coverages: ArrayLike | None,
-    units: ArrayLike | None,
+    sizes: ValuesLike | None,
+    coverages: ValuesLike | None,
+    units: ScalarLike | None,
     order: float | tuple[float, ...],
     draws: int,
     level: float,
@@ -247,7 +236,8 @@ def _curve(
         status = reach(status, sample, values.ravel()[None])
     point = _point(sample, locate(sample, values.ravel(), sizes is None), orders_of(order))
     drawn = None if key is None else resample(key, sample, draws, individuals=units is None)
-    return shaped(_banded(sample, status, point, drawn, sizes is None, order, level), order, values)
+    curve = _banded(sample, status, point, drawn, sizes is None, order, level)
+    return reshaped(curve, np.shape(order) + values.shape)
 
 
 def _point(sample: Sample, sizes: Array, orders: tuple[float, ...]) -> Point:

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
-from jax.typing import ArrayLike
+from jax import Array
 
 from jaxrich.core import solve
-from jaxrich.core.estimate import blank, flag
+from jaxrich.core.estimate import flag, seal
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.numerics import divide, implicit, log
+from jaxrich.core.numerics import divide, log
+from jaxrich.core.shapes import Codes, ScalarLike, Values, ValuesLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators._assemblage import Sample
@@ -19,14 +19,14 @@ from jaxrich.estimators._formulas import chao
 class Effort(NamedTuple):
     """Further individuals or units, unrounded, and the richness that they aim at."""
 
-    additional: Array
-    target: Array
-    status: Array
+    additional: Values
+    target: Values
+    status: Codes
 
 
 @compiled()
 def effort(
-    data: Frequencies, fraction: ArrayLike = 1.0, *, units: ArrayLike | None = None
+    data: Frequencies, fraction: ValuesLike = 1.0, *, units: ScalarLike | None = None
 ) -> Effort:
     """The effort to reach a fraction of Chao1, or of Chao2 if ``units`` is given (Eq. 6c).
 
@@ -62,7 +62,7 @@ def effort(
         (data.count(2) == 0, Status.FALLBACK),
     )
     additional = jnp.where(unseen > 0, jnp.where(fraction < 1, some, everything), 0)
-    return Effort(blank(status, additional), blank(status, target), status)
+    return seal(Effort(additional, target, status))
 
 
 def _until_no_singletons(singletons: Array, rate: Array) -> Array:
@@ -72,8 +72,5 @@ def _until_no_singletons(singletons: Array, rate: Array) -> Array:
         return rate * x - jnp.log(2 * singletons * (1 + x))
 
     # The residual is convex and negative at zero, so it has one root below this.
-    high = lax.stop_gradient((jnp.log(2 * singletons) + 1 / rate + 2) / rate * 2)
-    root = solve.find_root(
-        lambda x: lax.stop_gradient(residual(x)), 0 * high, high, tolerance=1e-15
-    )
-    return implicit(residual, root)
+    high = (jnp.log(2 * singletons) + 1 / rate + 2) / rate * 2
+    return solve.root(residual, 0 * high, high, tolerance=1e-15)

@@ -2,17 +2,15 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxrich.core import solve
-from jaxrich.core.estimate import Estimate, blank, flag, is_void
+from jaxrich.core.estimate import Estimate, flag, is_void, reshaped, seal
 from jaxrich.core.frequencies import Frequencies, canonical
+from jaxrich.core.mapping import mapped
 from jaxrich.core.numerics import divide
-from jaxrich.core.random import binomial
-from jaxrich.core.resampling import map_widely
+from jaxrich.core.random import multinomial
+from jaxrich.core.shapes import Codes, RandomKey, ScalarLike, Values, ValuesLike
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
 from jaxrich.estimators._assemblage import Sample
@@ -33,20 +31,20 @@ class Backtest(NamedTuple):
     upper/lower.
     """
 
-    observed: Array
-    error: Array
-    bias: Array
-    coverage: Array
-    width: Array
-    status: Array
+    observed: Values
+    error: Values
+    bias: Values
+    coverage: Values
+    width: Values
+    status: Codes
 
 
 def by_name(
     data: Frequencies,
-    times: ArrayLike,
+    times: ValuesLike,
     *,
     method: str = "smooth",
-    units: ArrayLike | None = None,
+    units: ScalarLike | None = None,
     at_least: int = 1,
     level: float = 0.95,
 ) -> Estimate:
@@ -61,12 +59,12 @@ def by_name(
 
 @compiled("method", "at_least", "draws", "level")
 def backtest(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
-    times: ArrayLike,
+    times: ValuesLike,
     *,
     method: str = "smooth",
-    units: ArrayLike | None = None,
+    units: ScalarLike | None = None,
     at_least: int = 1,
     draws: int = 20,
     level: float = 0.95,
@@ -95,7 +93,7 @@ def backtest(
             None if units is None else jnp.clip(jnp.round(sample.size / times), 1, sample.size - 1)
         )
         times = times if kept is None else sample.size / kept
-        result = map_widely(
+        result = mapped(
             lambda x: by_name(x, times, method=method, units=kept, at_least=at_least, level=level),
             thin(key, sample, times, kept, draws),
             cpu=1,
@@ -115,11 +113,14 @@ def backtest(
 
     *values, own = lax.map(trial, jnp.where(legal, asked.ravel(), 2))
     status = flag(status, (~legal, Status.INVALID), (True, own))
-    fields = [truth + 0 * own, *(blank(status, x) for x in values), status]
-    return Backtest._make(x.reshape(asked.shape) for x in fields)
+    return reshaped(
+        seal(Backtest._make([truth + 0 * own, *values, status]), "observed"), asked.shape
+    )
 
 
-def thin(key: Array, sample: Sample, times: Array, kept: Array | None, draws: int) -> Frequencies:
+def thin(
+    key: RandomKey, sample: Sample, times: Array, kept: Array | None, draws: int
+) -> Frequencies:
     """Exact thinnings, at a cost that no count raises. Large counts share two cells."""
     (data, size), top = Sample(canonical(sample.data), sample.size), int(EDGES[-1])
     k, j = data.abundance[None], jnp.arange(top + 0.0)[:, None]
@@ -134,16 +135,10 @@ def thin(key: Array, sample: Sample, times: Array, kept: Array | None, draws: in
         possible = (j <= k) & (j <= kept)
         rest = absence(*(jnp.where(possible, x - j, 0) for x in (size, k, kept)))
         masses = jnp.where(possible, ways * rest, 0)
-    onward = lax.cumsum(masses, reverse=True) + jnp.where(
-        k >= top, jnp.maximum(1 - masses.sum(0), 0), 0
-    )
-
-    def cell(left: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        count = binomial(jax.random.fold_in(key, row[0]), left, row[1][:, None])
-        return left - count, count.sum(0)
-
-    start = jnp.round(data.species)[:, None] * jnp.ones((1, draws))
-    left, cells = solve.scan(cell, start, (jnp.arange(top), divide(masses, onward)))
+    beyond = jnp.where(k >= top, jnp.maximum(1 - masses.sum(0), 0), 0)
+    species = jnp.round(data.species)[:, None] * jnp.ones((1, draws))
+    counts = multinomial(key, species, jnp.concatenate([masses, beyond])[..., None])
+    cells, left = counts[:-1].sum(1), counts[-1]
     common = left.sum(0)
     mean = jnp.maximum(jnp.round(divide(data.abundance @ left, common * times)), top + 1)
     # Half odd and half even, so that they cancel in Good and Toulmin's series.

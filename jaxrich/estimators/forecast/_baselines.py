@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, flag, log_interval, normal_quantile
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import sqrt
+from jaxrich.core.shapes import ScalarLike, ValuesLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators._assemblage import Sample
@@ -20,7 +20,7 @@ _TERMS = 40
 
 @compiled("level")
 def good_toulmin(
-    data: Frequencies, times: ArrayLike, *, units: ArrayLike | None = None, level: float = 0.95
+    data: Frequencies, times: ValuesLike, *, units: ScalarLike | None = None, level: float = 0.95
 ) -> Estimate:
     """S − Σ (−t)^k P(L ≥ k) f_k for t = times − 1 (Good and Toulmin 1956; Orlitsky et al. 2016).
 
@@ -68,7 +68,7 @@ def good_toulmin(
 
 @compiled("level")
 def chao(
-    data: Frequencies, times: ArrayLike, *, units: ArrayLike | None = None, level: float = 0.95
+    data: Frequencies, times: ValuesLike, *, units: ScalarLike | None = None, level: float = 0.95
 ) -> Estimate:
     """The extrapolation of ``jr.curves``, which is iNEXT's, with the delta method's error."""
     sample, status = Sample.of(data, units)
@@ -98,7 +98,7 @@ def chao(
     )
 
 
-def _short_range(result: Estimate, times: ArrayLike) -> Estimate:
+def _short_range(result: Estimate, times: ValuesLike) -> Estimate:
     """Past twice the sample both are biased, by more than their intervals allow."""
     return result._replace(
         status=flag(result.status, (jnp.asarray(times) > 2, Status.LONG_EXTRAPOLATION))

@@ -7,12 +7,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import Estimate, blank, flag, is_void, normal_quantile
+from jaxrich.core import solve
+from jaxrich.core.estimate import (
+    Estimate,
+    flag,
+    is_void,
+    normal_quantile,
+    report,
+    reshaped,
+    seal,
+)
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.numerics import implicit, log, sqrt
-from jaxrich.core.solve import scan
+from jaxrich.core.numerics import log, sqrt
+from jaxrich.core.shapes import Codes, ScalarLike, Values, ValuesLike
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
@@ -29,15 +37,15 @@ _WAYPOINTS = np.geomspace(1.5, 1000, 24)
 class Effort(NamedTuple):
     """The whole effort as a multiple of the sample's, with its interval; inf if none would do."""
 
-    times: Array
-    lower: Array
-    upper: Array
-    status: Array
+    times: Values
+    lower: Values
+    upper: Values
+    status: Codes
 
 
 @compiled("at_least", "level")
 def abundance(
-    data: Frequencies, times: ArrayLike, *, at_least: int = 1, level: float = 0.95
+    data: Frequencies, times: ValuesLike, *, at_least: int = 1, level: float = 0.95
 ) -> Estimate:
     """The species seen ``at_least`` so often once the sample has grown to ``times`` its size.
 
@@ -56,7 +64,12 @@ def abundance(
 
 @compiled("at_least", "level")
 def incidence(
-    data: Frequencies, times: ArrayLike, *, units: ArrayLike, at_least: int = 1, level: float = 0.95
+    data: Frequencies,
+    times: ValuesLike,
+    *,
+    units: ScalarLike,
+    at_least: int = 1,
+    level: float = 0.95,
 ) -> Estimate:
     """:func:`abundance` for presences: the species in ``at_least`` so many of times × units.
 
@@ -74,9 +87,9 @@ def incidence(
 @compiled("at_least", "level")
 def effort(
     data: Frequencies,
-    new_species: ArrayLike,
+    new_species: ValuesLike,
     *,
-    units: ArrayLike | None = None,
+    units: ScalarLike | None = None,
     at_least: int = 1,
     level: float = 0.95,
 ) -> Effort:
@@ -93,42 +106,36 @@ def effort(
     asked, size = jnp.asarray(new_species, float), None if units is None else sample.size
     wanted = jnp.where(asked.ravel() > 0, asked.ravel(), 1)
 
-    def new(log_times: Array, side: Array, posterior: Posterior = posterior) -> Array:
-        centre, deviation = _log_new(posterior, jnp.exp(log_times), size, at_least, SETTINGS)
-        return centre + side * normal_quantile(level) * deviation
+    def first_reaching(goal: Array, side: Array) -> Array:
+        def excess(log_times: Array) -> Array:
+            centre, deviation = _log_new(posterior, jnp.exp(log_times), size, at_least, SETTINGS)
+            return centre + side * normal_quantile(level) * deviation - goal
 
-    def solve(goal: Array, side: Array) -> Array:
-        fixed, low, width = lax.stop_gradient(posterior), jnp.array(1e-9), np.log(_MOST_TIMES)
-        for_each = jax.vmap(lambda x: new(x, side, fixed))
+        # A lower limit can fall again, so a scan brackets the first crossing.
+        scan = jnp.linspace(1e-9, np.log(_MOST_TIMES), 17)
+        reached = jax.vmap(excess)(scan[1:]) >= 0
+        low, high = scan[reached.argmax()], scan[reached.argmax() + 1]
+        found = solve.root(lambda x: jnp.where(reached.any(), excess(x), x - low), low, high)
+        return jnp.where(reached.any(), jnp.exp(found), jnp.inf)
 
-        def narrow(low: Array, width: Array) -> tuple[Array, None]:
-            """The last point of 16 before the goal is first reached."""
-            reached = for_each(low + width * np.arange(1, 17) / 16) >= lax.stop_gradient(goal)
-            return low + width * jnp.argmax(jnp.append(reached, True)) / 16, None
-
-        root = scan(narrow, low, width * 16.0 ** -np.arange(11))[0]
-        found = root < width
-        root = implicit(lambda x: jnp.where(found, new(x, side) - goal, x - root), root)
-        return jnp.where(found, jnp.exp(root), jnp.inf)
-
-    times, lower, upper = jax.vmap(jax.vmap(solve, (0, None)), (None, 0))(
+    times, lower, upper = jax.vmap(jax.vmap(first_reaching, (0, None)), (None, 0))(
         jnp.log(wanted), jnp.array([0.0, 1, -1])
     )
-    least = 1 + wanted / sample.size if units is None else 1  # an individual for each species
+    least = 1 + wanted / sample.size * (units is None)  # an individual for each species
     status = flag(
         jnp.where(asked.ravel() > 0, status, Status.INVALID.value),
         (times > VALIDATED, Status.BEYOND_VALIDATION),
         (jnp.isinf(upper), Status.UNINFORMATIVE),
         (times < least, Status.CAPPED),
     )
-    fields = [*(blank(status, jnp.maximum(x, least)) for x in (times, lower, upper)), status]
-    return Effort._make(x.reshape(asked.shape) for x in fields)
+    result = Effort._make([*(jnp.maximum(x, least) for x in (times, lower, upper)), status])
+    return reshaped(seal(result), asked.shape)
 
 
 def forecast(
     data: Frequencies,
-    times: ArrayLike,
-    units: ArrayLike | None,
+    times: ValuesLike,
+    units: ScalarLike | None,
     at_least: int,
     level: float,
     settings: Settings = SETTINGS,
@@ -163,7 +170,7 @@ def doubts(sample: Sample, status: Array) -> Array:
 
 def assemble(
     sample: Sample,
-    times: ArrayLike,
+    times: ValuesLike,
     at_least: int,
     level: float,
     status: Array,
@@ -200,16 +207,16 @@ def assemble(
     status = flag(
         status,
         (times > VALIDATED, Status.BEYOND_VALIDATION),
-        (~jnp.isfinite(upper), Status.UNINFORMATIVE),
         (added > most, Status.CAPPED),
     )
     values = observed + new, se, observed + lower, observed + upper
-    fields = (blank(status, jnp.where(inside, a, b)) for a, b in zip(rarefied, values, strict=True))
-    return Estimate._make(x.reshape(asked.shape) for x in (observed + 0 * times, *fields, status))
+    estimate, se, lower, upper = solve.choose(inside, rarefied, values)
+    result = report(observed + 0 * times, estimate, se, (lower, upper), status, within=(0, jnp.inf))
+    return reshaped(result, asked.shape)
 
 
 def _prepare(
-    data: Frequencies, units: ArrayLike | None, at_least: int, settings: Settings
+    data: Frequencies, units: ScalarLike | None, at_least: int, settings: Settings
 ) -> tuple[Sample, Posterior, Array]:
     require_at_least(1, at_least=at_least)
     if at_least > _MOST_REPEATS:

@@ -1,6 +1,6 @@
 """The density of rates given the frequencies: a Laplace approximation under each prior."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +9,11 @@ from jax import Array, lax
 
 from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.linalg import invert_positive, solve_positive
-from jaxrich.core.numerics import divide, implicit
+from jaxrich.core.numerics import divide
 from jaxrich.estimators._checks import too_large
 from jaxrich.estimators.forecast._prior import EDGES, LOG_RATES, Settings, bases
 
 RATES = np.exp(LOG_RATES)
-_MAX_STEPS = 40
-_LENGTHS = np.array([1, 0.5, 0.2, 0.05, 0.005, 0])
 _MOST_LOG_SPECIES = 60
 
 
@@ -71,12 +68,6 @@ def _has_a_valley(species: Array) -> Array:
     return jnp.any((rim > 1.5 * inside) & (rim > 1))
 
 
-class _Scoring(NamedTuple):
-    steps: Any
-    z: Array
-    going: Any
-
-
 class _Model(NamedTuple):
     """The counts in the cells are negative binomial, of this size, about kernel · exp(mean + B
     z)."""
@@ -106,29 +97,23 @@ class _Model(NamedTuple):
         return z + (mu - self.counts) @ weighted, jnp.eye(len(z)) + slopes.T @ weighted
 
     def mode(self) -> Array:
-        """Fisher scoring, taking the best of a few lengths of each step."""
+        """By Fisher scoring. The prior gives every coordinate the scale 1."""
 
-        def step(state: _Scoring) -> _Scoring:
-            count, z, _ = state
-            gradient, information = self.scoring(z)
-            move = jnp.nan_to_num(solve_positive(information, gradient))
-            trials = z[None] - _LENGTHS[:, None] * move[None]
-            losses = jnp.nan_to_num(jax.vmap(self.loss)(trials), nan=jnp.inf)
-            # Close to the mode the losses differ only by rounding.
-            best = jnp.argmin(losses - 1e-9 * (_LENGTHS == 1))
-            going = (gradient @ move > 1e-13) & (best < len(_LENGTHS) - 1)
-            return _Scoring(count + 1, trials[best], going)
+        def local(z: Array) -> solve.Local:
+            return solve.Local(self.loss(z), *self.scoring(z), jnp.ones_like(z))
 
-        start = _Scoring(0, jnp.zeros(self.basis.shape[1]), True)
-        return solve.repeat(step, start, lambda x: x.going & (x.steps < _MAX_STEPS)).z
+        start = jnp.zeros(self.basis.shape[1])
+        return solve.minimise(
+            local, start, flat=1e-6, reach=1e6, damping=0, steps=40, loss=self.loss
+        )
 
     def laplace(self) -> tuple[Array, ...]:
         """The log evidence, the species, the covariance of z, what is left to gain, and the
         check."""
         fixed = _Model._make([*lax.stop_gradient(self[:4]), self.size])
-        z = implicit(lambda z: self.scoring(z)[0], fixed.mode())
+        z = solve.implicit(lambda z: self.scoring(z)[0], fixed.mode())
         gradient, information = self.scoring(z)
-        covariance, log_determinant = invert_positive(information)
+        covariance, log_determinant = solve.invert(information)
         evidence = -self.loss(z) - log_determinant / 2
         sound, mu = jnp.isfinite(evidence), self.expected(z)
         covariance = jnp.where(sound, covariance, 0)

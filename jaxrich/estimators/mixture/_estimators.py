@@ -8,17 +8,25 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
+from jaxtyping import Float
 
-from jaxrich.core.estimate import blank, flag, runs_away
-from jaxrich.core.frequencies import Frequencies, screen
+from jaxrich.core.estimate import Estimate, blank, flag, runs_away
+from jaxrich.core.frequencies import Frequencies, canonical, screen
+from jaxrich.core.mapping import mapped
 from jaxrich.core.options import decline
-from jaxrich.core.resampling import map_draws, map_widely, resample, summarise
+from jaxrich.core.shapes import (
+    Codes,
+    PerDraw,
+    RandomKey,
+    Scalar,
+    ScalarLike,
+)
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators._checks import misfit, not_poisson_mixture
 from jaxrich.estimators.mixture._problem import LEAST_MEAN, Atoms, Problem
 from jaxrich.estimators.mixture._solver import TOLERANCE, differentiable, fine_kernels, solve
+from jaxrich.estimators.resampling import by_species, replicate, summarise
 
 #: The gamma shapes among which pcg chooses; inf is the Poisson kernel.
 SHAPES = (*map(float, range(1, 11)), math.inf)
@@ -34,14 +42,14 @@ class MixtureFit(NamedTuple):
     any mean. Above 1e-7 the status is ``NOT_CONVERGED``.
     """
 
-    observed: Array
-    estimate: Array
-    status: Array
-    weights: Array
-    means: Array
-    shape: Array
-    gap: Array
-    probabilities: Array  # fitted, of the counts 1 to cutoff
+    observed: Scalar
+    estimate: Scalar
+    status: Codes
+    weights: Float[Array, " atoms"]
+    means: Float[Array, " atoms"]
+    shape: Scalar
+    gap: Scalar
+    probabilities: Float[Array, " cutoff"]  # fitted, of the counts 1 to cutoff
 
 
 @compiled("cutoff", "grid_points")
@@ -80,7 +88,7 @@ def pcg(
     data: Frequencies,
     *,
     cutoff: int = 35,
-    shape: ArrayLike | None = None,
+    shape: ScalarLike | None = None,
     grid_points: int = _POINTS,
 ) -> MixtureFit:
     """Wang's (2010) Poisson-compound gamma estimate: negative binomial kernels, penalty log θ.
@@ -119,16 +127,16 @@ def cross_validate(data: Frequencies, *, cutoff: int = 35, grid_points: int = _P
 
 @compiled("method", "cutoff", "draws", "level", "return_draws")
 def bootstrap(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
     *,
     method: str = "pnpmle",
     cutoff: int | None = None,
-    shape: ArrayLike | None = None,
+    shape: ScalarLike | None = None,
     draws: int = 200,
     level: float = 0.95,
     return_draws: bool = False,
-) -> Any:
+) -> Estimate | tuple[Estimate, PerDraw]:
     """The estimate of "unpmle", "pnpmle" or "pcg" with a percentile interval, as ``jr.bootstrap``.
 
     pcg chooses its shape anew in every draw. A given ``shape`` is kept, which is far faster but
@@ -154,9 +162,9 @@ def bootstrap(
     data, _ = screen(data)
     head = data.to_dense(cutoff)
     pooled = Frequencies.from_dense(jnp.append(head, data.observed - head.sum()))
-    samples = resample(key, pooled, fitted.estimate, draws)
+    samples = by_species(key, canonical(pooled), fitted.estimate, draws)
     fits = len(SHAPES) * cutoff if method == "pcg" and shape is None else 1
-    values = map_draws(fit, samples, 1, each=fits * cutoff * 2500)
+    values = replicate(fit, samples, cpu=1, each=fits * cutoff * 2500)
     result = summarise(fitted.observed, fitted.estimate, values, fitted.status, level)
     return (result, values) if return_draws else result
 
@@ -195,11 +203,11 @@ def _scores(frequencies: Array, points: int) -> tuple[Array, tuple[Atoms, Array]
             refitted = solve(reduced, points, kernels, atoms, possible)[0]
             return reduced.fitted(refitted)[0][cell]
 
-        predicted = map_widely(held_out, jnp.arange(len(frequencies)), cpu=1)
+        predicted = mapped(held_out, jnp.arange(len(frequencies)), cpu=1)
         return jnp.sum(problem.fitted(atoms)[0] ** 2) - 2 * problem.shares @ predicted, (atoms, gap)
 
     # Vectorized, every fit waits for the slowest, which costs a CPU six times the work.
-    return map_widely(score, jnp.array(SHAPES), cpu=1)
+    return mapped(score, jnp.array(SHAPES), cpu=1)
 
 
 def _prepare(data: Frequencies, cutoff: int) -> tuple[Frequencies, Array, Array]:
@@ -219,7 +227,7 @@ def _fit(
     method: str,
     data: Frequencies,
     cutoff: int,
-    shape: ArrayLike,
+    shape: ScalarLike,
     points: int,
     solution: tuple[Atoms, Array] | None = None,
 ) -> MixtureFit:

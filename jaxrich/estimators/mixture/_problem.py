@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from jaxtyping import Float
 
+from jaxrich.core.shapes import ScalarLike
 from jaxrich.estimators._formulas import chao
 
 LEAST_MEAN = 1e-5
@@ -17,8 +18,8 @@ LEAST_MEAN = 1e-5
 class Atoms(NamedTuple):
     """A mixture. A weight of zero is padding."""
 
-    weights: Array
-    means: Array
+    weights: Float[Array, " atoms"]
+    means: Float[Array, " atoms"]
 
 
 @jax.tree_util.register_dataclass
@@ -34,7 +35,7 @@ class Problem:
     method: str = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, method: str, frequencies: Array, shape: ArrayLike) -> "Problem":
+    def of(cls, method: str, frequencies: Array, shape: ScalarLike) -> "Problem":
         """That of fitting f_1, f_2, … by a method, with gamma kernels of this shape."""
         k, species = np.arange(1.0, len(frequencies) + 1), frequencies.sum()
         dispersion = 1 / jnp.asarray(shape, float)

@@ -5,16 +5,16 @@ and treats the penalty exactly. If some mean still offers a gain, the round repe
 includes it, with the penalty's slope at the new θ. Every loop is bounded.
 """
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrich.core.linalg import solve_positive
-from jaxrich.core.numerics import implicit
-from jaxrich.core.solve import branch, choose, repeat
+from jaxrich.core.shapes import Scalar, Steps
+from jaxrich.core.solve import Local, branch, choose, implicit, minimise, repeat
 from jaxrich.core.tracing import compiled
 from jaxrich.estimators.mixture._problem import LEAST_MEAN, Atoms, Problem
 from jaxrich.estimators.mixture._weights import on_grid
@@ -23,25 +23,17 @@ from jaxrich.estimators.mixture._weights import on_grid
 TOLERANCE = 1e-7
 _FINER = 8
 _MAX_ROUNDS = 12
-_MAX_NEWTON_STEPS = 60
+_FAINT = -19.0  # the log weight at which an atom is dropped
 
 
 class _Round(NamedTuple):
     """The best mixture so far, its objective and certificate, and the mean that offers most."""
 
-    number: Any
+    number: Steps
     best: Atoms
-    value: Array
-    gap: Array
-    promising: Array
-
-
-class _Descent(NamedTuple):
-    steps: Any
-    point: Array
-    live: Array
-    damping: Array
-    going: Any
+    value: Scalar
+    gap: Scalar
+    promising: Scalar
 
 
 def fine_kernels(problem: Problem, points: int) -> tuple[Array, Array]:
@@ -117,37 +109,19 @@ def _split(atoms: Atoms, mean: Array) -> Atoms:
 
 
 def _newton(problem: Problem, atoms: Atoms, flat: float) -> tuple[Atoms, Array]:
-    """Levenberg–Marquardt descent in the logs of weights and means; and the objective reached.
-
-    The last step is the first that sets off from a gradient below ``flat``.
-    """
-    slots = len(atoms.weights)
-    low = np.repeat([-np.inf, np.log(LEAST_MEAN)], slots)
-    high = np.repeat([np.inf, np.log(problem.most_mean)], slots)
-
-    def step(state: _Descent) -> _Descent:
-        count, x, live, damping, _ = state
-        value, gradient, hessian = _derivatives(problem, x, live)
-        free = jnp.tile(live, 2) & ~((x <= low) & (gradient > 0)) & ~((x >= high) & (gradient < 0))
-        size = jnp.tile(jnp.exp(x[:slots]), 2)
-        gradient = jnp.where(free, gradient, 0)
-        system = jnp.where(free[:, None] & free[None], hessian, 0)
-        system += jnp.diag(jnp.where(free, damping * size, 1))
-        move = solve_positive(system, gradient)
-        trial = jnp.clip(x - move / jnp.maximum(jnp.abs(move).max() / 2, 1), low, high)
-        better = _loss(problem, trial, live) <= value + 1e-14
-        x = jnp.where(better, trial, x)
-        damping = jnp.maximum(damping * jnp.where(better, 0.2, 8), 1e-14)
-        going = jnp.abs(gradient / size).max() > flat
-        return _Descent(count + 1, x, live & (x[:slots] > -19), damping, going)
-
-    start = _Descent(0, _pack(atoms), atoms.weights > 0, jnp.array(1e-4), True)
-    end = repeat(step, start, lambda x: x.going & (x.steps < _MAX_NEWTON_STEPS))
-    atoms = _unpack(end.point, end.live)
+    """Descent in the logs of weights and means; and the objective reached."""
+    start, live = _pack(atoms), atoms.weights > 0
+    low, high = (
+        jnp.where(jnp.tile(live, 2), np.repeat(ends, len(live)), start)
+        for ends in ([_FAINT, np.log(LEAST_MEAN)], [np.inf, np.log(problem.most_mean)])
+    )
+    local = partial(_derivatives, problem, live=live)
+    point = minimise(local, start, low, high, flat=flat, reach=2, damping=5e-4, steps=60)
+    atoms = _unpack(point, live & (point[: len(live)] > _FAINT))
     return atoms, problem.objective(atoms)
 
 
-def _derivatives(problem: Problem, x: Array, live: Array) -> tuple[Array, Array, Array]:
+def _derivatives(problem: Problem, x: Array, live: Array) -> Local:
     """:func:`_loss` with its gradient and Hessian, by the chain rule through its sums over atoms.
 
     Each atom adds w v(μ) to the sums z = (cells, odds, weight), so its derivatives are its own.
@@ -167,12 +141,11 @@ def _derivatives(problem: Problem, x: Array, live: Array) -> tuple[Array, Array,
     jacobian = jnp.concatenate([own, own * first], axis=1)
     of_cells = jacobian[:-2] / cells[:, None] * -pull[:-2, None]
     curved = jnp.concatenate([of_cells, jax.hessian(of_totals)(totals) @ jacobian[-2:]])
-    # With the transpose folded into it, a CPU's product takes far longer.
-    hessian = lax.optimization_barrier(jacobian.T) @ curved
+    hessian = jacobian.T @ curved
     gradient = pull @ jacobian
     a, b, c = map(jnp.diag, (*jnp.split(gradient, 2), pull @ (own * (first**2 + second))))
     value = of_totals(totals) - problem.shares @ jnp.log(cells)
-    return value, gradient, hessian + jnp.block([[a, b], [b, c]])
+    return Local(value, gradient, hessian + jnp.block([[a, b], [b, c]]), jnp.tile(weights, 2))
 
 
 def _loss(problem: Problem, x: Array, live: Array) -> Array:

@@ -4,14 +4,15 @@ A concave penalty is replaced by its tangent at the current θ, so this problem 
 solves one system with a row per cell, however many means there are.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 from jaxrich.core import solve
-from jaxrich.core.linalg import solve_positive
+from jaxrich.core.shapes import Flag, Scalar, Steps
 from jaxrich.estimators.mixture._problem import Atoms, Problem
 
 _MAX_STEPS = 50
@@ -19,12 +20,12 @@ _TOLERANCE = 1e-11
 
 
 class _Interior(NamedTuple):
-    steps: Any
-    weights: Array
-    slack: Array
-    multipliers: Array
-    reach: Array  # the share of the last step that was taken
-    going: Array
+    steps: Steps
+    weights: Float[Array, " means"]
+    slack: Float[Array, " means"]
+    multipliers: Float[Array, " rows"]
+    reach: Scalar  # the share of the last step that was taken
+    going: Flag
 
 
 def on_grid(problem: Problem, means: Array, odds: Array, slots: int, wanted: Array) -> Atoms:
@@ -68,7 +69,7 @@ def _interior_point(
         target = jnp.mean(weights * slack) * jnp.maximum(0.1, (1 - reach) ** 2)
         scale, residual = weights / slack, multipliers @ rows + target / weights
         system = (rows * scale[None]) @ rows.T + jnp.diag(curvature)
-        d_multipliers = solve_positive(system, goal - sums - rows @ (scale * residual))
+        d_multipliers = solve.linear(system, goal - sums - rows @ (scale * residual))[0]
         d_weights = scale * (d_multipliers @ rows + residual)
         d_slack = target / weights - slack - d_weights / scale
 

@@ -1,28 +1,28 @@
 """The conditional maximum likelihood that the parametric models share."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, flag, log_interval, report
 from jaxrich.core.frequencies import Frequencies, rare, screen
-from jaxrich.core.linalg import invert_positive
-from jaxrich.core.numerics import implicit, sqrt
+from jaxrich.core.numerics import sqrt
+from jaxrich.core.shapes import ScalarLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import require_float64
 from jaxrich.estimators._checks import CELLS, misfit
 
 #: An estimate of so many times the observed counts as rising without bound.
 FAR = 1e5
-_MAX_STEPS = 100
-#: The value, gradient and Hessian of minus the log-likelihood.
-Derivatives = Callable[[Array], tuple[Array, Array, Array]]
+#: A gradient within so many of its curvatures from zero ends the search.
+FLAT = 1e-9
+#: Of minus the log-likelihood.
+Derivatives = Callable[[Array], solve.Local]
 
 
 class Fit(NamedTuple):
@@ -36,7 +36,7 @@ class Fit(NamedTuple):
     status: Array
 
 
-def prepare(data: Frequencies, cutoff: ArrayLike | None) -> tuple[Frequencies, Frequencies, Array]:
+def prepare(data: Frequencies, cutoff: ScalarLike | None) -> tuple[Frequencies, Frequencies, Array]:
     """The screened data; those to fit, or a stand-in if they are none or all singletons; and the
     status."""
     data, status = screen(data)
@@ -53,60 +53,6 @@ def prepare(data: Frequencies, cutoff: ArrayLike | None) -> tuple[Frequencies, F
     return data, Frequencies(jnp.maximum(group.abundance, 1), group.species), status
 
 
-def by_autodiff(loss: Callable[[Array], Array]) -> Derivatives:
-    """For a loss that is cheap to differentiate twice."""
-
-    def derivatives(x: Array) -> tuple[Array, Array, Array]:
-        def first(x: Array) -> tuple[Array, tuple[Array, Array]]:
-            value, gradient = jax.value_and_grad(loss)(x)
-            return gradient, (value, gradient)
-
-        hessian, (value, gradient) = jax.jacfwd(first, has_aux=True)(x)
-        return value, gradient, hessian
-
-    return derivatives
-
-
-class _Point(NamedTuple):
-    x: Array
-    loss: Array
-    gradient: Array
-    hessian: Array
-
-
-class _Descent(NamedTuple):
-    steps: Any
-    trial: Array
-    best: _Point
-    damping: Array
-    going: Any
-
-
-def descend(derivatives: Derivatives, start: Array, low: ArrayLike, high: ArrayLike) -> Array:
-    """Levenberg–Marquardt within a box, with one evaluation a step. Not differentiable."""
-
-    def step(state: _Descent) -> _Descent:
-        count, trial, best, damping, _ = state
-        new = _Point(trial, *derivatives(trial))
-        better = new.loss <= best.loss + 1e-12 * jnp.abs(new.loss)
-        best = x, _, gradient, hessian = solve.choose(better, new, best)
-        free = ~((x <= low) & (gradient > 0)) & ~((x >= high) & (gradient < 0))
-        gradient, scale = gradient * free, jnp.abs(jnp.diag(hessian)) + 1e-9
-        damping = jnp.maximum(damping * jnp.where(better, 0.1, 10), 1e-12)
-        system = jnp.where(free[:, None] & free[None], hessian, 0) + jnp.diag(
-            jnp.where(free, damping * scale, 1)
-        )
-        move = invert_positive(system)[0] @ gradient
-        # Where the system is not positive the trial is NaN, fails, and raises the damping.
-        trial = jnp.clip(x - move / jnp.maximum(jnp.abs(move).max(), 1), low, high)
-        return _Descent(count + 1, trial, best, damping, ~(move @ gradient < 1e-15) | (damping > 1))
-
-    size = len(start)
-    best = _Point(start, jnp.array(jnp.inf), jnp.zeros(size), jnp.eye(size))
-    first = _Descent(0, start, best, jnp.array(1e-2), True)
-    return solve.repeat(step, first, lambda x: x.going & (x.steps < _MAX_STEPS)).best.x
-
-
 def certify(
     derivatives: Derivatives,
     odds: Callable[[Array], Array],
@@ -118,11 +64,13 @@ def certify(
 
     It is certified if the Hessian is positive and Newton's step would gain under 1e-6.
     """
-    hessian = lax.stop_gradient(derivatives(solution)[2])
-    regular = jnp.isfinite(invert_positive(hessian)[1])
-    x = implicit(lambda x: jnp.where(regular, derivatives(x)[1], x - solution), solution)
-    loss, gradient, hessian = derivatives(x)
-    covariance = invert_positive(jnp.where(regular, hessian, jnp.eye(len(x))))[0]
+    hessian = lax.stop_gradient(derivatives(solution).hessian)
+    regular = jnp.isfinite(solve.invert(hessian)[1])
+    x = solve.implicit(
+        lambda x: jnp.where(regular, derivatives(x).gradient, x - solution), solution
+    )
+    loss, gradient, hessian, _ = derivatives(x)
+    covariance = solve.invert(jnp.where(regular, hessian, jnp.eye(len(x))))[0]
     ratio, slope = jax.value_and_grad(odds)(x)
     variance = seen * ratio * (1 + ratio) + seen**2 * slope @ covariance @ slope
     status = flag(
@@ -138,7 +86,7 @@ def conclude(
     group: Frequencies,
     fit: Fit,
     status: Array,
-    cutoff: ArrayLike | None,
+    cutoff: ScalarLike | None,
     level: float,
 ) -> Estimate:
     """The result, after the check of fit. With a cutoff, the cells are compared within it."""
@@ -154,16 +102,11 @@ def conclude(
     status = flag(status, (data.count(1) == 0, Status.NO_SINGLETONS))
     judged = (status == 0) | (status == Status.FALLBACK) | endless
     status = jnp.where(poor & judged, Status.POOR_FIT.value, status)
-    estimate = data.observed + jnp.where(endless, 0, unseen)
-    se = jnp.where(endless, 0, se)
-    result = report(
-        data.observed, estimate, se, log_interval(data.observed, estimate, se, level), status
-    )
-    return Estimate._make(
-        [result[0], *(jnp.where(endless, jnp.nan, x) for x in result[1:5]), result[5]]
-    )
+    estimate, se = data.observed + jnp.where(endless, 0, unseen), jnp.where(endless, 0, se)
+    limits = log_interval(data.observed, estimate, se, level)
+    return report(data.observed, estimate, se, limits, status, missing=endless)
 
 
-def spread_over(k: Array, seen: Array, chances: Array, cutoff: ArrayLike | None) -> Array:
+def spread_over(k: Array, seen: Array, chances: Array, cutoff: ScalarLike | None) -> Array:
     """The fitted numbers of species at k, for the plot; NaN above the cutoff."""
     return jnp.where(k <= (jnp.inf if cutoff is None else cutoff), seen * chances, jnp.nan)

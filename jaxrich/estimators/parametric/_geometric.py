@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate
 from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.shapes import ScalarLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_choice
 from jaxrich.estimators._checks import CELLS
@@ -26,7 +27,7 @@ _LOW, _HIGH = -16.0, 40.0
 def geometric(
     data: Frequencies,
     *,
-    cutoff: ArrayLike | None = None,
+    cutoff: ScalarLike | None = None,
     components: int | None = None,
     level: float = 0.95,
 ) -> Estimate:
@@ -51,7 +52,7 @@ def geometric(
 
 
 def expected(
-    data: Frequencies, k: Array, cutoff: ArrayLike | None = None, components: int | None = None
+    data: Frequencies, k: Array, cutoff: ScalarLike | None = None, components: int | None = None
 ) -> Array:
     """The fitted numbers of species seen k times."""
     _, group, status = shared.prepare(data, cutoff)
@@ -112,9 +113,11 @@ def _fit(group: Frequencies, k: ArrayLike, count: Array) -> shared.Fit:
     starts = jnp.pad(-1.5 + (top + 1.5) * places, ((0, 0), (0, _MOST - 1)), constant_values=-1)
     starts = jax.vmap(lambda x: solve.count(0, _EM_STEPS, improve, x))(starts)
     start = starts[jnp.argmin(jax.vmap(partial(loss, fixed))(starts))]
-    solution = shared.descend(shared.by_autodiff(partial(loss, fixed)), start, _LOW, _HIGH)
+    solution = solve.minimise(
+        solve.by_autodiff(partial(loss, fixed)), start, _LOW, _HIGH, flat=shared.FLAT
+    )
     fit = shared.certify(
-        shared.by_autodiff(partial(loss, group)),
+        solve.by_autodiff(partial(loss, group)),
         lambda x: jnp.exp(log_shares(x) - x[:_MOST]).sum(),
         lambda x: jnp.exp(logsumexp(log_terms(x, k), 0)),
         solution,

@@ -18,6 +18,7 @@ from jax.typing import ArrayLike
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate
 from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.shapes import ScalarLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled
 from jaxrich.estimators._checks import CELLS
@@ -32,7 +33,7 @@ _LOW, _HIGH = np.array([-6, math.log(0.01)]), np.array([30, math.log(15)])
 
 @compiled("level")
 def poisson_lognormal(
-    data: Frequencies, *, cutoff: ArrayLike | None = None, level: float = 0.95
+    data: Frequencies, *, cutoff: ScalarLike | None = None, level: float = 0.95
 ) -> Estimate:
     """S/q, for the chance q of being seen under the fitted lognormal rates.
 
@@ -54,7 +55,7 @@ def poisson_lognormal(
     )
 
 
-def expected(data: Frequencies, k: Array, cutoff: ArrayLike | None = None) -> Array:
+def expected(data: Frequencies, k: Array, cutoff: ScalarLike | None = None) -> Array:
     """The fitted numbers of species seen k times."""
     _, group, status = shared.prepare(data, cutoff)
     chances = _head(k, _solve(group))
@@ -91,12 +92,13 @@ def _solve(group: Frequencies) -> Array:
     def point(x: Array) -> Array:
         return jnp.stack([x[0] * jnp.sqrt(1 + jnp.exp(-2 * x[1])), x[1]])
 
-    def derivatives(x: Array) -> tuple[Array, Array, Array]:
-        value, gradient, hessian = _derivatives(fixed, point(x))
+    def derivatives(x: Array) -> solve.Local:
+        value, gradient, hessian, _ = _derivatives(fixed, point(x))
         slopes, bend = jax.jacfwd(point)(x), jax.hessian(point)(x)[0]
-        return value, gradient @ slopes, slopes.T @ hessian @ slopes + gradient[0] * bend
+        hessian = slopes.T @ hessian @ slopes + gradient[0] * bend
+        return solve.Local(value, gradient @ slopes, hessian)
 
-    return point(shared.descend(derivatives, start, _LOW, _HIGH))
+    return point(solve.minimise(derivatives, start, _LOW, _HIGH, flat=shared.FLAT))
 
 
 def _log_rates(point: Array) -> Array:
@@ -151,7 +153,7 @@ def _head(k: ArrayLike, point: Array) -> Array:
     return jnp.exp(_integrals(jnp.asarray(k), point)[0] - _seen(point)[0])
 
 
-def _derivatives(group: Frequencies, point: Array) -> tuple[Array, Array, Array]:
+def _derivatives(group: Frequencies, point: Array) -> solve.Local:
     """Of S log q − Σ f_k log P_k. With a = μ/σ, the normal's scores are z and z² + a z − 1."""
 
     def totals(value: Array, z: Array, weights: Array, species: Array) -> Array:
@@ -165,4 +167,4 @@ def _derivatives(group: Frequencies, point: Array) -> tuple[Array, Array, Array]
     total = totals(*_seen(point), group.observed[None]) - totals(
         *_integrals(group.abundance, point), group.species
     )
-    return total[0], total[1:3], total[3:].reshape(2, 2)
+    return solve.Local(total[0], total[1:3], total[3:].reshape(2, 2))

@@ -8,8 +8,9 @@ from jax.typing import ArrayLike
 
 from jaxrich.core.estimate import Estimate, flag, log_interval, report
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.numerics import divide, implicit, sqrt
-from jaxrich.core.solve import find_root
+from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.shapes import ScalarLike
+from jaxrich.core.solve import root
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled
 from jaxrich.estimators._checks import CELLS, misfit
@@ -17,7 +18,9 @@ from jaxrich.estimators.parametric._conditional import FAR, Fit, conclude, prepa
 
 
 @compiled("level")
-def poisson(data: Frequencies, *, cutoff: ArrayLike | None = None, level: float = 0.95) -> Estimate:
+def poisson(
+    data: Frequencies, *, cutoff: ScalarLike | None = None, level: float = 0.95
+) -> Estimate:
     """S/(1 − e^−λ), where λ/(1 − e^−λ) is the mean count. Uneven communities make it too low.
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
@@ -81,7 +84,7 @@ def fit(group: Frequencies) -> Fit:
     )
 
 
-def expected(data: Frequencies, k: Array, cutoff: ArrayLike | None = None) -> Array:
+def expected(data: Frequencies, k: Array, cutoff: ScalarLike | None = None) -> Array:
     """The fitted numbers of species seen k times."""
     _, group, status = prepare(data, cutoff)
     return spread_over(
@@ -105,9 +108,7 @@ def _one_rate(f: Array) -> Array:
 
 def _rate(group: Frequencies) -> Array:
     mean = group.total / group.observed
-    fixed = lax.stop_gradient(mean)
-    root = find_root(lambda x: x * (1 + _odds(x)) - fixed, fixed - 1, fixed, tolerance=1e-15)
-    return implicit(lambda x: x * (1 + _odds(x)) - mean, root)
+    return root(lambda x: x * (1 + _odds(x)) - mean, mean - 1, mean, tolerance=1e-15)
 
 
 def _odds(rate: Array) -> Array:

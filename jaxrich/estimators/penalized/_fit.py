@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import optax
 from jax import Array, lax
 from jax.scipy.stats import nbinom
 from jax.typing import ArrayLike
+from jaxtyping import Real, Shaped
 
 from jaxrich.core.estimate import blank, flag, is_void
 from jaxrich.core.frequencies import Frequencies, canonical
-from jaxrich.core.numerics import implicit
+from jaxrich.core.shapes import Codes, Scalar, ScalarLike, Values, ValuesLike
+from jaxrich.core.solve import implicit
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled
 from jaxrich.estimators._checks import CELLS, misfit
@@ -34,31 +37,31 @@ class PenalizedFit(NamedTuple):
     If the likelihood is unbounded the estimate is NaN; ``profile_interval`` gives a lower limit.
     """
 
-    observed: Array
-    estimate: Array
-    alpha: Array
-    delta: Array
-    status: Array
+    observed: Scalar
+    estimate: Scalar
+    alpha: Scalar
+    delta: Scalar
+    status: Codes
 
 
 class Profile(NamedTuple):
     """The objective of Eq. 7, at its best α and δ, for each richness."""
 
-    objective: Array
-    alpha: Array
-    delta: Array
-    status: Array
+    objective: Values
+    alpha: Values
+    delta: Values
+    status: Codes
 
 
 @compiled("optimizer")
 def fit(
     replicates: Frequencies,
-    lam: ArrayLike = 0.0,
+    lam: ScalarLike = 0.0,
     *,
-    subset: ArrayLike | None = None,
-    max_richness: ArrayLike | None = None,
-    grid: ArrayLike | None = None,
-    optimizer: Any = None,
+    subset: Shaped[ArrayLike, " r"] | None = None,
+    max_richness: ScalarLike | None = None,
+    grid: Real[ArrayLike, " points"] | None = None,
+    optimizer: optax.GradientTransformation | None = None,
 ) -> PenalizedFit:
     """The integer C, with α and δ, that maximises the penalized likelihood (Eq. 8).
 
@@ -84,11 +87,11 @@ def fit(
 @compiled("optimizer")
 def fit_continuous(
     replicates: Frequencies,
-    lam: ArrayLike = 0.0,
+    lam: ScalarLike = 0.0,
     *,
-    subset: ArrayLike | None = None,
-    max_richness: ArrayLike | None = None,
-    optimizer: Any = None,
+    subset: Shaped[ArrayLike, " r"] | None = None,
+    max_richness: ScalarLike | None = None,
+    optimizer: optax.GradientTransformation | None = None,
 ) -> PenalizedFit:
     """:func:`fit` with a real C, so that the estimate is differentiable in λ and the data.
 
@@ -104,7 +107,7 @@ def fit_continuous(
 
 
 @compiled()
-def profile(replicates: Frequencies, richness: ArrayLike, lam: ArrayLike = 0.0) -> Profile:
+def profile(replicates: Frequencies, richness: ValuesLike, lam: ScalarLike = 0.0) -> Profile:
     """The profile of the objective over C. It is −inf below the observed richness.
 
     ``replicates`` has the shape (r, width), and the result that of ``richness``. Source: Paynter
@@ -134,7 +137,7 @@ def profile(replicates: Frequencies, richness: ArrayLike, lam: ArrayLike = 0.0) 
     return Profile(blank(status, value), alpha, delta, status)
 
 
-def expected(data: Frequencies, k: Array, lam: ArrayLike = 0.0, max_richness: Any = None) -> Array:
+def expected(data: Frequencies, k: Array, lam: ScalarLike = 0.0, max_richness: Any = None) -> Array:
     """The fitted numbers of species seen k times in one replicate."""
     best = fit(data, lam, max_richness=max_richness)
     return best.estimate * nbinom.pmf(k, best.alpha, best.delta / (1 + best.delta))
@@ -212,10 +215,10 @@ def present(
 
 def _fit(
     replicates: Frequencies,
-    lam: ArrayLike,
-    subset: ArrayLike | None,
+    lam: ScalarLike,
+    subset: Shaped[ArrayLike, " r"] | None,
     cap: ArrayLike | None,
-    grid: ArrayLike | None,
+    grid: Real[ArrayLike, " points"] | None,
     optimizer: Any,
     *,
     integer: bool,

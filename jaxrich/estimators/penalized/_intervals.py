@@ -7,12 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Real
 
 from jaxrich.core.estimate import Estimate, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, sqrt
-from jaxrich.core.resampling import map_draws, summarise
 from jaxrich.core.sampling import gamma_poisson
+from jaxrich.core.shapes import PerDraw, RandomKey, ScalarLike
 from jaxrich.core.solve import find_root
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
@@ -20,14 +21,15 @@ from jaxrich.estimators.penalized._fit import as_real, contradicted, optional, p
 from jaxrich.estimators.penalized._likelihood import Pool, prepare, richness_score, shape_score
 from jaxrich.estimators.penalized._search import FAR, Optimum, maximise, profile_at
 from jaxrich.estimators.penalized._tune import tune
+from jaxrich.estimators.resampling import replicate, summarise
 
 
 @compiled("level")
 def profile_interval(
     replicates: Frequencies,
-    lam: ArrayLike = 0.0,
+    lam: ScalarLike = 0.0,
     *,
-    max_richness: ArrayLike | None = None,
+    max_richness: ScalarLike | None = None,
     level: float = 0.95,
 ) -> Estimate:
     """The estimate at λ, with the C whose profile is within z²/2 of the maximum.
@@ -58,18 +60,18 @@ def profile_interval(
 
 @compiled("method", "partitions", "draws", "level", "batch_size", "return_draws")
 def bootstrap(
-    key: Array,
+    key: RandomKey,
     replicates: Frequencies,
-    lambdas: ArrayLike | None = None,
+    lambdas: Real[ArrayLike, " lambdas"] | None = None,
     *,
     method: str = "goodness_of_fit",
     partitions: int = 10,
-    max_richness: ArrayLike | None = None,
+    max_richness: ScalarLike | None = None,
     draws: int = 200,
     level: float = 0.95,
     batch_size: int = 25,
     return_draws: bool = False,
-) -> Any:
+) -> Estimate | tuple[Estimate, PerDraw]:
     """The estimate of ``tune(key, …)``, with a parametric bootstrap percentile interval.
 
     Each draw simulates all replicates from the fitted model and is tuned anew. A draw whose
@@ -87,6 +89,7 @@ def bootstrap(
         True
     """
     require_at_least(2, draws=draws)
+    require_at_least(1, batch_size=batch_size)
     tuned = partial(
         tune, lambdas=lambdas, method=method, partitions=partitions, max_richness=max_richness
     )
@@ -106,7 +109,7 @@ def bootstrap(
         endless = (result.status == Status.POOR_FIT) & jnp.isnan(result.estimate)
         return result._replace(status=jnp.where(endless, Status.UNBOUNDED.value, result.status))
 
-    values = jnp.where(usable, map_draws(draw, jnp.arange(draws), batch_size), jnp.nan)
+    values = jnp.where(usable, replicate(draw, jnp.arange(draws), cpu=batch_size), jnp.nan)
     result = summarise(chosen.observed, chosen.estimate, values, chosen.status, level)
     pool = lax.stop_gradient(prepare(replicates)).pool()
     lower, _ = _limits(pool, jnp.nan_to_num(chosen.lam), FAR * pool.least, None, level)

@@ -9,6 +9,7 @@ import optax
 from jax import Array
 
 from jaxrich.core import solve
+from jaxrich.core.shapes import Flag, Steps, Values
 from jaxrich.estimators.penalized._table import LOG_ALPHA_RANGE
 
 _NEWTON_STEPS, _OTHER_STEPS = 60, 3000
@@ -44,10 +45,10 @@ _NEWTON = optax.chain(scale_by_curvature(), optax.scale(-1.0), optax.clip(2.0))
 
 
 class _Descent(NamedTuple):
-    steps: Any
-    log_alpha: Array
-    optimizer_state: Any
-    going: Any
+    steps: Steps
+    log_alpha: Values
+    optimizer_state: optax.OptState
+    going: Flag
 
 
 def minimise(

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrich.core.estimate import flag
+from jaxrich.core.shapes import Codes, Scalar
 from jaxrich.core.solve import find_root
 from jaxrich.core.status import Status
 from jaxrich.estimators.penalized._likelihood import (
@@ -26,10 +27,10 @@ FAR = 1e5
 class Optimum(NamedTuple):
     """Always finite: where the likelihood is unbounded, it is the far end of the search."""
 
-    richness: Array
-    log_alpha: Array
-    lam: Array  # as used: a penalty that outweighs the data is cut back
-    status: Array
+    richness: Scalar
+    log_alpha: Scalar
+    lam: Scalar  # as used: a penalty that outweighs the data is cut back
+    status: Codes
 
     def delta(self, pool: Pool) -> Array:
         """The rate of the gamma distribution."""

@@ -1,17 +1,20 @@
 """The five ways to choose λ."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import optax
 from jax import Array, lax
 from jax.scipy.special import gammaln, logsumexp
 from jax.typing import ArrayLike
+from jaxtyping import Float, Real
 
 from jaxrich.core.estimate import blank, flag
 from jaxrich.core.frequencies import Frequencies, canonical
-from jaxrich.core.numerics import log, stirling_tail, vector_log
+from jaxrich.core.numerics import log, stirling_tail
+from jaxrich.core.shapes import Codes, RandomKey, Scalar, ScalarLike
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
 from jaxrich.estimators.penalized._fit import as_real, authors_grid, contradicted, optional, present
@@ -42,15 +45,15 @@ class Tuning(NamedTuple):
     log-likelihood (2), or log χ² (0, 3 and 4), since χ² itself overflows on real data.
     """
 
-    observed: Array
-    estimate: Array
-    lam: Array
-    alpha: Array
-    delta: Array
-    status: Array
-    lambdas: Array
-    criterion: Array
-    estimates: Array
+    observed: Scalar
+    estimate: Scalar
+    lam: Scalar
+    alpha: Scalar
+    delta: Scalar
+    status: Codes
+    lambdas: Float[Array, " lambdas"]
+    criterion: Float[Array, " lambdas"]
+    estimates: Float[Array, " lambdas"]
 
 
 def default_lambdas(replicates: Frequencies) -> Array:
@@ -71,15 +74,15 @@ def default_lambdas(replicates: Frequencies) -> Array:
 
 @compiled("method", "partitions", "paper_grid", "optimizer")
 def tune(
-    key: Array,
+    key: RandomKey,
     replicates: Frequencies,
-    lambdas: ArrayLike | None = None,
+    lambdas: Real[ArrayLike, " lambdas"] | None = None,
     *,
     method: str = "goodness_of_fit",
     partitions: int = 10,
-    max_richness: ArrayLike | None = None,
+    max_richness: ScalarLike | None = None,
     paper_grid: bool = False,
-    optimizer: Any = None,
+    optimizer: optax.GradientTransformation | None = None,
 ) -> Tuning:
     """Choose λ, and estimate C with it (section 5). The results are not differentiable.
 
@@ -162,7 +165,7 @@ def tune(
     )
 
 
-def _split(key: Array, replicates: int, method: str, partitions: int) -> tuple[Array, Array]:
+def _split(key: RandomKey, replicates: int, method: str, partitions: int) -> tuple[Array, Array]:
     """Rows of 0 and 1: the replicates that each fit uses, and those it is judged on."""
     if method in ("unpenalized", "goodness_of_fit"):
         return jnp.ones((1, replicates)), jnp.ones((1, replicates))
@@ -212,7 +215,7 @@ def _log_chi_square(
     small = log_sum(k, data.to_dense(_SMALL), gammaln(k + alpha) - gammaln(k))
     # Stirling's series needs only one logarithm for each λ.
     k = jnp.maximum(data.abundance, _SMALL)
-    rising = (k + alpha - 0.5) * vector_log(1 + alpha * (1 / k)) + alpha * (jnp.log(k) - 1)
+    rising = (k + alpha - 0.5) * jnp.log(1 + alpha * (1 / k)) + alpha * (jnp.log(k) - 1)
     rising += stirling_tail(k + alpha) - stirling_tail(k)
     large = log_sum(k, jnp.where(k > _SMALL, data.species, 0), rising)
 

@@ -4,18 +4,18 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import Estimate, flag, log_interval, report
+from jaxrich.core.estimate import Estimate, flag, log_interval, report, reshaped
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.shapes import RandomKey, ValuesLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_choice
 from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._formulas import size_factor
-from jaxrich.estimators._resample import spread
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._bands import allowance
 from jaxrich.estimators.curves._curves import (
@@ -25,12 +25,12 @@ from jaxrich.estimators.curves._curves import (
     locate,
     orders_of,
     reach,
-    shaped,
     targets,
 )
 from jaxrich.estimators.diversity import hill_result
 from jaxrich.estimators.phylo._survey import Survey, observe, simulate
 from jaxrich.estimators.phylo._tree import Tips, Tree, chain_lengths, chain_tops
+from jaxrich.estimators.resampling._classes import spread
 
 
 @compiled("variance", "level")
@@ -63,19 +63,12 @@ def pd(data: Tips, tree: Tree, *, variance: str = "branches", level: float = 0.9
         se = sqrt(jnp.where(r2 > 0, usual, lone - divide(k**2 * r1**4 / 4, observed + unseen)))
     else:
         se = _branch_error(survey, tree, counts)
-    return report(
-        observed,
-        observed + unseen,
-        se,
-        log_interval(observed, observed + unseen, se, level),
-        _flag(survey, status),
-        least_gain=0,
-    )
+    return _total(survey, se, status, level)
 
 
 @compiled("draws", "level")
 def bootstrap(
-    key: Array, data: Tips, tree: Tree, *, draws: int = 200, level: float = 0.95
+    key: RandomKey, data: Tips, tree: Tree, *, draws: int = 200, level: float = 0.95
 ) -> Estimate:
     """:func:`pd` with its error from the bootstrap tree (section 6.3 and Table 5).
 
@@ -94,16 +87,8 @@ def bootstrap(
     def total(survey: Survey) -> Array:
         return survey.branches.data.observed + survey.unseen()
 
-    observed, estimate = survey.branches.data.observed, total(survey)
-    se = sqrt(simulate(key, total, survey, tree, counts, data, draws, rare_only=True).var(ddof=1))
-    return report(
-        observed,
-        estimate,
-        se,
-        log_interval(observed, estimate, se, level),
-        _flag(survey, status),
-        least_gain=0,
-    )
+    values = simulate(key, total, survey, tree, counts, data, draws, rare_only=True)
+    return _total(survey, sqrt(values.var(ddof=1)), status, level)
 
 
 @compiled("order")
@@ -123,7 +108,7 @@ def hill(data: Tips, tree: Tree, order: int | tuple[int, ...] = 1) -> Estimate:
 
 @compiled("order", "draws", "level")
 def hill_bootstrap(
-    key: Array,
+    key: RandomKey,
     data: Tips,
     tree: Tree,
     order: int | tuple[int, ...] = 1,
@@ -146,7 +131,7 @@ def hill_bootstrap(
 
 
 def _hill_numbers(
-    key: Array | None, data: Tips, tree: Tree, order: Any, draws: int, level: float
+    key: RandomKey | None, data: Tips, tree: Tree, order: Any, draws: int, level: float
 ) -> Estimate:
     orders, (survey, counts, status) = phylo_orders(order), observe(data, tree)
 
@@ -175,16 +160,16 @@ def _hill_numbers(
         flag(status, ((q == 1) & (survey.uniques == 0), Status.NO_SINGLETONS)),
     )
     result = hill_result(seen, estimate, se, status, q, level, 0 * q, survey.species)
-    return result if isinstance(order, tuple) else jax.tree.map(lambda x: x[0], result)
+    return reshaped(result, np.shape(order))
 
 
 @compiled("order")
 def curve(
     data: Tips,
     tree: Tree,
-    sizes: ArrayLike | None = None,
+    sizes: ValuesLike | None = None,
     *,
-    coverages: ArrayLike | None = None,
+    coverages: ValuesLike | None = None,
     order: int | tuple[int, ...] = 0,
 ) -> Curve:
     """The PD expected at each size, or at each coverage of species (Table 2).
@@ -205,12 +190,12 @@ def curve(
 
 @compiled("order", "draws", "level")
 def curve_bootstrap(
-    key: Array,
+    key: RandomKey,
     data: Tips,
     tree: Tree,
-    sizes: ArrayLike | None = None,
+    sizes: ValuesLike | None = None,
     *,
-    coverages: ArrayLike | None = None,
+    coverages: ValuesLike | None = None,
     order: int | tuple[int, ...] = 0,
     draws: int = 200,
     level: float = 0.95,
@@ -232,11 +217,11 @@ def curve_bootstrap(
 
 
 def _curve(
-    key: Array | None,
+    key: RandomKey | None,
     data: Tips,
     tree: Tree,
-    sizes: ArrayLike | None,
-    coverages: ArrayLike | None,
+    sizes: ValuesLike | None,
+    coverages: ValuesLike | None,
     order: int | tuple[int, ...],
     draws: int,
     level: float,
@@ -263,7 +248,8 @@ def _curve(
     if sizes is None:
         status = reach(status, survey.species, values.ravel()[None])
     status = jnp.where(point[0] > survey.species.size, _flag(survey, status), status)
-    return shaped(assemble(point, errors, survey.species.size, status, level, order), order, values)
+    result = assemble(point, errors, survey.species.size, status, level, order)
+    return reshaped(result, np.shape(order) + values.shape)
 
 
 def phylo_orders(order: Any) -> tuple[int, ...]:
@@ -295,6 +281,13 @@ def _branch_error(survey: Survey, tree: Tree, counts: Array) -> Array:
         survey.unseen() * survey.uniques, survey.branches.data.count(1)
     )
     return sqrt(jnp.sum(slope**2) - divide(slope.sum() ** 2, branches))
+
+
+def _total(survey: Survey, se: Array, status: Array, level: float) -> Estimate:
+    observed = survey.branches.data.observed
+    estimate = observed + survey.unseen()
+    limits = log_interval(observed, estimate, se, level)
+    return report(observed, estimate, se, limits, _flag(survey, status), least_gain=0)
 
 
 def _flag(survey: Survey, status: Array) -> Array:

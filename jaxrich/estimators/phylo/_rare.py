@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core.lanes import once
+from jaxrich.core.shapes import RandomKey
 from jaxrich.estimators.phylo._tree import Tree
 
 
@@ -22,7 +22,7 @@ def chances_up_to(chances: Array, units: Array) -> Array:
     return jnp.stack([none, none + one, none + one + one * (units - 1) / 2 * odds])
 
 
-def draw(key: Array, tree: Tree, thresholds: Array, units: Array) -> tuple[Array, Array]:
+def draw(key: RandomKey, tree: Tree, thresholds: Array, units: Array) -> tuple[Array, Array]:
     """The units that hold each species, in the tree's order, and each branch; 3 stands for more."""
     u = jax.random.uniform(key, thresholds.shape[1:], thresholds.dtype)
     count = (u >= thresholds[0]).astype(jnp.int64) + (u >= thresholds[1]) + (u >= thresholds[2])
@@ -40,8 +40,8 @@ def capped(tree: Tree, count: Array, first: Array, second: Array) -> Array:
     has_a, has_b = (count == 1) | (count == 2), count == 2
     powers = [has_a * a**k + has_b * b**k for k in range(5)] + [(count > 2).astype(jnp.int64)]
 
-    sums = jnp.pad(jnp.cumsum(once(count[0], jnp.stack(powers, axis=1)), axis=0), ((1, 0), (0, 0)))
-    m0, m1, m2, m3, m4, common = once(count[0], sums[tree.last] - sums[tree.first]).T
+    sums = jnp.pad(jnp.cumsum(jnp.stack(powers, axis=1), axis=0), ((1, 0), (0, 0)))
+    m0, m1, m2, m3, m4, common = (sums[tree.last] - sums[tree.first]).T
     two = m0 * m2 - m1 * m1
     three = m4 * two - m0 * m3 * m3 + 2 * m1 * m2 * m3 - m2 * m2 * m2
     return jnp.where((common > 0) | (three != 0), 3, jnp.where(two != 0, 2, m0 > 0))

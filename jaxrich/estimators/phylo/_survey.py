@@ -9,9 +9,10 @@ from jax import Array, lax
 
 from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies, is_count
+from jaxrich.core.mapping import mapped
 from jaxrich.core.numerics import divide
 from jaxrich.core.random import binomial, multinomial
-from jaxrich.core.resampling import map_widely
+from jaxrich.core.shapes import RandomKey
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
@@ -87,7 +88,7 @@ def _survey(
 
 
 def simulate(
-    key: Array,
+    key: RandomKey,
     statistic: Callable[[Survey], Any],
     survey: Survey,
     tree: Tree,
@@ -131,10 +132,10 @@ def simulate(
         return statistic(_survey(tree, values, size, k, extra, extra_length))
 
     each = 400 * len(chances) + (0 if quick else 30 * data.values.size)
-    return map_widely(draw, (jnp.arange(draws), extra), cpu=1, each=each)
+    return mapped(draw, (jnp.arange(draws), extra), cpu=1, each=each)
 
 
-def _split_among(key: Array, individuals: Array, chances: Array) -> Array:
+def _split_among(key: RandomKey, individuals: Array, chances: Array) -> Array:
     """One multinomial draw over many species, by halving them in a few vector steps."""
     depth = max(len(chances) - 1, 1).bit_length()
     sums = jnp.append(0, jnp.cumsum(chances))

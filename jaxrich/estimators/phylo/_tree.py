@@ -8,9 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
 from jaxrich.core import solve
 from jaxrich.core.counts import check_counts
+from jaxrich.core.shapes import Counts
 from jaxrich.core.status import InputError
 
 
@@ -21,11 +23,11 @@ class Tree(NamedTuple):
     ``parent`` is the next branch towards the root, or −1.
     """
 
-    length: Any
-    first: Any
-    last: Any
-    parent: Any
-    order: Any
+    length: Float[Any, " branches"]
+    first: Int[Any, " branches"]
+    last: Int[Any, " branches"]
+    parent: Int[Any, " branches"]
+    order: Int[Any, " species"]
 
     @classmethod
     def from_parents(
@@ -84,11 +86,11 @@ class Tree(NamedTuple):
 class Tips:
     """What was seen of each species of a tree, in the order the tree was made for."""
 
-    values: Array
+    values: Float[Array, "*units species"]
     is_incidence: bool = field(metadata={"static": True})
 
     @classmethod
-    def from_counts(cls, counts: Any) -> Self:
+    def from_counts(cls, counts: Counts) -> Self:
         """Abundance data: one count per species.
 
         Example:
@@ -98,7 +100,7 @@ class Tips:
         return cls(_checked(counts).astype(float), False)
 
     @classmethod
-    def from_incidence(cls, table: Any) -> Self:
+    def from_incidence(cls, table: Counts) -> Self:
         """Incidence data: a row for each unit and a column for each species; above 0 is present.
 
         Example:

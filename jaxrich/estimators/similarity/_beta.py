@@ -4,19 +4,21 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrich.core.estimate import blank, flag
+from jaxrich.core.estimate import flag, reshaped, seal
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, expm1_over, log
+from jaxrich.core.shapes import Codes, RandomKey, ScalarLike, Values
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
-from jaxrich.estimators._resample import is_small, resample
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._bands import at_coverages
 from jaxrich.estimators.curves._curves import locate, orders_of, reach
+from jaxrich.estimators.resampling._classes import is_small, resample
 
 
 class Partition(NamedTuple):
@@ -26,26 +28,26 @@ class Partition(NamedTuple):
     (β − 1)/(N − 1), and ``complement`` the same in reciprocals.
     """
 
-    gamma: Array
-    alpha: Array
-    beta: Array
-    sorensen: Array
-    jaccard: Array
-    turnover: Array
-    complement: Array
-    coverage: Array
-    status: Array
+    gamma: Values
+    alpha: Values
+    beta: Values
+    sorensen: Values
+    jaccard: Values
+    turnover: Values
+    complement: Values
+    coverage: Values
+    status: Codes
 
 
 @compiled("order")
 def partition(
     pooled: Frequencies,
     joint: Frequencies,
-    samples: ArrayLike,
+    samples: ScalarLike,
     *,
     order: float | tuple[float, ...] = 1.0,
-    coverage: ArrayLike | None = None,
-    units: ArrayLike | None = None,
+    coverage: ScalarLike | None = None,
+    units: ScalarLike | None = None,
 ) -> Partition:
     """Part the diversity of some samples. A β outside 1 to N is ``OUT_OF_RANGE``, and not clipped.
 
@@ -94,12 +96,11 @@ def partition(
         (far & (delta == 1), Status.LONG_EXTRAPOLATION),
         (is_small(whole), Status.SMALL_SAMPLE),
     )
-    fields = (gamma, summed / count, beta, *scaled, target + 0 * beta)
-    result = Partition._make([*(blank(status, x) for x in fields), status])
-    return result if isinstance(order, tuple) else jax.tree.map(lambda x: x[0], result)
+    result = Partition._make([gamma, summed / count, beta, *scaled, target + 0 * beta, status])
+    return reshaped(seal(result), np.shape(order))
 
 
-def rescale(beta: ArrayLike, samples: ArrayLike, orders: tuple[float, ...]) -> Partition:
+def rescale(beta: ArrayLike, samples: ScalarLike, orders: tuple[float, ...]) -> Partition:
     """The four dissimilarities alone, from β."""
     delta, top, most = 1 - jnp.array(orders, float), jnp.log(beta), log(jnp.asarray(samples, float))
     powers = delta, -delta, 1 + 0 * delta, 0 * delta - 1
@@ -109,7 +110,7 @@ def rescale(beta: ArrayLike, samples: ArrayLike, orders: tuple[float, ...]) -> P
 
 @compiled("order", "draws")
 def errors(
-    key: Array,
+    key: RandomKey,
     data: Frequencies,
     coverage: Array,
     order: tuple[float, ...],

@@ -3,7 +3,7 @@
 A species has a rate in both samples together, and a share of that in the first. Their joint
 distribution on a grid is fitted by EM, and each species takes its two from its posterior. So the
 draws hold as many rare and as many shared species as the data do. Species with the same two counts
-form a class, which is played as in ``estimators._resample``.
+form a class, which is played as in ``resampling._classes``.
 """
 
 import math
@@ -17,7 +17,8 @@ from jax.scipy.special import gammaln, xlogy
 from jaxrich.core import solve
 from jaxrich.core.numerics import divide
 from jaxrich.core.random import binomial, poisson
-from jaxrich.estimators._resample import Cast, play
+from jaxrich.core.shapes import RandomKey
+from jaxrich.estimators.resampling._classes import Cast, play
 from jaxrich.estimators.shared import JointFrequencies
 from jaxrich.estimators.similarity._sums import Margins, Overlap, margins, overlap
 
@@ -34,7 +35,7 @@ _STRIDES = (5**0.5 - 1) / 2, 2**0.5 - 1
 
 
 def resample(
-    key: Array, joint: JointFrequencies, units: Array | None, draws: int
+    key: RandomKey, joint: JointFrequencies, units: Array | None, draws: int
 ) -> tuple[Sums, Sums]:
     """The sums of each draw, on the leading axis; and those of the communities' own rates.
 
@@ -51,7 +52,7 @@ def resample(
     def sums(drawn: Array, weight: Array) -> Sums:
         return margins(drawn, weight, None), overlap(drawn[:, 0], drawn[:, 1], weight, totals)
 
-    def act(key: Array, cast: Cast) -> tuple[Sums, Sums, Sums]:
+    def act(key: RandomKey, cast: Cast) -> tuple[Sums, Sums, Sums]:
         own, (u, v) = cast.of(counts), ((cast.player + 0.5) * x % 1 for x in _STRIDES)
         posterior = cast.of(by_rate)[:, :, None] * prior[None] * cast.of(by_share)[:, None]
         below = jnp.cumsum(posterior.reshape(len(own), -1), axis=1)

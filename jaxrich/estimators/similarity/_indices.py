@@ -1,17 +1,28 @@
 """The seven indices, and their bootstrap."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Real
 
-from jaxrich.core.estimate import Estimate, blank, flag, normal_quantile
+from jaxrich.core.estimate import Estimate, blank, flag, normal_quantile, report, reshaped
 from jaxrich.core.frequencies import is_count
 from jaxrich.core.numerics import divide
+from jaxrich.core.shapes import RandomKey
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators._formulas import chao, size_factor
-from jaxrich.estimators._resample import LEAST_TOTAL, LEAST_UNITS, UNEQUAL_DEPTH, WIDENING, spread
+from jaxrich.estimators.resampling._classes import (
+    LEAST_TOTAL,
+    LEAST_UNITS,
+    UNEQUAL_DEPTH,
+    WIDENING,
+    spread,
+)
 from jaxrich.estimators.shared import JointFrequencies, screen_joint
 from jaxrich.estimators.similarity._draws import resample
 from jaxrich.estimators.similarity._sums import Margins, Overlap, margins, overlap
@@ -29,8 +40,12 @@ _LEAST_TOTALS = {"sorensen": 100, "jaccard": 100, "bray_curtis": 100}
 _LEAST_UNITS, _FEW_UNITS = {"sorensen": LEAST_UNITS, "jaccard": LEAST_UNITS}, 4
 
 
-def formula(index: str, own: Margins, both: Overlap) -> tuple[Array, Array, Array]:
-    """The plug-in value, the estimate, and the status."""
+def formulas(indices: tuple[str, ...], own: Margins, both: Overlap) -> list[Array]:
+    """The plug-in values, the estimates and the statuses, each with one entry for each index."""
+    return [jnp.stack(x) for x in zip(*(_judged(x, own, both) for x in indices), strict=True)]
+
+
+def _judged(index: str, own: Margins, both: Overlap) -> tuple[Array, Array, Array]:
     seen, estimate, status = _formula(index, own, both)
     unequal = (index == "bray_curtis") & (own.size.max() > UNEQUAL_DEPTH * own.size.min())
     small = own.total.min() < _LEAST_TOTALS.get(index, LEAST_TOTAL)
@@ -111,7 +126,9 @@ def _by_species(
 
 
 @compiled()
-def sorensen(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+def sorensen(
+    joint: JointFrequencies, *, units: Real[ArrayLike, "*samples"] | None = None
+) -> Estimate:
     """2 S12/(S1 + S2) in Chao's bounds; ``CAPPED`` if S12 exceeds S1 or S2.
 
     ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
@@ -127,7 +144,9 @@ def sorensen(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Esti
 
 
 @compiled()
-def jaccard(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+def jaccard(
+    joint: JointFrequencies, *, units: Real[ArrayLike, "*samples"] | None = None
+) -> Estimate:
     """S12/(S1 + S2 − S12) in Chao's bounds, capped as for :func:`sorensen`.
 
     ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
@@ -143,7 +162,9 @@ def jaccard(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estim
 
 
 @compiled()
-def chao_sorensen(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+def chao_sorensen(
+    joint: JointFrequencies, *, units: Real[ArrayLike, "*samples"] | None = None
+) -> Estimate:
     """2AB/(A + B), where A and B are the shares in shared species (Chao et al. 2005).
 
     ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
@@ -159,7 +180,9 @@ def chao_sorensen(joint: JointFrequencies, *, units: ArrayLike | None = None) ->
 
 
 @compiled()
-def chao_jaccard(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+def chao_jaccard(
+    joint: JointFrequencies, *, units: Real[ArrayLike, "*samples"] | None = None
+) -> Estimate:
     """AB/(A + B − AB) (Chao et al. 2005): one less vegan's "chao".
 
     ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
@@ -175,7 +198,7 @@ def chao_jaccard(joint: JointFrequencies, *, units: ArrayLike | None = None) -> 
 
 
 @compiled()
-def horn(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+def horn(joint: JointFrequencies, *, units: Real[ArrayLike, "*samples"] | None = None) -> Estimate:
     """Horn's (1966) overlap of order 1, with the samples weighed equally.
 
     ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
@@ -191,7 +214,9 @@ def horn(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate
 
 
 @compiled()
-def bray_curtis(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+def bray_curtis(
+    joint: JointFrequencies, *, units: Real[ArrayLike, "*samples"] | None = None
+) -> Estimate:
     """The Bray–Curtis similarity of counts, which ``UNEQUAL_DEPTH`` lowers.
 
     ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
@@ -207,7 +232,9 @@ def bray_curtis(joint: JointFrequencies, *, units: ArrayLike | None = None) -> E
 
 
 @compiled()
-def morisita_horn(joint: JointFrequencies, *, units: ArrayLike | None = None) -> Estimate:
+def morisita_horn(
+    joint: JointFrequencies, *, units: Real[ArrayLike, "*samples"] | None = None
+) -> Estimate:
     """2 Σ p p′/(λ + λ′), with unbiased λ: one less vegan's "morisita".
 
     ``joint`` has the abundance (rows, 2), and each field of the result is a scalar.
@@ -224,11 +251,11 @@ def morisita_horn(joint: JointFrequencies, *, units: ArrayLike | None = None) ->
 
 @compiled("index", "draws", "level")
 def bootstrap(
-    key: Array,
+    key: RandomKey,
     joint: JointFrequencies,
     *,
     index: str | tuple[str, ...] = "chao_jaccard",
-    units: ArrayLike | None = None,
+    units: Real[ArrayLike, "*samples"] | None = None,
     draws: int = 200,
     level: float = 0.95,
 ) -> Estimate:
@@ -251,7 +278,7 @@ def bootstrap(
 
 
 def pair(
-    joint: JointFrequencies, units: ArrayLike | None
+    joint: JointFrequencies, units: Real[ArrayLike, "*samples"] | None
 ) -> tuple[JointFrequencies, Array | None, Array]:
     """Screened data, their numbers of units, and the status."""
     joint, status = screen_joint(joint)
@@ -266,9 +293,9 @@ def pair(
 
 
 def _estimate(
-    key: Array | None,
+    key: RandomKey | None,
     joint: JointFrequencies,
-    units: ArrayLike | None,
+    units: Real[ArrayLike, "*samples"] | None,
     index: str | tuple[str, ...],
     draws: int,
     level: float,
@@ -278,10 +305,7 @@ def _estimate(
         require_choice("index", name, INDICES)
     joint, sizes, status = pair(joint, units)
 
-    def values(own: Margins, both: Overlap) -> list[Array]:
-        each = (formula(name, own, both) for name in names)
-        return [jnp.stack(x) for x in zip(*each, strict=True)]
-
+    values = partial(formulas, names)
     own = margins(joint.abundance, joint.species, sizes)
     seen, estimate, own_status = values(
         own, overlap(joint.abundance[:, 0], joint.abundance[:, 1], joint.species, own.total)
@@ -300,12 +324,9 @@ def _estimate(
         noise = (_noise(joint) + missed - added) * jnp.array([x == "bray_curtis" for x in names])
         below, above = jnp.maximum(bias, 0), jnp.stack([-bias, added / 2, noise]).max(0)
     margin = normal_quantile(level) * WIDENING * se
-    lower, upper = (jnp.clip(estimate + x, 0, 1) for x in (-margin - below, margin + above))
-    status = flag(status, (upper - lower < 1e-12, Status.NARROW_INTERVAL))
-    result = Estimate._make(
-        [*(blank(status, x) for x in (seen, estimate, se, lower, upper)), status]
-    )
-    return result if isinstance(index, tuple) else jax.tree.map(lambda x: x[0], result)
+    limits = estimate - margin - below, estimate + margin + above
+    result = report(blank(status, seen), estimate, se, limits, status, within=(0, 1))
+    return reshaped(result, np.shape(index))
 
 
 def _in_shared(own: Margins, both: Overlap) -> Array:

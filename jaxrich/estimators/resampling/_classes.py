@@ -18,6 +18,7 @@ from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.random import binomial
+from jaxrich.core.shapes import RandomKey
 from jaxrich.estimators._assemblage import Sample
 
 #: The assemblage is more even than the community, so its errors tend to be too small.
@@ -93,7 +94,7 @@ def spread(values: Array, totals: Array | None) -> Array:
     return jnp.where(count > 1, sqrt(variance), jnp.nan).reshape(values.shape[1:])
 
 
-def resample(key: Array, sample: Sample, draws: int, *, individuals: bool) -> Draws:
+def resample(key: RandomKey, sample: Sample, draws: int, *, individuals: bool) -> Draws:
     """Samples from the assemblage of Chao and Colwell (2017, section 3.3).
 
     A count above 64 is split between the two nearest of 320 rising abundances. That keeps the
@@ -110,7 +111,7 @@ def resample(key: Array, sample: Sample, draws: int, *, individuals: bool) -> Dr
     wide = jnp.round(_UNIT_CELLS * jnp.exp(ratio * (index - _UNIT_CELLS)))
     cells = jnp.where(index > _UNIT_CELLS, jnp.maximum(wide, index), index)
 
-    def act(key: Array, cast: Cast) -> tuple[Array, Array]:
+    def act(key: RandomKey, cast: Cast) -> tuple[Array, Array]:
         chance, weight = cast.of(chances), cast.weight
         count = binomial(key, jnp.full((draws, 1), size), chance[None])
         rung = jnp.floor(divide(jnp.log(jnp.maximum(count / _UNIT_CELLS, 1)), ratio))
@@ -133,7 +134,7 @@ def resample(key: Array, sample: Sample, draws: int, *, individuals: bool) -> Dr
     return Draws(jnp.minimum(cells[1:], size), table, size, individuals)
 
 
-def play(key: Array, members: Array, abundance: Array, act: Callable[[Array, Cast], T]) -> T:
+def play(key: RandomKey, members: Array, abundance: Array, act: Callable[[Array, Cast], T]) -> T:
     """The sum of ``act(key, cast)`` over blocks of players, for classes of so many members."""
     players = _players(members, abundance)
     ends, stands_for = jnp.cumsum(players), divide(members, players)

@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxrich.core.estimate import Estimate, flag, report, tails
 from jaxrich.core.frequencies import Frequencies, canonical, screen
-from jaxrich.core.numerics import snap
-from jaxrich.core.platform import DRAWS_MEMORY, by_platform
-from jaxrich.core.random import multinomial
+from jaxrich.core.mapping import mapped
+from jaxrich.core.platform import DRAWS_MEMORY
+from jaxrich.core.shapes import PerDraw, RandomKey
 from jaxrich.core.staging import Staged, stage
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least, sheltered
+from jaxrich.estimators.resampling._schemes import by_species
 
 
 @sheltered
 def bootstrap(
-    key: Array,
+    key: RandomKey,
     estimator: Callable[[Frequencies], Any],
     data: Frequencies,
     *,
@@ -28,7 +29,7 @@ def bootstrap(
     level: float = 0.95,
     batch_size: int = 250,
     return_draws: bool = False,
-) -> Any:
+) -> Estimate | tuple[Estimate, PerDraw]:
     """The bootstrap error and percentile interval of any estimator of richness.
 
     Each draw takes as many species as were estimated, with replacement, from the observed ones
@@ -55,6 +56,7 @@ def bootstrap(
         195 [162, 247]
     """
     require_at_least(2, draws=draws)
+    require_at_least(1, batch_size=batch_size)
     data, status = _screen(data)
     staged = stage(lambda x: _Outcome.of(estimator(x)), data)
     result, values = _bootstrap(key, staged, data, status, draws, level, batch_size)
@@ -66,7 +68,7 @@ _screen = jax.jit(screen)
 
 @compiled("draws", "level", "batch_size")
 def _bootstrap(
-    key: Array,
+    key: RandomKey,
     estimator: Staged,
     data: Frequencies,
     status: Array,
@@ -75,7 +77,9 @@ def _bootstrap(
     batch_size: int,
 ) -> tuple[Estimate, Array]:
     own = estimator(data)
-    values = map_draws(estimator, resample(key, data, own.estimate, draws), batch_size)
+    values = replicate(
+        estimator, by_species(key, canonical(data), own.estimate, draws), cpu=batch_size
+    )
     # An estimator of richness that allows fewer species than were seen discards the singletons.
     discards = (own.observed == data.observed) & (own.lower * (1 + 1e-6) < data.observed)
     floor = data.observed - jnp.where(discards, data.count(1), 0)
@@ -83,21 +87,12 @@ def _bootstrap(
     return summarise(data.observed, own.estimate, values, status, level, floor), values
 
 
-def resample(key: Array, data: Frequencies, richness: Array, draws: int) -> Frequencies:
-    """A batch of multinomial samples from a community that looks like the data."""
-    data, richness = canonical(data), lax.stop_gradient(richness)
-    size = jnp.where(jnp.isfinite(richness), jnp.maximum(richness, data.observed), data.observed)
-    weights = jnp.concatenate([(size - data.observed)[None], data.species])
-    counts = multinomial(key, jnp.full(draws, jnp.round(snap(size))), weights)
-    return Frequencies(data.abundance, counts[1:].T)
+def replicate(
+    estimator: Callable[[Any], Any], drawn: Any, *, cpu: int, each: float | None = None
+) -> PerDraw:
+    """The estimate for each draw: NaN if it failed, inf if it is unbounded.
 
-
-def map_draws(
-    estimator: Callable[[Any], Any], inputs: Any, batch_size: int, each: float | None = None
-) -> Array:
-    """The estimate for each input: NaN if it failed, inf if it is unbounded.
-
-    Given the bytes that ``each`` needs, only a CPU keeps to the batch size.
+    Given the bytes that ``each`` needs, only a CPU keeps to groups of ``cpu``.
     """
 
     def value(item: Any) -> Array:
@@ -105,33 +100,7 @@ def map_draws(
         failed = (status == Status.BELOW_OBSERVED) | (status == Status.NOT_CONVERGED)
         return jnp.where(status == Status.UNBOUNDED, jnp.inf, jnp.where(failed, jnp.nan, estimate))
 
-    if each is None:
-        return map_batches(value, inputs, batch_size)
-    return map_widely(value, inputs, cpu=batch_size, each=each)
-
-
-def map_widely(function: Callable[[Any], Any], inputs: Any, *, cpu: int, each: float = 1) -> Any:
-    """Map in batches of ``cpu`` on a CPU, and elsewhere of as many as fit, at ``each`` bytes."""
-    length = len(jax.tree.leaves(inputs)[0])
-    wide = min(max(int(DRAWS_MEMORY // each), 1), length)
-    narrow, broad = (partial(map_batches, function, batch_size=size) for size in (cpu, wide))
-    return (
-        narrow(inputs)
-        if min(cpu, length) == wide
-        else by_platform(inputs, cpu=narrow, accelerator=broad)
-    )
-
-
-def map_batches(function: Callable[[Any], Any], inputs: Any, batch_size: int) -> Any:
-    """``lax.map`` in equal batches, so that no remainder needs compiling apart."""
-    require_at_least(1, batch_size=batch_size)
-    if batch_size == 1:
-        return lax.map(function, inputs)
-    length = len(jax.tree.leaves(inputs)[0])
-    batches = -(-length // batch_size)
-    index = jnp.arange(batches * -(-length // batches)).reshape(batches, -1) % length
-    result = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], inputs))
-    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:length], result)
+    return mapped(value, drawn, cpu=cpu, each=each or DRAWS_MEMORY / cpu)
 
 
 def summarise(

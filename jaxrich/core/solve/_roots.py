@@ -1,58 +1,44 @@
-"""Loops, branches and roots: the one home of iteration.
-
-Under ``shard_map`` a value's type says over which devices it varies, and a loop must start from the
-types that it ends with. The loops here see to that, so a solver may start from plain constants.
-"""
+"""Roots within a bracket, and the gradient of any solution."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxrich.core.tracing import varies, varying
-
-State = TypeVar("State")
-
-
-def repeat(step: Callable[[State], State], start: State, going: Callable[[State], Any]) -> State:
-    """Take steps from a state while it is ``going``. Not differentiable in reverse."""
-    return lax.while_loop(going, lambda state: varying(step(state)), varying(start))
+from jaxrich.core.numerics import divide
+from jaxrich.core.shapes import Flag, Scalar, Steps, Values
+from jaxrich.core.solve._linear import invert
+from jaxrich.core.solve._loops import choose, repeat
+from jaxrich.core.tracing import rule, varying
 
 
-def count(
-    low: Any, high: Any, step: Callable[[Array, State], State], start: State, **options: Any
-) -> State:
-    """``lax.fori_loop``."""
-    return lax.fori_loop(low, high, lambda i, x: varying(step(i, x)), varying(start), **options)
+def root(
+    residual: Callable[[Scalar], Scalar], low: Scalar, high: Scalar, *, tolerance: float = 1e-12
+) -> Scalar:
+    """:func:`find_root`, differentiable in what ``residual`` closes over."""
+    ends = lax.stop_gradient((low, high))
+    found = find_root(lambda x: lax.stop_gradient(residual(x)), *ends, tolerance=tolerance)
+    return implicit(residual, found)
 
 
-def scan(
-    step: Callable[[State, Any], tuple[State, Any]], start: State, rows: Any = None, **options: Any
-) -> tuple[State, Any]:
-    """``lax.scan``."""
-    return lax.scan(lambda x, row: varying(step(x, row)), varying(start), rows, **options)
+def implicit(residual: Callable[[Array], Array], solution: Array) -> Array:
+    """``solution``, differentiable as the root of ``residual`` in what that closes over."""
 
+    @rule
+    def tangent_solve(linear: Callable[[Array], Array], right: Array) -> Array:
+        matrix = jax.jacfwd(linear)(jnp.zeros_like(right))
+        return invert(matrix, positive=False)[0] @ right if right.ndim else divide(right, matrix)
 
-def branch(
-    condition: ArrayLike, then: Callable[[], State], otherwise: Callable[[], State]
-) -> State:
-    """``lax.cond``. Under ``shard_map`` both are worked, as JAX cannot map a branch there."""
-    if varies():
-        return choose(condition, then(), otherwise())
-    return lax.cond(condition, then, otherwise)
-
-
-def choose(condition: ArrayLike, first: State, second: State) -> State:
-    """``jnp.where`` over two states."""
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)
+    return lax.custom_root(
+        residual, varying(lax.stop_gradient(solution)), lambda _, x: x, tangent_solve
+    )
 
 
 class _Bracket(NamedTuple):
-    low: Array
-    high: Array
+    low: Values
+    high: Values
 
 
 def first_whole(enough: Callable[[Array], Array], low: Array, high: Array) -> Array:
@@ -69,13 +55,13 @@ def first_whole(enough: Callable[[Array], Array], low: Array, high: Array) -> Ar
 class _Search(NamedTuple):
     """The newest point, the bracket's other end, and how far towards that to try next."""
 
-    steps: ArrayLike
-    newest: Array
-    opposite: Array
-    at_newest: Array
-    at_opposite: Array
-    share: Array
-    going: ArrayLike
+    steps: Steps
+    newest: Scalar
+    opposite: Scalar
+    at_newest: Scalar
+    at_opposite: Scalar
+    share: Scalar
+    going: Flag
 
 
 def find_root(

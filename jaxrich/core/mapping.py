@@ -1,0 +1,96 @@
+"""Mapping inside a program: over draws, cells or a solver's problems, within a memory budget.
+
+A CPU takes them in groups that stay in cache, and wait for few stragglers. An accelerator takes as
+many as fit. The values are the same.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+
+from jaxrich.core.platform import DRAWS_MEMORY, by_platform
+from jaxrich.core.tracing import rule
+
+
+def mapped(function: Callable[[Any], Any], inputs: Any, *, cpu: int, each: float = 1) -> Any:
+    """``vmap`` in groups of ``cpu`` on a CPU, elsewhere of as many as fit at ``each`` bytes."""
+    return in_groups(vectorized(function), inputs, cpu=cpu, each=each)
+
+
+def vectorized(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """``vmap``, but for a batch of one, whose loops and branches skip what it would only mask."""
+
+    def call(inputs: Any) -> Any:
+        if len(jax.tree.leaves(inputs)[0]) > 1:
+            return jax.vmap(function)(inputs)
+        return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], inputs)))
+
+    return call
+
+
+def in_groups(
+    function: Callable[[Any], Any], inputs: Any, *, cpu: int, each: float = 1, axis: int = 0
+) -> Any:
+    """:func:`mapped`, for a function that takes a whole group along its first or last ``axis``."""
+    length = jax.tree.leaves(inputs)[0].shape[axis]
+
+    def in_turn(size: int, inputs: Any) -> Any:
+        # The groups are equal, so that no remainder needs compiling apart.
+        groups = -(-length // size)
+        if groups == 1:
+            return function(inputs)
+
+        def cut(array: Array) -> Array:
+            filler = lax.slice_in_dim(array, 0, -length % groups, axis=axis)
+            return _split(groups, axis, jnp.concatenate([array, filler], axis))
+
+        result = lax.map(function, jax.tree.map(cut, inputs))
+        return jax.tree.map(
+            lambda x: lax.slice_in_dim(_join(axis, x), 0, length, axis=axis), result
+        )
+
+    narrow, wide = (min(size, length) for size in (cpu, max(int(DRAWS_MEMORY // each), 1)))
+    if narrow == wide:
+        return in_turn(wide, inputs)
+    return by_platform(inputs, cpu=partial(in_turn, narrow), accelerator=partial(in_turn, wide))
+
+
+def lanewise(solver: Callable[..., Any], *, axis: int = -1) -> Callable[..., Any]:
+    """A solver of many problems, its *lanes*, as a function of one. Not differentiable.
+
+    Under ``vmap`` a loop masks its whole state at each step, and a branch runs both sides. Here
+    ``vmap`` only adds lanes, along the first or last ``axis``, so the solver keeps real branches.
+    """
+    wide = custom_vmap(solver)
+
+    @wide.def_vmap
+    @rule
+    def widen(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
+        def join(array: Array, has_batch: bool) -> Array:
+            return _join(axis, array if has_batch else lax.broadcast(array, (size,)))
+
+        result = jax.tree.map(partial(_split, size, axis), wide(*map(join, arrays, batched)))
+        return result, jax.tree.map(lambda _: True, result)
+
+    def single(*arrays: Array) -> Any:
+        result = wide(*(jnp.expand_dims(lax.stop_gradient(x), axis) for x in arrays))
+        return jax.tree.map(lambda x: x.squeeze(axis), result)
+
+    return single
+
+
+def _join(axis: int, array: Array) -> Array:
+    """Merge a leading axis of groups into the lanes."""
+    lanes = axis % (array.ndim - 1)
+    return lax.collapse(jnp.moveaxis(array, 0, lanes), lanes, lanes + 2)
+
+
+def _split(groups: int, axis: int, array: Array) -> Array:
+    lanes = axis % array.ndim
+    shape = (*array.shape[:lanes], groups, array.shape[lanes] // groups, *array.shape[lanes + 1 :])
+    return jnp.moveaxis(array.reshape(shape), lanes, 0)

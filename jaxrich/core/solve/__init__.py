@@ -1,0 +1,25 @@
+"""The one home of iteration: loops, roots, Newton's method, linear systems and their gradients."""
+
+from jaxrich.core.solve._linear import invert, linear, safe_batch
+from jaxrich.core.solve._loops import branch, choose, count, repeat, scan, sweep
+from jaxrich.core.solve._newton import Local, by_autodiff, minimise
+from jaxrich.core.solve._roots import find_root, first_whole, implicit, root
+
+__all__ = [
+    "Local",
+    "branch",
+    "by_autodiff",
+    "choose",
+    "count",
+    "find_root",
+    "first_whole",
+    "implicit",
+    "invert",
+    "linear",
+    "minimise",
+    "repeat",
+    "root",
+    "safe_batch",
+    "scan",
+    "sweep",
+]
