@@ -20,10 +20,12 @@ if TYPE_CHECKING:
         compare,
         convex,
         curves,
+        distributions,
         diversity,
         doubtful,
         forecast,
         incidence,
+        likelihood,
         mixture,
         parametric,
         penalized,
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
         shared,
         similarity,
     )
+    from jaxrich.estimators.community import Community
     from jaxrich.estimators.resampling import bootstrap
     from jaxrich.simulation import simulate, study
     from jaxrich.tables.comparisons import estimate_comparison
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
     from jaxrich.tables.estimates import estimate
     from jaxrich.tables.examples import example
     from jaxrich.tables.forecasts import estimate_forecast
+    from jaxrich.tables.frames import to_frame
     from jaxrich.tables.readers import read, read_tree
     from jaxrich.tables.shared import estimate_shared
     from jaxrich.tables.similarity import distance_matrix, estimate_similarity
@@ -46,6 +50,7 @@ if TYPE_CHECKING:
     from jaxrich.tables.table import Table
 
 __all__ = [
+    "Community",
     "Estimate",
     "Frequencies",
     "InputError",
@@ -59,6 +64,7 @@ __all__ = [
     "convex",
     "curves",
     "distance_matrix",
+    "distributions",
     "diversity",
     "doubtful",
     "estimate",
@@ -71,6 +77,7 @@ __all__ = [
     "example",
     "forecast",
     "incidence",
+    "likelihood",
     "mixture",
     "parametric",
     "penalized",
@@ -83,9 +90,12 @@ __all__ = [
     "simulate",
     "study",
     "summary",
+    "to_frame",
 ]
 
 _HOMES = {
+    "Community": "estimators.community",
+    "to_frame": "tables.frames",
     "Estimate": "core.estimate",
     "Frequencies": "core.frequencies",
     "InputError": "core.status",

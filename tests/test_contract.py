@@ -268,6 +268,11 @@ OTHERS = {
     "compare.fit": lambda x: jr.compare.joint_test(jr.compare.fit(x, x / 9, DESIGN), (1,)),
     "compare.permutation": lambda x: jr.compare.permutation(KEY, x, x / 9, DESIGN, draws=9),
     "simulate": lambda x: jr.simulate.gamma_poisson(KEY, x[0], 1.0, 0.5, width=30).to_dense(3),
+    "individuals": lambda x: jr.simulate.individuals(KEY, jr.Community(x), 50).to_dense(3),
+    "by individuals": lambda x: (
+        jr.bootstrap(KEY, own, frequencies(x), resample="individuals", draws=9).se
+    ),
+    "expected": lambda x: jr.simulate.expected(jr.Community(x), 50).to_dense(3),
     "convex gradient": jax.grad(lambda x: jr.convex.fit(frequencies(x)).estimate),
     "implicit gradient": jax.grad(
         lambda x: jr.parametric.poisson_lognormal(frequencies(x)).estimate
@@ -315,7 +320,7 @@ def test_every_named_method_has_a_case():
 
 def test_every_public_estimator_has_a_case():
     covered = {case.function for case in CASES.values()}
-    elsewhere = {"compare", "simulate", "study", "plot"}
+    elsewhere = {"compare", "simulate", "study", "plot", "likelihood"}
     helpers = {"paper_grid", "default_lambdas", "newton", "model", "ordinary_moments"}
     wrapped = {"partition", "dykstra", "cross_validate"}  # the last by pcg
     for module in (getattr(jr, x) for x in set(jr.__all__) - elsewhere):

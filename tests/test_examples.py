@@ -18,6 +18,8 @@ def public(name, value):
     if inspect.ismodule(value):
         for member in value.__all__:
             yield from public(f"{name}.{member}", getattr(value, member))
+    elif name.startswith("jr.distributions."):  # the members are NumPyro's
+        yield name, value
     elif inspect.isclass(value) and not issubclass(value, Exception | int):
         for member in (x for x in dir(value) if x[0] != "_"):
             if getattr(value, member) is not getattr(tuple, member, None):

@@ -26,7 +26,9 @@ def describe(name, value):
             place = "*" if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else i
             default = "" if each.default is each.empty else f"={each.default!r}"
             yield f"{name}({place}: {each.name}{default})"
-    if inspect.isclass(value) and value not in (jr.InputError, jr.Status):
+    if name.startswith("jr.distributions."):  # the other members are NumPyro's
+        yield from (f"{name}.{member}" for member in ("log_seen",) if hasattr(value, member))
+    elif inspect.isclass(value) and value not in (jr.InputError, jr.Status):
         fields = getattr(value, "_fields", ()) or (
             value.__dataclass_fields__ if dataclasses.is_dataclass(value) else ()
         )

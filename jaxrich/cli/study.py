@@ -17,13 +17,11 @@ from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.simulation import study
 from jaxrich.simulation._hosts import restore_sigterm
-from jaxrich.tables.output import render
-
-_SHOWN = ("bias", "sd", "rmse", "median", "lower_above_truth", "upper_below_truth", "failed")
+from jaxrich.tables.digest import digest
 
 
 def run_study(options: dict[str, Any]) -> None:
-    """Run or resume, print the summary beside any published figures, and draw it."""
+    """Run or resume, print a digest of the summary, and draw it."""
     _start_devices(options)
     name = options["name"]
     if name.lower().endswith(".toml") and not Path(name).is_file():
@@ -45,12 +43,8 @@ def run_study(options: dict[str, Any]) -> None:
     from jaxrich import plot
 
     for title, figure in plot.study(results).items():
-        save(figure, results.folder / f"{title}.png")
-    summary, published = results.summary, results.published()
-    columns = summary.columns[: summary.columns.get_loc("method") + 1]
-    sys.stdout.write(render(summary[[*columns, *_SHOWN]].dropna(axis=1, how="all"), "table"))
-    if len(published):
-        sys.stdout.write("\nBeside the published figures:\n" + render(published, "table"))
+        save(figure, Path(options["out"]) / f"{title}.png")
+    sys.stdout.write(digest(results.summary, results.published()))
     print(f"The summary, figures and every replicate are in {results.folder}.", file=sys.stderr)
 
 

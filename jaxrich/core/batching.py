@@ -46,7 +46,7 @@ def batch(
 
     Args:
         function: ``function(data)``, or ``function(key, data)`` if a key is given.
-        data: Any pytree of arrays, such as ``Frequencies``, with one row per data set.
+        data: Any pytree of arrays, such as ``Frequencies`` or keys, with a row per data set.
         key: Data set i gets ``fold_in(key, i)``, whatever the chunk size.
         chunk_size: The most data sets computed at once.
         progress: Called with the number of data sets in each finished chunk.
@@ -57,7 +57,7 @@ def batch(
         [168. 106.]
     """
     require_at_least(1, chunk_size=chunk_size)
-    data = jax.tree.map(np.asarray, data)
+    data = jax.tree.map(lambda x: x if _is_key(x) else np.asarray(x), data)
     lengths = {len(leaf) if leaf.ndim else 0 for leaf in jax.tree.leaves(data)}
     if len(lengths) != 1 or 0 in lengths:
         raise InputError("Every array in a batch needs the same leading axis, of length 1 or more.")
@@ -137,6 +137,10 @@ def _map_chunks(
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(numbers)], *parts)
+
+
+def _is_key(value: Any) -> bool:
+    return isinstance(value, Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
 
 
 class _Chunks:

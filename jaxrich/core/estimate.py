@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxrich.core.display import brief
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import Codes, Values
 from jaxrich.core.status import InputError, Status
@@ -25,6 +26,7 @@ VOID = (
 )
 
 
+@brief
 class Estimate(NamedTuple):
     """An unrounded estimate with its standard error, interval and :class:`Status`."""
 

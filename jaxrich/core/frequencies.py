@@ -1,16 +1,18 @@
 """The data that every estimator takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import gammaln
 from jaxtyping import Float
 
 from jaxrich.core import solve
 from jaxrich.core.counts import check_counts, tally_dense
+from jaxrich.core.display import is_concrete
 from jaxrich.core.mapping import lanewise
 from jaxrich.core.shapes import Counts, ScalarLike
 from jaxrich.core.status import InputError, Status
@@ -41,7 +43,33 @@ class Pairs:
         )
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(abundance={self.abundance!r}, species={self.species!r})"
+        name, arrays = type(self).__name__, (self.abundance, self.species)
+        if not all(map(is_concrete, arrays)) or not self.species.ndim:
+            return f"{name}(abundance={self.abundance!r}, species={self.species!r})"
+        abundance, species = map(np.asarray, arrays)
+        if species.ndim > 1:
+            return f"<{name} of {' × '.join(map(str, species.shape[:-1]))} data sets>"
+        counts = abundance.reshape(len(species), -1 if len(species) else 1).T
+        totals = " and ".join(f"{x:,.7g}" for x in counts @ species)
+        first = ", ".join(f"{species @ (counts.sum(0) == k):.4g}" for k in (1, 2, 3))
+        return f"<{name} of {species @ counts.any(0):,.7g} species in {totals}; f = {first}, …>"
+
+    def __len__(self) -> int:
+        """The data sets of a batch; of one data set, its pairs."""
+        return len(self.species)
+
+    def __getitem__(self, index: Any) -> Self:
+        """Both arrays, indexed alike."""
+        if isinstance(index, int | np.integer) and not -len(self) <= index < len(self):
+            raise IndexError(f"There is no row {index} among {len(self)}.")
+        index = np.asarray(index) if isinstance(index, list) else index
+        return jax.tree.map(lambda x: x[index], self)
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[i] for i in range(len(self)))
+
+    def __bool__(self) -> bool:
+        return True
 
 
 P = TypeVar("P", bound=Pairs)
@@ -66,7 +94,8 @@ class Frequencies(Pairs):
 
     def __init__(self, abundance: Any, species: Any) -> None:
         super().__init__(abundance, species)
-        if isinstance(self.abundance, Array) and isinstance(self.species, Array):
+        arrays = self.abundance, self.species
+        if all(isinstance(x, Array) for x in arrays) and arrays[0].shape != arrays[1].shape:
             try:
                 self.abundance, self.species = jnp.broadcast_arrays(self.abundance, self.species)
             except ValueError:
@@ -123,6 +152,14 @@ class Frequencies(Pairs):
         extra = [(0, 0)] * (self.species.ndim - 1) + [(0, width - self.species.shape[-1])]
         return jax.tree.map(lambda array: jnp.pad(array, extra), self)
 
+    def _in_a_common_width(self) -> Self:
+        """Padded on the host to a power of two, so that few widths need compiling."""
+        if not (is_concrete(self.abundance) and is_concrete(self.species) and self.species.ndim):
+            return self
+        width = self.species.shape[-1]
+        extra = [(0, 0)] * (self.species.ndim - 1) + [(0, common_width(width) - width)]
+        return jax.tree.map(lambda x: np.pad(np.asarray(x), extra), self) if extra[-1][1] else self
+
     @property
     def observed(self) -> Array:
         """The number of species seen."""
@@ -155,6 +192,11 @@ class Frequencies(Pairs):
             1, width + 1, dtype=self.abundance.dtype
         ).reshape(*[1] * (self.abundance.ndim - 1), -1, 1)
         return jnp.where(match, self.species[..., None, :], 0).sum(-1)
+
+
+def common_width(width: int) -> int:
+    """The power of two, from 32 up, that holds so many pairs."""
+    return max(32, 1 << (width - 1).bit_length())
 
 
 def screen(data: Frequencies) -> tuple[Frequencies, Array]:
@@ -193,6 +235,12 @@ def canonical(data: Frequencies) -> Frequencies:
     return Frequencies(*lanewise(_canonical)(data.abundance, data.species))
 
 
+def log_orders(data: Frequencies) -> Array:
+    """Σ log f_k!, for screened data whose pairs may repeat."""
+    same = jnp.sort(data.abundance).searchsorted(data.abundance)
+    return gammaln(jnp.zeros_like(data.species).at[same].add(data.species) + 1).sum()
+
+
 def _canonical(abundance: Array, species: Array) -> tuple[Array, Array]:
     key = jnp.where(species > 0, abundance, jnp.inf)
 
@@ -221,7 +269,8 @@ def _as_float(value: Any, dtype: Any = None) -> Array:
     if not any(isinstance(leaf, Array) for leaf in jax.tree.leaves(value)):
         # Through NumPy, so that a count above 2**31 survives when JAX is in 32-bit mode.
         value = np.asarray(value)
-        value = value if value.dtype == np.float32 else value.astype(float, copy=False)
+        dtype = dtype or (np.float32 if value.dtype == np.float32 else float)
+        return jax.device_put(value.astype(dtype))  # jnp.asarray would compile for each shape
     array = jnp.asarray(value)
     floating = jnp.issubdtype(array.dtype, jnp.floating)
     return array.astype(dtype or (array.dtype if floating else float))

@@ -84,6 +84,21 @@ def lanewise(solver: Callable[..., Any], *, axis: int = -1) -> Callable[..., Any
     return single
 
 
+@custom_vmap
+def anywhere(condition: Array) -> Array:
+    """Whether it holds for any element, in any data set that ``vmap`` maps over.
+
+    A loop or a branch on this stays a plain one under ``vmap``: nothing is masked or worked twice.
+    So a step must leave what is finished as it is.
+    """
+    return condition.any()
+
+
+@anywhere.def_vmap
+def _in_the_batch(size: int, batched: list[bool], condition: Array) -> tuple[Array, bool]:
+    return anywhere(condition), False
+
+
 def _join(axis: int, array: Array) -> Array:
     """Merge a leading axis of groups into the lanes."""
     lanes = axis % (array.ndim - 1)

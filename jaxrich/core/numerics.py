@@ -1,7 +1,7 @@
 """Arithmetic that keeps its digits, and its gradients finite."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 
@@ -20,6 +20,16 @@ def sqrt(value: Array) -> Array:
 def log(value: Array) -> Array:
     """The log of positive values, and zero elsewhere: for terms that are then weighted by zero."""
     return jnp.log(jnp.where(value > 0, value, 1))
+
+
+def pinned(value: Array, exact: Array) -> Array:
+    """The ``exact`` value at an edge, with the gradient of the formula that reaches it."""
+    return lax.stop_gradient(exact) + (value - lax.stop_gradient(value))
+
+
+def positive(value: Array) -> Array:
+    """The positive part, with the slope 1 at zero, where ``jnp.maximum`` would halve it."""
+    return jnp.where(value < 0, 0, value)
 
 
 def snap(value: Array) -> Array:

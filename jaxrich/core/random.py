@@ -15,6 +15,7 @@ from jax import Array, lax
 from jaxtyping import Bool
 
 from jaxrich.core import solve
+from jaxrich.core.mapping import anywhere
 from jaxrich.core.numerics import log_rising_large, snap
 from jaxrich.core.shapes import RandomKey, Scalar, Steps, Values
 
@@ -92,7 +93,7 @@ def multinomial(key: RandomKey, trials: Array, weights: Array) -> Array:
     def cell(left: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         index, chance = row
         count = solve.branch(
-            jnp.any(chance > 0),
+            anywhere(chance > 0),
             lambda: binomial(jax.random.fold_in(key, index), left, chance),
             lambda: jnp.zeros_like(left),
         )
@@ -117,7 +118,7 @@ def rejection(
         return _Attempt(state.number + 1, value, state.wanted & ~accept)
 
     start = _Attempt(1, value, wanted)
-    end = solve.repeat(again, start, lambda x: x.wanted.any() & (x.number < rounds))
+    end = solve.repeat(again, start, lambda x: anywhere(x.wanted) & (x.number < rounds))
     return jnp.where(end.wanted, jnp.nan, end.value)
 
 
@@ -159,4 +160,4 @@ def _invert(key: RandomKey, first: Array, ratio: Callable[[Array], Array], mean:
 
     left = jax.random.uniform(jax.random.fold_in(key, 0), first.shape, first.dtype)
     start = _Inversion(jnp.zeros((), first.dtype), first, left, jnp.zeros_like(first))
-    return solve.repeat(advance, start, lambda x: jnp.any(x.left >= 0) & (x.k < 256)).result
+    return solve.repeat(advance, start, lambda x: anywhere(x.left >= 0) & (x.k < 256)).result

@@ -1,64 +1,170 @@
 """Samples of species whose counts have no upper bound, gathered into a fixed number of pairs."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jaxtyping import Float, Int
 
 from jaxrich.core import solve
-from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.random import binomial, gamma, poisson
-from jaxrich.core.shapes import RandomKey
+from jaxrich.core.frequencies import Frequencies, is_count
+from jaxrich.core.mapping import anywhere
+from jaxrich.core.numerics import divide
+from jaxrich.core.random import binomial, gamma, multinomial, poisson
+from jaxrich.core.shapes import Flag, RandomKey
 
-_BLOCK = 256
+_BLOCK, _LANES = 256, 32
+
+
+class _Tally(NamedTuple):
+    """A third of the pairs tally the counts 1, 2, …, and each other holds one larger count."""
+
+    used: Int[Array, ""]
+    abundance: Float[Array, " width"]
+    species: Float[Array, " width"]
+
+    @classmethod
+    def empty(cls, width: int, dtype: Any) -> "_Tally":
+        return cls(
+            jnp.array(width // 3), jnp.arange(1, width + 1, dtype=dtype), jnp.zeros(width, dtype)
+        )
+
+    def add(self, counts: Array) -> "_Tally":
+        width = len(self.species)
+        large = counts > width // 3
+
+        def with_large() -> _Tally:
+            slot = jnp.where(large, self.used + jnp.cumsum(large) - 1, width)
+            abundance = self.abundance.at[slot].set(counts, mode="drop")
+            return _Tally(self.used + large.sum(), abundance, species.at[slot].set(1, mode="drop"))
+
+        slot = jnp.where((counts > 0) & ~large, counts - 1, width).astype(jnp.uint32)
+        species = self.species.at[slot].add(1, mode="drop")
+        return solve.branch(anywhere(large), with_large, lambda: self._replace(species=species))
+
+    def result(self, legal: Array) -> Frequencies:
+        """NaN if the pairs ran out, which estimators report as ``INVALID``."""
+        fits = legal & (self.used <= len(self.species))
+        return Frequencies(self.abundance, jnp.where(fits, self.species, jnp.nan))
 
 
 def collect(
     key: RandomKey, species: Array, draw: Callable[[Array, tuple[int]], Array], width: int
 ) -> Frequencies:
-    """The frequencies of ``species`` independent counts from ``draw(key, shape)``.
+    """The frequencies of ``species`` independent counts from ``draw(key, shape)``."""
 
-    A third of the pairs tally the counts 1, 2, … and each other pair holds one species with a
-    larger count. If those run out the result is NaN, which estimators report as ``INVALID``.
-    """
-    head, dtype = width // 3, species.dtype
-
-    def add(block: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        used, abundance, tally = state
+    def add(block: Array, tally: _Tally) -> _Tally:
         counts = draw(jax.random.fold_in(key, block), (_BLOCK,))
-        counts = jnp.where(block * _BLOCK + jnp.arange(_BLOCK) < species, counts, 0)
-        large = counts > head
-        slot = jnp.where(
-            large, used + jnp.cumsum(large) - 1, jnp.minimum(counts, head).astype(int) - 1
-        )
-        slot = jnp.where(counts > 0, slot, width)
-        abundance = abundance.at[slot].set(counts, mode="drop")
-        return used + large.sum(), abundance, tally.at[slot].add(1, mode="drop")
+        return tally.add(jnp.where(block * _BLOCK + jnp.arange(_BLOCK) < species, counts, 0))
 
-    start = (jnp.array(head), jnp.arange(1, width + 1, dtype=dtype), jnp.zeros(width, dtype))
     blocks = jnp.ceil(jnp.nan_to_num(species, posinf=0) / _BLOCK).astype(int)
-    used, abundance, tally = solve.count(0, blocks, add, start)
-    return Frequencies(abundance, jnp.where((used <= width) & (species >= 0), tally, jnp.nan))
+    return solve.count(0, blocks, add, _Tally.empty(width, species.dtype)).result(species >= 0)
 
 
 def gamma_poisson(
     key: RandomKey, richness: Array, alpha: Array, delta: Array, *, width: int
 ) -> Frequencies:
-    """One sample with Gamma(α, rate δ) Poisson means. Unseen species cost nothing.
-
-    A seen species' first individual arrives at a time t in (0, 1) with survival (δ/(δ + t))^α;
-    given t, its rate is Gamma(α + 1, δ + t), and the rest arrive at that rate until time 1.
-    """
+    """One sample with Gamma(α, rate δ) Poisson means. Unseen species cost nothing."""
     seen_key, counts_key = jax.random.split(key)
     seen = -jnp.expm1(-alpha * jnp.log1p(1 / delta))
 
     def draw(key: RandomKey, shape: tuple[int]) -> Array:
-        time_key, rate_key, count_key = jax.random.split(key, 3)
-        u = jax.random.uniform(time_key, shape, seen.dtype)
-        time = jnp.minimum(delta * jnp.expm1(-jnp.log1p(-u * seen) / alpha), 1)
-        rate = gamma(rate_key, jnp.full(shape, alpha + 1)) / (delta + time)
-        return 1 + poisson(count_key, rate * (1 - time))
+        return seen_gamma_poisson(key, alpha, delta, shape)
 
     species = jnp.where((alpha > 0) & (delta > 0), binomial(seen_key, richness, seen), jnp.nan)
     return collect(counts_key, species, draw, width)
+
+
+def seen_gamma_poisson(
+    key: RandomKey, alpha: Array, delta: Array, shape: tuple[int, ...] | None = None
+) -> Array:
+    """Gamma-Poisson counts, given that they are not zero.
+
+    A seen species' first individual arrives at a time t in (0, 1) with survival (δ/(δ + t))^α;
+    given t, its rate is Gamma(α + 1, δ + t), and the rest arrive at that rate until time 1.
+    """
+    seen, shape = -jnp.expm1(-alpha * jnp.log1p(1 / delta)), shape or alpha.shape
+    time_key, rate_key, count_key = jax.random.split(key, 3)
+    u = jax.random.uniform(time_key, shape, seen.dtype)
+    time = jnp.minimum(delta * jnp.expm1(-jnp.log1p(-u * seen) / alpha), 1)
+    rate = gamma(rate_key, jnp.full(shape, alpha + 1)) / (delta + time)
+    return 1 + poisson(count_key, rate * (1 - time))
+
+
+class _Deal(NamedTuple):
+    """The individuals and the weight that each lane's remaining species have among them."""
+
+    left: Float[Array, " lanes"]
+    weight: Float[Array, " lanes"]
+    tally: _Tally
+
+
+def individuals(
+    key: RandomKey, weights: Array, species: Array, size: Array, *, width: int
+) -> Frequencies:
+    """One multinomial sample of rows of equally weighted species.
+
+    The species are dealt to a few lanes like cards, the rarest first, so that those drawn together
+    cost the same. The individuals are split among the lanes, and then each takes a binomial share
+    of what its lane has left.
+    """
+    deck = _Deck.of(weights, species)
+    totals = deck.weights @ deck.hands()
+    legal = deck.legal & is_count(size) & ((totals.sum() > 0) | (size == 0))
+
+    def deal(turn: Array, state: _Deal) -> _Deal:
+        own, last = deck.dealt(turn)
+        chance = jnp.where(last, 1, divide(own, state.weight))
+        counts = binomial(jax.random.fold_in(key, turn + 1), state.left, chance)
+        return _Deal(state.left - counts, state.weight - own, state.tally.add(counts))
+
+    left = multinomial(jax.random.fold_in(key, 0), jnp.where(legal, size, 0), totals)
+    start = _Deal(left, totals, _Tally.empty(width, totals.dtype))
+    return solve.count(0, deck.turns, deal, start).tally.result(legal)
+
+
+def presences(
+    key: RandomKey, chances: Array, species: Array, units: Array, *, width: int
+) -> Frequencies:
+    """The frequencies of independent binomial counts, for rows of species with equal chances."""
+    deck = _Deck.of(chances, species)
+    legal = deck.legal & is_count(units) & jnp.all(chances <= 1)
+
+    def deal(turn: Array, tally: _Tally) -> _Tally:
+        trials = jnp.where(legal, units, 0)
+        return tally.add(binomial(jax.random.fold_in(key, turn), trials, deck.dealt(turn)[0]))
+
+    return solve.count(0, deck.turns, deal, _Tally.empty(width, chances.dtype)).result(legal)
+
+
+class _Deck(NamedTuple):
+    """Rows in rising order of weight, and how many species there are up to the end of each."""
+
+    weights: Float[Array, " rows"]
+    ends: Int[Array, " rows"]
+    legal: Flag
+
+    @classmethod
+    def of(cls, weights: Array, species: Array) -> "_Deck":
+        weights, species = lax.stop_gradient((weights, species))
+        legal = jnp.all(jnp.isfinite(weights) & (weights >= 0) & is_count(species))
+        species = jnp.where(legal & (weights > 0), species, 0).astype(int)
+        weights, species = lax.sort((jnp.where(legal, weights, 0), species), num_keys=1)
+        return cls(weights, jnp.cumsum(species), legal)
+
+    @property
+    def turns(self) -> Array:
+        return -(-self.ends[-1] // _LANES)
+
+    def hands(self) -> Array:
+        """How many species of each row go to each lane."""
+        edges = jnp.append(0, self.ends)[:, None] - jnp.arange(_LANES)[None]
+        return jnp.diff(-(-edges // _LANES), axis=0).astype(self.weights.dtype)
+
+    def dealt(self, turn: Array) -> tuple[Array, Array]:
+        """The weight of each lane's species at this turn, and whether it is the lane's last."""
+        number = turn * _LANES + jnp.arange(_LANES)
+        row = jnp.searchsorted(self.ends, number, side="right", method="scan_unrolled")
+        return self.weights.at[row].get(mode="fill", fill_value=0), number + _LANES >= self.ends[-1]

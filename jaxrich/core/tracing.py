@@ -14,13 +14,28 @@ from jaxrich.core.status import InputError
 _axes = jax.make_user_context(default_value=frozenset())
 
 
-def compiled(*static: str) -> Callable[[F], F]:
-    """``jax.jit`` of :func:`sheltered`, with the named static arguments."""
+def compiled(*static: str, padded: bool = True) -> Callable[[F], F]:
+    """``jax.jit`` of :func:`sheltered`, with the named static arguments.
+
+    Data that are not traced are first ``padded`` to one of a few widths, which share compilations.
+    """
 
     def decorate(function: F) -> F:
-        return cast(F, jax.jit(sheltered(function), static_argnames=static))
+        jitted = jax.jit(sheltered(function), static_argnames=static)
+
+        @wraps(jitted)
+        def call(*arguments: Any, **options: Any) -> Any:
+            return jitted(*map(_widened, arguments), **{k: _widened(x) for k, x in options.items()})
+
+        for name in ("lower", "trace", "eval_shape", "clear_cache"):
+            setattr(call, name, getattr(jitted, name))
+        return cast(F, call if padded else jitted)
 
     return decorate
+
+
+def _widened(value: Any) -> Any:
+    return value._in_a_common_width() if hasattr(value, "_in_a_common_width") else value
 
 
 def sheltered(function: F) -> F:

@@ -187,3 +187,15 @@ def call(function: Callable[..., Any], key: Any, data: Any, options: Mapping[str
     """Call a function that is no registry entry, with the key and the options that it takes."""
     arguments = (key, data) if takes_key(function) else (data,)
     return function(*arguments, **accepted(function, options))
+
+
+def arguments(
+    function: Callable[..., Any], values: Mapping[str, Any], role: str, given: int
+) -> dict[str, Any]:
+    """What it accepts of a study's values, which must be all that it needs after ``given``."""
+    taken = accepted(function, values)
+    try:
+        inspect.signature(function).bind(*[None] * given, **taken)
+    except TypeError as error:
+        raise InputError(f"The design does not suit its {role}: {error}.") from None
+    return taken

@@ -23,7 +23,7 @@ from jaxrich.core.estimate import (
     reshaped,
 )
 from jaxrich.core.frequencies import Frequencies, screen
-from jaxrich.core.numerics import divide, expm1_over, log, sqrt
+from jaxrich.core.numerics import divide, expm1_over, log, pinned, sqrt
 from jaxrich.core.shapes import RandomKey, ScalarLike, ValuesLike
 from jaxrich.core.solve import root
 from jaxrich.core.status import InputError, Status
@@ -309,8 +309,8 @@ def _profile(
     estimate = jnp.nan_to_num(estimate)
     if measure == "hill":
         seen = jax.vmap(partial(_hill.observed, sample))(orders)
-        seen = jnp.where(orders == 0, sample.data.observed, seen)
-        estimate = jnp.where(orders == 0, seen + sample.unseen, estimate)
+        seen = jnp.where(orders == 0, pinned(seen, sample.data.observed), seen)
+        estimate = jnp.where(orders == 0, pinned(estimate, seen + sample.unseen), estimate)
         result = hill_result(seen, estimate, se, status, orders, level, (orders == 0) * 1.0, sample)
     else:
         status = flag(status, (is_small(sample), Status.SMALL_SAMPLE))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import Estimate, flag, log_interval, report, seal
 from jaxrich.core.frequencies import Frequencies, rare
 from jaxrich.core.numerics import divide, sqrt
@@ -34,6 +35,7 @@ __all__ = [
 ]
 
 
+@brief
 class Detection(NamedTuple):
     """The mean chance that one unit detects a species."""
 

@@ -7,7 +7,16 @@ from typing import Any
 from jaxrich.core.options import changed, decline
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
-from jaxrich.estimators._method import Method, Option, Target, accepted, call, resolve, takes_key
+from jaxrich.estimators._method import (
+    Method,
+    Option,
+    Target,
+    accepted,
+    arguments,
+    call,
+    resolve,
+    takes_key,
+)
 
 __all__ = [
     "METHODS",
@@ -16,6 +25,7 @@ __all__ = [
     "Option",
     "Target",
     "accepted",
+    "arguments",
     "call",
     "decline_unused",
     "find",

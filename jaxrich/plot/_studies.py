@@ -23,24 +23,29 @@ def study(results: Results) -> dict[str, Figure]:
     "error", "misses" and "standard_errors" follow Figures 2 to 4 of Durot et al.: they run along
     the design's column with the most values, with a row for each of the first 24 settings of the
     others.
-    "estimates" shows their spread, and "published" sets a paper's figures against ours.
+    "rejections" has a test's size and power, "estimates" shows their spread, and
+    "published" sets a paper's figures against ours.
 
     Example:
         >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
         >>> study = jr.study.Study(
         ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
         ... )
-        >>> results = jr.study.run(study, "results")
+        >>> results = jr.study.run(study)
         >>> jr.plot.study(results)["estimates"].savefig("estimates.png")
     """
     summary, design = results.summary, results.manifest["design"]
     columns = list(summary.columns[: summary.columns.get_loc("method")])
-    varied = [name for name in columns if summary[name].nunique() > 1] or [design["truth"]]
+    first = [design["truth"]] if design["truth"] in columns else columns[:1]
+    varied = [name for name in columns if summary[name].nunique() > 1] or first
     numeric = [name for name in varied if pd.api.types.is_numeric_dtype(summary[name])]
-    along = max(numeric or [design["truth"]], key=lambda name: summary[name].nunique())
+    along = max(numeric or first, key=lambda name: summary[name].nunique())
     others = [name for name in varied if name != along]
 
     def settings(frame: pd.DataFrame) -> pd.DataFrame:
+        if "statistic" in frame:
+            frame = frame.assign(method=(frame["method"] + " " + frame["statistic"]).str.strip())
+        frame = frame if "truth" in frame else frame.assign(truth=frame[design["truth"]])
         rows = frame[others].to_dict("records") if others else [{}] * len(frame)
         titles = [
             ", ".join(
@@ -54,17 +59,21 @@ def study(results: Results) -> dict[str, Figure]:
         return frame[frame["setting_title"].isin(frame["setting_title"].unique()[:_MAX_ROWS])]
 
     summary = settings(summary.assign(se_ratio=summary["median_se"] / summary["sd"]))
-    relative = summary.assign(
-        **{name: summary[name] / summary[design["truth"]] for name in _ERRORS}
-    )
-    figures = {"error": _lines(relative, along, _ERRORS, 0)}
+    figures = {}
+    if "rejection_rate" in summary:
+        tests = summary.dropna(subset="rejection_rate")
+        figures["rejections"] = _lines(tests, along, {"rejection_rate": "Share rejected"}, 0)
+    if not len(summary := summary.dropna(subset="truth")):
+        return figures
+    relative = summary.assign(**{name: summary[name] / summary["truth"] for name in _ERRORS})
+    figures["error"] = _lines(relative, along, _ERRORS, 0)
     if summary["intervals"].any():
         figures["misses"] = _lines(
             summary, along, _MISSES, (1 - design["options"].get("level", 0.95)) / 2
         )
         figures["standard_errors"] = _lines(summary, along, {"se_ratio": "Median SE / SD"}, 1)
     if summary["replicates"].sum() <= 1e6:
-        figures["estimates"] = _spread(settings(results.replicates()), along, design["truth"])
+        figures["estimates"] = _spread(settings(results.replicates()).dropna(subset="truth"), along)
     if len(published := results.published()):
         figures["published"] = _agreement(published)
     return figures
@@ -99,7 +108,7 @@ def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: f
     return figure
 
 
-def _spread(replicates: pd.DataFrame, along: str, truth: str) -> Figure:
+def _spread(replicates: pd.DataFrame, along: str) -> Figure:
     groups, methods = (
         list(replicates.groupby("setting_title", sort=False)),
         list(replicates["method"].unique()),
@@ -109,7 +118,7 @@ def _spread(replicates: pd.DataFrame, along: str, truth: str) -> Figure:
         values = np.sort(rows[along].unique())
         for index, method in enumerate(methods):
             part = rows[rows["method"] == method]
-            ratio = (part["estimate"] / part[truth]).groupby(part[along])
+            ratio = (part["estimate"] / part["truth"]).groupby(part[along])
             q = ratio.quantile([0.05, 0.25, 0.5, 0.75, 0.95]).unstack().reindex(values).to_numpy().T
             x, look = (
                 np.arange(len(values)) + 0.8 * ((index + 0.5) / len(methods) - 0.5),

@@ -14,8 +14,10 @@ import numpy as np
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import require_at_least
 from jaxrich.estimators import registry
+from jaxrich.estimators.community import Community
 
 Estimator = str | Callable[..., Any]
+Truth = str | Callable[..., Any] | None
 _RESERVED = {"method", "replicate", "replicates", "observed", "estimate", "status", "bias", "sd"}
 
 
@@ -42,11 +44,16 @@ class Study:
         generate: ``generate(key, …)`` makes one data set, as those of ``jr.simulate`` do.
         cells: One mapping of columns to values for each cell of the design.
         methods: Method names, or a mapping from labels to names or functions. A function is
-            ``f(data)`` or ``f(key, data)``, and returns a number or a result with an ``estimate``.
+            ``f(data)`` or ``f(key, data)``, and returns a number, a result with an ``estimate``,
+            a test (a boolean, or a result with a ``p_value``), or a dict of these by name.
         replicates: Data sets per cell.
         seed: Fixes every result.
         name: A label for the manifest.
-        truth: The column that holds the true value.
+        truth: A column; the community's "richness", "hill" or "coverage"; a function of columns,
+            of ``cell`` or of ``community``; or None. Or a mapping to these, from the names of
+            statistics or methods.
+        community: A ``Community``, or a function of columns that gives one, such as
+            ``jr.Community.lognormal``. It goes to whatever has a parameter of this name.
         options: Further arguments for all cells, such as ``draws``.
         traced: Columns passed as arrays, so that cells which differ only there compile once.
         batch: Data sets computed at once on a CPU. An accelerator takes several such batches.
@@ -58,7 +65,8 @@ class Study:
     replicates: int = field(default=1000, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     name: str = field(default="study", kw_only=True)
-    truth: str = field(default="richness", kw_only=True)
+    truth: Truth | Mapping[str, Truth] = field(default="richness", kw_only=True)
+    community: Community | Callable[..., Community] | None = field(default=None, kw_only=True)
     options: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     traced: Sequence[str] = field(default=(), kw_only=True)
     batch: int = field(default=50, kw_only=True)
@@ -71,10 +79,20 @@ class Study:
             )
         if not self.cells or not self.methods:
             raise InputError("A study needs at least one cell and one method.")
+        if any(isinstance(x, Community) for cell in self.cells for x in cell.values()):
+            raise InputError("A cell holds numbers and text: give community= a function of them.")
+        column = self.community is None and "community" not in self.options
         object.__setattr__(self, "cells", [plain(dict(cell)) for cell in self.cells])
         for cell in self.cells:
-            if not isinstance(cell.get(self.truth), int | float):
-                raise InputError(f"Each cell needs its true value in the column {self.truth!r}.")
+            if (
+                column
+                and isinstance(self.truth, str)
+                and not isinstance(cell.get(self.truth), int | float)
+            ):
+                raise InputError(
+                    f"Each cell needs its true value in the column {self.truth!r}; "
+                    "or give another truth."
+                )
             if clash := _RESERVED & cell.keys():
                 raise InputError(f"The results use the column {min(clash)!r}; rename it.")
         if len({json.dumps(cell, sort_keys=True) for cell in self.cells}) < len(self.cells):
@@ -98,6 +116,8 @@ def plain(value: Any) -> Any:
     """The value as JSON would give it back."""
 
     def convert(item: Any) -> Any:
+        if isinstance(item, Community):
+            return [item.weights, item.species]
         if hasattr(item, "tolist"):
             return item.tolist()
         return list(item) if isinstance(item, range) else _fingerprint(item)
@@ -154,4 +174,5 @@ def describe(study: Study) -> dict[str, Any]:
             "truth": study.truth,
             "options": dict(study.options),
         }
+        | ({} if study.community is None else {"community": study.community})
     )

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ import numpy as np
 from jaxrich.core.files import atomic
 from jaxrich.core.status import InputError
 
-FORMAT_VERSION = 2
+# Format 3 adds the columns and their truths. A study that needs neither is written as format 2.
+FORMAT_VERSION = 3
 # What format 1 meant without saying so. It has the same files, and is resumed as it was begun.
 _IMPLIED_IN_1 = {"keep_cutoff": True}
 LOCK = ".lock"
@@ -27,7 +28,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         found, _, _ = manifest["format_version"], manifest["design"]["cells"], manifest["batch"]
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder} is not a study folder: it has no readable manifest.") from None
-    if found not in (1, FORMAT_VERSION):
+    if found not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{folder} has format version {found}; upgrade jaxrich to open it.")
     return manifest
 
@@ -43,7 +44,7 @@ def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
     stored = manifest["design"]
     if manifest["format_version"] == 1:
         stored, design = (x | {"options": _IMPLIED_IN_1 | x["options"]} for x in (stored, design))
-    for part, value in design.items():
+    for part, value in (dict.fromkeys(stored.keys() & {"community"}) | design).items():
         extended = part == "replicates" and value > stored.get(part, value)
         if stored.get(part) != value and not extended:
             raise InputError(
@@ -59,18 +60,31 @@ def versions() -> dict[str, str]:
 
 
 def new_manifest(
-    design: dict[str, Any], batch: int, device: str, provenance: dict[str, str]
+    design: dict[str, Any],
+    batch: int,
+    device: str,
+    provenance: dict[str, str],
+    statistics: dict[str, Any],
 ) -> dict[str, Any]:
     """That of a study begun now."""
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if statistics else 2,
         "design": design,
         "seed": design["seed"],
         "batch": batch,
         "device": device,
         "versions": versions(),
         "provenance": provenance,
-    }
+    } | statistics
+
+
+def statistics(manifest: dict[str, Any]) -> tuple[list[list[str]], list[list[float | None]]]:
+    """Each column's method, name and kind; and each cell's truth for each column."""
+    if "columns" in manifest:
+        return manifest["columns"], manifest["truths"]
+    design = manifest["design"]
+    columns = [[label, "", "estimate"] for label, _ in design["methods"]]
+    return columns, [[cell[design["truth"]]] * len(columns) for cell in design["cells"]]
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
@@ -111,7 +125,12 @@ def read_cell(folder: Path, cell: int, most: int | None = None) -> Chunk | None:
             raise InputError(f"{path} is damaged; delete it and run the study again.") from None
         if most is not None and end >= most:
             break
-    return {x: np.concatenate([p[x] for p in parts])[:most] for x in FIELDS} if parts else None
+    return {name: x[:most] for name, x in joined(parts).items()} if parts else None
+
+
+def joined(parts: Sequence[Chunk]) -> Chunk:
+    """Several chunks as one."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in FIELDS}
 
 
 def _cell_folder(folder: Path, cell: int) -> Path:

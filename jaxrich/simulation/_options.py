@@ -10,6 +10,7 @@ from jaxrich.core.options import Unused, parameters
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.estimators import registry
+from jaxrich.estimators.community import Community
 from jaxrich.simulation._design import Study, labelled
 
 
@@ -35,7 +36,7 @@ def check_options(study: Study, *, stored: bool) -> None:
             except InputError as error:
                 fault(str(error), fatal=not isinstance(values[name], int | float))
     columns = {name for cell in study.cells for name in cell}
-    idle = columns - {name for in_cell, name in used if in_cell} - {study.truth}
+    idle = columns - {name for in_cell, name in used if in_cell} - _read_by_truths(study)
     without = [{k: x for k, x in cell.items() if k not in idle} for cell in study.cells]
     repeats = len({json.dumps(cell, sort_keys=True) for cell in without}) < len(without)
 
@@ -63,14 +64,30 @@ def _taken(
     study: Study, values: Mapping[str, Any]
 ) -> tuple[set[str], dict[str, registry.Option | None]]:
     """The names that the generator and the methods have; and the values that they take."""
-    known: set[str] = set()
-    taken: dict[str, registry.Option | None] = {}
-    for method in (study.generate, *labelled(study).values()):
+    known = {"level"}  # that of a test's rejections, whatever else takes it
+    taken: dict[str, registry.Option | None] = dict.fromkeys(values.keys() & known)
+    for method in (study.generate, *labelled(study).values(), *_functions(study)):
         if isinstance(method, str):
             entry = registry.find(method, incidence="units" in values)
             known |= {*entry.shared, *(option.name for option in entry.options)}
             taken |= dict.fromkeys(values.keys() & entry.shared) | entry.taken(values)
         else:
-            known |= set(parameters(method)[1:]) - {"data"}
+            known |= set(parameters(method)) - {"key", "data"}
             taken = dict.fromkeys(registry.accepted(method, values)) | taken
     return known, taken
+
+
+def _sources(study: Study) -> list[Any]:
+    return list(study.truth.values()) if isinstance(study.truth, Mapping) else [study.truth]
+
+
+def _functions(study: Study) -> list[Any]:
+    """Those that make the community and the truths."""
+    own = (getattr(Community, x, None) if isinstance(x, str) else x for x in _sources(study))
+    return list(filter(callable, (study.community, *own)))
+
+
+def _read_by_truths(study: Study) -> set[str]:
+    if any("cell" in parameters(function) for function in _functions(study)):
+        return {name for cell in study.cells for name in cell}
+    return {x for x in _sources(study) if isinstance(x, str)}

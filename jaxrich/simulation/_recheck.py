@@ -17,6 +17,7 @@ import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
+from jaxrich.estimators.community import Community
 from jaxrich.simulation import _folder
 from jaxrich.simulation._design import Study, labelled
 
@@ -33,12 +34,13 @@ def is_ours(value: Any) -> bool:
         return value.__globals__.get("__name__", "").startswith("jaxrich.")
     if hasattr(value, "__wrapped__"):
         return is_ours(value.__wrapped__)
-    return value is None or isinstance(value, str | int | float | range) or hasattr(value, "dtype")
+    inert = isinstance(value, str | int | float | range | Community)
+    return inert or value is None or hasattr(value, "dtype")
 
 
 def suspects(study: Study) -> list[int]:
     """The methods, by position, whose results depend on a user's code."""
-    shared = is_ours([study.generate, *study.options.values()])
+    shared = is_ours([study.generate, study.community, *study.options.values()])
     return [i for i, x in enumerate(labelled(study).values()) if not (shared and is_ours(x))]
 
 
@@ -56,17 +58,16 @@ def compare(
     Another release may correct an interval or change a random stream, and under NUTS another
     machine changes every draw. A difference that those could explain is a warning.
     """
-    stored, fresh = (
-        {name: np.concatenate([x[name] for x in side]) for name in _folder.FIELDS}
-        for side in zip(*pairs, strict=True)
-    )
+    stored, fresh = map(_folder.joined, zip(*pairs, strict=True))
+    labels = np.array([x[0] for x in _folder.statistics(_folder.read_manifest(folder))[0]])
 
-    def differ(name: str, column: int, tolerance: float) -> np.ndarray:
+    def differ(name: str, column: np.ndarray, tolerance: float) -> np.ndarray:
         a, b = stored[name][:, column], fresh[name][:, column]
         return ~np.isclose(a, b, tolerance, 0, equal_nan=True)
 
-    for column in suspects(study):
-        label, method = list(labelled(study).items())[column]
+    for index in suspects(study):
+        label, method = list(labelled(study).items())[index]
+        column = labels == label
         if not any(differ(name, column, _ROUNDING).any() for name in _folder.FIELDS):
             continue
         function: Callable[..., Any] = (
@@ -84,6 +85,20 @@ def compare(
             f"{label} does not quite give the results stored in {folder}, which another release "
             "or machine computed. If you changed what it reads, choose another folder.",
             stacklevel=2,
+        )
+
+
+def compare_statistics(folder: Path, manifest: dict[str, Any], now: dict[str, Any]) -> None:
+    """Refuse the folder if the methods give other statistics now, or the truths have moved."""
+    # Formats 1 and 2 stored a boolean as any other number.
+    if manifest["format_version"] < 3 and not any(x[1] for x in now.get("columns", ())):
+        return
+    old, new = (np.array(x.get("truths"), float) for x in (manifest, now))
+    same = manifest.get("columns") == now.get("columns")
+    if not (same and np.allclose(old, new, _ROUNDING, 0, equal_nan=True)):
+        raise InputError(
+            f"{folder} holds another design, which differs in its statistics or their truths; "
+            "choose another folder."
         )
 
 

@@ -18,18 +18,27 @@ from jaxrich.simulation._published import compare
 
 @dataclass(frozen=True)
 class Results:
-    """A study folder, finished or not."""
+    """A study folder, finished or not; or a study in memory, which ``held`` has by cell."""
 
-    folder: Path
+    folder: Path | None
     manifest: dict[str, Any]
+    held: dict[int, _folder.Chunk] | None = None
+
+    def __repr__(self) -> str:
+        design, place = self.manifest["design"], self.folder or "memory"
+        sizes = f"{len(design['cells'])} cells × {design['replicates']:,} replicates"
+        return f"<Results of {design['name']}, {sizes}, in {place}>"
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """One row for each cell and method: what summary.csv holds."""
-        truth = self.manifest["design"]["truth"]
+        """One row for each cell, method and statistic: what summary.csv holds."""
+        level = self.manifest["design"]["options"].get("level", 0.95)
         rows = [
-            cell | {"method": label} | _summarise(values, cell[truth])
-            for cell, label, values in self._columns()
+            names
+            | _rejections(values["estimate"], kind, 1 - names.get("level", level))
+            | ({"mean": _mean(values["estimate"])} if "truth" in names else {})
+            | _summarise(values, truth)
+            for names, kind, truth, values in self._columns()
         ]
         return self._design_first(pd.DataFrame(rows))
 
@@ -41,16 +50,16 @@ class Results:
             >>> study = jr.study.Study(
             ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
             ... )
-            >>> results = jr.study.run(study, "results")
+            >>> results = jr.study.run(study)
             >>> print(len(results.replicates()))
             9
         """
         frames = []
-        for cell, label, values in self._columns():
+        for cell, _, _, values in self._columns():
             count = len(values["status"])
             words = np.array([status.word for status in Status])[values["status"]]
             names = {name: [value] * count for name, value in cell.items()}
-            names |= {"method": [label] * count, "replicate": range(count)}  # type: ignore[dict-item]
+            names |= {"replicate": range(count)}  # type: ignore[dict-item]
             frames.append(pd.DataFrame(names | values | {"status": words}))
         return self._design_first(
             pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
@@ -64,18 +73,24 @@ class Results:
             >>> study = jr.study.Study(
             ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
             ... )
-            >>> results = jr.study.run(study, "results")
+            >>> results = jr.study.run(study)
             >>> print(results.published().empty)
             True
         """
         return compare(self.manifest["design"], self.summary)
 
-    def _columns(self) -> Iterator[tuple[dict[str, Any], str, _folder.Chunk]]:
-        design = self.manifest["design"]
-        for index, cell in enumerate(design["cells"]):
-            if (stored := _folder.read_cell(self.folder, index)) is not None:
-                for column, (label, _) in enumerate(design["methods"]):
-                    yield cell, label, {name: x[:, column] for name, x in stored.items()}
+    def _columns(self) -> Iterator[tuple[dict[str, Any], str, float, _folder.Chunk]]:
+        """The names of each row of the summary, its kind, its truth and its replicates."""
+        columns, truths = _folder.statistics(self.manifest)
+        named = any(name for _, name, _ in columns)
+        for index, cell in enumerate(self.manifest["design"]["cells"]):
+            held = self.held or {}
+            stored = _folder.read_cell(Path(self.folder), index) if self.folder else held.get(index)
+            for i, (label, name, kind) in enumerate(columns if stored else ()):
+                truth = float(np.array(truths[index][i], float))
+                names = cell | {"method": label} | ({"statistic": name} if named else {})
+                names |= {"truth": truth} if "truths" in self.manifest else {}
+                yield names, kind, truth, {k: x[:, i] for k, x in (stored or {}).items()}
 
     def _design_first(self, frame: pd.DataFrame) -> pd.DataFrame:
         names = [name for cell in self.manifest["design"]["cells"] for name in cell]
@@ -97,14 +112,27 @@ def load(folder: str | PathLike[str]) -> Results:
     return Results(Path(folder), _folder.read_manifest(Path(folder)))
 
 
+def _mean(values: np.ndarray) -> float:
+    return pd.Series(values).loc[np.isfinite].mean()
+
+
+def _rejections(values: np.ndarray, kind: str, size: float) -> dict[str, float]:
+    """A test's size where the null holds, and its power elsewhere."""
+    if kind == "estimate":
+        return {}
+    given = values[np.isfinite(values)]
+    rejects = pd.Series(given <= size * (1 + 1e-12) if kind == "p_value" else given, dtype=float)
+    return {"rejection_rate": rejects.mean(), "rejection_rate_mcse": rejects.sem()}
+
+
 def _summarise(values: _folder.Chunk, truth: float) -> dict[str, float]:
     """Monte Carlo errors follow Morris, White and Crowther (2019)."""
     estimates = pd.Series(values["estimate"]).loc[np.isfinite]
     errors, count = estimates - truth, len(estimates)
-    has_interval = ~np.isnan(values["lower"]) & ~np.isnan(values["upper"])
+    has_interval = ~np.isnan(values["lower"]) & ~np.isnan(values["upper"] + truth)
     above = pd.Series(values["lower"][has_interval] > truth, dtype=float)
     below = pd.Series(values["upper"][has_interval] < truth, dtype=float)
-    sd, rmse = errors.std(), math.sqrt((errors**2).mean())
+    sd, rmse = (estimates if math.isnan(truth) else errors).std(), math.sqrt((errors**2).mean())
     margin = 0.5 / math.sqrt(max(count, 1))
     statuses = np.bincount(values["status"], minlength=len(Status))
     return {
@@ -116,7 +144,7 @@ def _summarise(values: _folder.Chunk, truth: float) -> dict[str, float]:
         "upper_below_truth": below.mean(),
         "median_se": pd.Series(values["se"]).median(),
         "bias_mcse": errors.sem(),
-        "sd_mcse": ((errors - errors.mean()) ** 2).sem() / (2 * sd) if sd else 0.0,
+        "sd_mcse": ((estimates - estimates.mean()) ** 2).sem() / (2 * sd) if sd else 0.0,
         "rmse_mcse": (errors**2).sem() / (2 * rmse) if rmse else 0.0,
         "median_mcse": (estimates.quantile(0.5 + margin) - estimates.quantile(0.5 - margin)) / 2,
         "lower_above_truth_mcse": above.sem(),

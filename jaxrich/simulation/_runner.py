@@ -30,10 +30,11 @@ from jaxrich.core.status import InputError
 from jaxrich.core.tracing import require_at_least
 from jaxrich.simulation import _folder, _hosts, _recheck
 from jaxrich.simulation._chunk import chunk, separate
-from jaxrich.simulation._design import Study, describe
+from jaxrich.simulation._design import Study, describe, plain
 from jaxrich.simulation._options import check_options
 from jaxrich.simulation._results import Results, load
 from jaxrich.simulation._sharding import Sharded
+from jaxrich.simulation._truths import Column, truths
 
 _SAVE_SECONDS = 10
 _SAVE_REPLICATES = 100_000
@@ -42,7 +43,7 @@ _BY_DEVICE = float("1e9")  # told from a budget of 1e9 that the caller gave by i
 
 def run(
     study: Study,
-    folder: str | PathLike[str],
+    folder: str | PathLike[str] | None = None,
     *,
     memory: float = _BY_DEVICE,
     chunk_size: int | None = None,
@@ -52,8 +53,8 @@ def run(
 
     Args:
         study: The design. A folder that holds another is refused untouched.
-        folder: Where the results go. With several hosts only the first needs it, and the others
-            return None.
+        folder: Where the results go; with none they stay in memory. With several hosts only the
+            first needs it, and the others return None.
         memory: Bytes of working memory for each device: by default 1 GB of a CPU's, and 60% of
             an accelerator's. A CPU's batch shrinks to fit it, and an accelerator's grows to fill
             it.
@@ -66,14 +67,14 @@ def run(
         >>> study = jr.study.Study(
         ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
         ... )
-        >>> results = jr.study.run(study, "results")
+        >>> results = jr.study.run(study)
         >>> print(results.summary["replicates"].tolist())
         [9]
     """
     require_at_least(1, chunk_size=1 if chunk_size is None else chunk_size)
     if not memory > 0:
         raise InputError(f"The memory must be above 0, not {memory}.")
-    folder, leader = Path(folder), jax.process_index() == 0
+    folder, leader = None if folder is None else Path(folder), jax.process_index() == 0
     if jax.process_count() > 1:
         _hosts.restore_sigterm()
     budget = platform.memory() if memory is _BY_DEVICE else memory
@@ -84,8 +85,8 @@ def run(
         batch, blocks, version, *done = _hosts.agree(plan, 3 + len(study.cells))
         programs.raw = version == 1
         if any(done) and _recheck.suspects(study):
-            _compare_with_stored(programs, folder, batch, blocks, done, budget)
-        if leader:
+            _compare_with_stored(programs, Path(folder or ""), batch, blocks, done, budget)
+        if leader and folder:
             _folder.extend(folder, study.replicates)
         total = study.replicates * len(study.cells)
         shown = None if progress and leader else True
@@ -104,6 +105,9 @@ def run(
         store.flush()
         if not leader:
             return None
+        if folder is None:
+            kept = {cell: _folder.joined(parts) for cell, parts in store.kept.items()}
+            return Results(None, programs.manifest(batch, blocks), kept)
         results = load(folder)
         for name, table in (("summary", results.summary), ("published", results.published())):
             if len(table):
@@ -128,6 +132,7 @@ class _Programs:
         #: In format 1 a method's name meant its bare function, with no adaptation to the sample.
         self.raw = False
         self.parts = [separate(study, cell) for cell in study.cells]
+        self.columns: list[Column] = []
         self.compiled: dict[tuple[Any, ...], Sharded] = {}
         alike: dict[str, list[int]] = {}
         for index, (static, traced) in enumerate(self.parts):
@@ -140,7 +145,7 @@ class _Programs:
     def get(self, cells: list[int], batch: int, blocks: int) -> Sharded:
         name = cells[0], batch, blocks, self.raw
         if name not in self.compiled:
-            function = partial(chunk, self.study, self.raw, self.parts[cells[0]][0])
+            function = partial(chunk, self.study, self.raw, self.columns, self.parts[cells[0]][0])
             example = self.inputs(_Block(cells[0], 0), batch)
             self.compiled[name] = Sharded(lambda inputs: function(*inputs), example, blocks)
         return self.compiled[name]
@@ -148,6 +153,24 @@ class _Programs:
     def memory(self, batch: int, blocks: int) -> int:
         """The most bytes that any cell needs on one device."""
         return max(self.get(cells, batch, blocks).memory for cells in self.families)
+
+    def statistics(self) -> dict[str, Any]:
+        """What format 3 adds, once a program is traced; nothing if the design implies it."""
+        study = self.study
+        named = any(x.name or x.kind != "estimate" for x in self.columns)
+        if (
+            not named
+            and isinstance(study.truth, str)
+            and all(study.truth in x for x in study.cells)
+        ):
+            return {}
+        return plain({"columns": self.columns, "truths": truths(study, self.columns)})
+
+    def manifest(self, batch: int, blocks: int) -> dict[str, Any]:
+        """That of the study, if it begins now."""
+        device, provenance = jax.devices()[0].device_kind, _recheck.provenance(blocks)
+        design = describe(self.study)
+        return _folder.new_manifest(design, batch, device, provenance, self.statistics())
 
     def blocks_within(self, batch: int, budget: float) -> int:
         """How many blocks a device takes at once."""
@@ -163,17 +186,20 @@ class _Programs:
         return max(blocks, 1)
 
 
-def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) -> list[int]:
+def _open(programs: _Programs, folder: Path | None, memory: float, stack: ExitStack) -> list[int]:
     """Claim the folder; give the batch, the blocks, the format, and each cell's finished count."""
     study, design = programs.study, describe(programs.study)
     batch = asked = min(study.batch, study.replicates)
-    stored = _folder.existing(folder, design) is not None
+    stored = folder is not None and _folder.existing(folder, design) is not None
     check_options(study, stored=stored)
     if not stored:
         while (needed := programs.memory(batch, 1)) > memory:
             if batch == 1:
                 raise InputError(f"One data set needs {needed / 1e6:.3g} MB; allow more memory.")
             batch = max(min(batch // 2, int(batch * memory / needed)), 1)
+        fresh = programs.manifest(batch, blocks := programs.blocks_within(batch, memory))
+    if folder is None:
+        return [batch, blocks, _folder.FORMAT_VERSION, *[0] * len(study.cells)]
     folder.mkdir(parents=True, exist_ok=True)
     try:
         stack.enter_context(filelock.FileLock(folder / _folder.LOCK, timeout=0))
@@ -183,9 +209,7 @@ def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) ->
         leftover.unlink()
     manifest = _folder.existing(folder, design)
     if manifest is None:
-        provenance = _recheck.provenance(programs.blocks_within(batch, memory))
-        manifest = _folder.new_manifest(design, batch, jax.devices()[0].device_kind, provenance)
-        _folder.write_manifest(folder, manifest)
+        _folder.write_manifest(folder, manifest := fresh)
     if manifest["batch"] != batch and min(manifest["batch"], study.replicates) != asked:
         warnings.warn(
             f"The study in {folder} was begun with a batch of {manifest['batch']}, and keeps it "
@@ -195,6 +219,9 @@ def _open(programs: _Programs, folder: Path, memory: float, stack: ExitStack) ->
     batch, version = manifest["batch"], manifest["format_version"]
     programs.raw = version == 1
     done = [_folder.finished(folder, index) for index in range(len(study.cells))]
+    if stored and (version == 3 or _recheck.suspects(study)):
+        programs.memory(batch, 1)
+        _recheck.compare_statistics(folder, manifest, programs.statistics())
     idle = min(done) >= study.replicates and not _recheck.suspects(study)
     return [batch, 1 if idle else programs.blocks_within(batch, memory), version, *done]
 
@@ -271,6 +298,7 @@ class _Store:
         self.folder, self.chunk_size = folder, chunk_size
         self.saved, self.reached, self.since = list(done), list(done), time.monotonic()
         self.held: dict[int, list[_folder.Chunk]] = {}
+        self.kept: dict[int, list[_folder.Chunk]] = {}
 
     def add(self, results: _Computed, replicates: int) -> int:
         """Take what is new of some blocks, and say how much that was."""
@@ -289,7 +317,9 @@ class _Store:
     def flush(self) -> None:
         held, self.held, self.since = self.held, {}, time.monotonic()
         for cell, parts in held.items():
-            joined = {name: np.concatenate([x[name] for x in parts]) for name in _folder.FIELDS}
+            joined = _folder.joined(parts)
             if self.folder:
                 _folder.write_chunk(self.folder, cell, self.saved[cell], joined)
+            elif jax.process_index() == 0:
+                self.kept.setdefault(cell, []).append(joined)
             self.saved[cell] += len(joined["status"])

@@ -2,15 +2,22 @@
 
 import inspect
 import tomllib
+from collections.abc import Callable
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
+from jaxrich.core.tracing import require_choice
+from jaxrich.estimators import registry
+from jaxrich.estimators.community import Community
 from jaxrich.simulation import simulate
 from jaxrich.simulation._design import Study, grid
 
-_TYPES = {
+_FAMILIES = ("even", "lognormal", "gamma", "zipf", "broken_stick")
+_TYPES: dict[str, Any] = {
     "generate": str,
     "methods": list,
     "design": dict,
@@ -19,13 +26,17 @@ _TYPES = {
     "seed": int,
     "batch": int,
     "name": str,
-    "truth": str,
+    "truth": str | dict,
+    "community": str,
 }
 
 
 def from_toml(path: str | PathLike[str]) -> Study:
     """Read a design: ``generate`` names a function of ``jr.simulate``, ``methods`` lists names,
     the table ``design`` holds the columns to cross, and ``options`` holds other arguments.
+
+    ``community`` names a family of ``jr.Community``. A method with a dot in its name, such as
+    ``diversity.abundance``, is that function of ``jr``.
 
     Example:
         >>> lines = [
@@ -46,7 +57,8 @@ def from_toml(path: str | PathLike[str]) -> Study:
         if name not in _TYPES:
             raise InputError(f"{path.name} has an unknown key {name!r}; {suggest(name, _TYPES)}")
         if not isinstance(value, _TYPES[name]):
-            raise InputError(f"In {path.name}, {name} must be a {_TYPES[name].__name__}.")
+            kind = getattr(_TYPES[name], "__name__", "str or a table")
+            raise InputError(f"In {path.name}, {name} must be a {kind}.")
     if missing := {"generate", "methods", "design"} - settings.keys():
         raise InputError(f"{path.name} lacks the key {min(missing)!r}.")
     if not all(map(_are_numbers, settings["design"].values())):
@@ -56,6 +68,10 @@ def from_toml(path: str | PathLike[str]) -> Study:
         raise InputError(f"There is no generator {name!r}; {suggest(name, simulate.__all__)}")
     generate, methods = getattr(simulate, name), [str(m) for m in settings.pop("methods")]
     parameters = list(inspect.signature(generate).parameters.values())[1:]
+    if "community" in settings:
+        require_choice("community", settings["community"], _FAMILIES)
+        settings["community"] = getattr(Community, settings["community"])
+        parameters += inspect.signature(settings["community"]).parameters.values()
     needed = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
     traced = [name for name in needed if cells and name in cells[0]]
     for name, value in settings.get("options", {}).items():
@@ -65,7 +81,25 @@ def from_toml(path: str | PathLike[str]) -> Study:
         if numeric and not _are_numbers(value):
             raise InputError(f"In {path.name}, {name} must hold numbers, not {value!r}.")
     settings.setdefault("name", path.stem)
-    return Study(generate, cells, methods, traced=traced, **settings)
+    named = {name: _function(name) if "." in name else name for name in methods}
+    return Study(
+        generate,
+        cells,
+        named if any("." in x for x in methods) else methods,
+        traced=traced,
+        **settings,
+    )
+
+
+def _function(path: str) -> Callable[..., Any]:
+    module, _, name = path.partition(".")
+    try:
+        known = import_module(f"jaxrich.estimators.{module}").__all__
+    except (ImportError, AttributeError):
+        raise InputError(f"There is no method {path!r}, as jr has no module {module!r}.") from None
+    if name not in known:
+        raise InputError(f"There is no method {path!r}; {suggest(name, known)}")
+    return registry.resolve(path)
 
 
 def _are_numbers(value: object) -> bool:

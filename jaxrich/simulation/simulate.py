@@ -2,8 +2,8 @@
 
 Each gives ``Frequencies``, with a leading axis of replicates if ``samples`` is given. Parameters
 may be traced; ``samples`` and ``width`` may not. ``width`` is the number of pairs. By default it
-always suffices, which needs an untraced richness; a sample that overflows a smaller one is NaN,
-which estimators report as ``INVALID``.
+always suffices if the richness or the size is not traced; a sample that overflows a smaller one is
+NaN, which estimators report as ``INVALID``.
 """
 
 from collections.abc import Callable
@@ -22,16 +22,21 @@ from jaxrich.core.random import binomial, gamma, multinomial, poisson
 from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.simulation._communities import expected, individuals, pair, units
 
 __all__ = [
     "bpm_setting",
     "convex",
+    "expected",
     "from_pmf",
     "gamma_poisson",
     "incidence",
     "incidence_without_replacement",
+    "individuals",
     "logarithmic",
     "nonconvex",
+    "pair",
+    "units",
     "zero_inflated",
 ]
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxrich.core.frequencies import Frequencies, wrap
+from jaxrich.core.frequencies import Frequencies, common_width, wrap
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.tables.table import Table, counts_of, host_frequencies, require_units, sparse, tally
@@ -92,5 +92,5 @@ def unit_rows(table: Table, name: str, rows: list[int]) -> np.ndarray:
 def padded(data: Frequencies) -> Frequencies:
     """Widened to a power of two, so that tables of similar width share their compilations."""
     width = data.species.shape[1]
-    extra = ((0, 0), (0, max(32, 1 << (width - 1).bit_length()) - width))
+    extra = ((0, 0), (0, common_width(width) - width))
     return wrap(Frequencies, np.pad(data.abundance, extra), np.pad(data.species, extra))

@@ -1,7 +1,8 @@
 """``jr.estimate``: any methods on any table."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
 from jaxrich.tables._job import Job
+from jaxrich.tables._own import own_method
 from jaxrich.tables._running import (
     running,
 )
@@ -21,6 +23,8 @@ from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import Table, listing
 
 _LOW = 0.1  # the share of individuals in unseen species at which coverage is low
+_Own = Callable[..., Any]
+Choice = str | _Own | Sequence[str | _Own] | Mapping[str, str | _Own] | None
 _ABUNDANCE_PANEL = ("chao1", "ace", "jackknife1", "convex_bootstrap")
 _INCIDENCE_PANEL = ("chao2", "ichao2", "ice", "jackknife1")
 
@@ -28,7 +32,7 @@ _INCIDENCE_PANEL = ("chao2", "ichao2", "ice", "jackknife1")
 @checks_keywords(reading_keywords, registry.options)
 def estimate(
     data: Any,
-    methods: str | Sequence[str] | None = None,
+    methods: Choice = None,
     *,
     level: float = 0.95,
     seed: int = 0,
@@ -44,7 +48,10 @@ def estimate(
 
     Args:
         data: A ``Table``, or anything that ``jr.read`` takes.
-        methods: Names; by default a panel that suits the data.
+        methods: Names or functions, or a mapping from labels to functions; by default a panel that
+            suits the data. A function is ``f(data)`` or ``f(key, data)``, is given any ``level``,
+            ``units`` or ``draws`` that it names, and gives an ``Estimate`` or a number. A number is
+            bootstrapped by individuals or units.
         level: Of the intervals.
         seed: Sample i uses ``fold_in(key(seed), i)``.
         details: A dict to fill with each (sample, method)'s full result, where there is more to it
@@ -75,7 +82,11 @@ def estimate(
     frame = frame.astype(dict.fromkeys(whole, "Int64"))
     bounds = [method.name for method in chosen if method.lower_bound]
     frame.insert(8, "bound", np.where(frame["method"].isin(bounds), "lower", ""))
-    warning = _unsettled(frame, job.view(chosen[0]), [m.name for m in chosen if m.kind != "tree"])
+    warning = _unsettled(
+        frame,
+        job.view(chosen[0]),
+        [m.name for m in chosen if m.kind != "tree" and m.name in registry.NAMES],
+    )
     run.notes += [*warning, _assumptions(chosen)]
     frame = run.finish(frame.rename(columns={"lam": "lambda"}), exact=False)
     frame.attrs["warnings"] = warning
@@ -127,11 +138,24 @@ def _signature() -> inspect.Signature:
 estimate.__signature__ = _signature()  # type: ignore[attr-defined]
 
 
-def _choose(table: Table, names: str | Sequence[str] | None, has_tree: bool) -> list[Method]:
+def _choose(table: Table, names: Choice, has_tree: bool) -> list[Method]:
     if names is None:
         names = (_INCIDENCE_PANEL if table.incidence else _ABUNDANCE_PANEL) + ("pd",) * has_tree
     names = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
-    methods = [registry.find(name, incidence=table.incidence) for name in dict.fromkeys(names)]
+    names = [names] if callable(names) else names
+    given = (
+        names.items() if isinstance(names, Mapping) else ((None, x) for x in dict.fromkeys(names))
+    )
+    methods = []
+    for label, x in given:
+        method = (
+            own_method(x, table.incidence)
+            if callable(x)
+            else registry.find(x, incidence=table.incidence)
+        )
+        methods.append(replace(method, name=str(label or method.name)))
+    if len({method.name for method in methods}) < len(methods):
+        raise InputError("Two methods have one name; give a dict from labels to methods.")
     if not methods:
         raise InputError("Name at least one method.")
     for method in methods:

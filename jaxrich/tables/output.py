@@ -5,6 +5,7 @@ import json
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -24,8 +25,8 @@ _AMOUNTS = (
 _SHARES = ("check_", "coverage", "r_hat", "lower_above", "upper_below")
 
 
-def render(frame: pd.DataFrame, form: str) -> str:
-    """The whole text, in the form "table", "csv" or "json"."""
+def render(frame: pd.DataFrame, form: str, right: Sequence[str] = ()) -> str:
+    """The whole text, in the form "table", "csv" or "json". A table sets ``right`` as numbers."""
     frame, notes = frame.copy(deep=False), frame.attrs
     frame.attrs = {}  # pandas would copy them at every step
     if form == "csv":
@@ -45,10 +46,11 @@ def render(frame: pd.DataFrame, form: str) -> str:
     columns = []
     for name in frame.columns:
         cells = [name, *(_cell(name, row[name]) for row in rows)]
-        width, right = max(map(_width, cells)), pd.api.types.is_numeric_dtype(frame[name])
+        width = max(map(_width, cells))
+        numeric = name in right or pd.api.types.is_numeric_dtype(frame[name])
         gaps = (" " * (width - _width(cell)) for cell in cells)
         columns.append(
-            [gap + cell if right else cell + gap for gap, cell in zip(gaps, cells, strict=True)]
+            [gap + cell if numeric else cell + gap for gap, cell in zip(gaps, cells, strict=True)]
         )
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
     explained = [literal(x) for x in notes.get("warnings", ())] + explanations(frame)

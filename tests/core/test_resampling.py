@@ -71,3 +71,56 @@ def test_an_estimator_that_discards_the_singletons_keeps_its_own_floor(key):
     lower, upper = np.quantile(draws, [0.025, 0.975])
     assert result.status == jr.Status.OK and result.estimate < result.observed == 145
     assert [result.lower, result.upper] == approx([max(lower, 45), upper])
+
+
+def statistics(data):
+    share = data.abundance / data.total
+    singletons = data.count(1)
+    return {
+        "simpson": data.species @ share**2,
+        "rare": jnp.stack([singletons / data.observed, 1 - singletons / data.total]),
+        "shannon": -data.species @ (share * jnp.log(share)),
+    }
+
+
+@pytest.mark.parametrize("resample", ["individuals", pytest.param("units", marks=pytest.mark.long)])
+def test_errors_of_any_statistic_are_the_spread_of_fresh_samples(resample, key):
+    rng, weights = np.random.default_rng(0), np.asarray(jr.Community.lognormal(300, 1.2).shares)
+    units = 20 if resample == "units" else None
+    counts = (
+        rng.binomial(20, 1 - np.exp(-80 * weights), (1000, 300))
+        if units
+        else rng.multinomial(2000, weights, 1000)
+    )
+    spread = jax.tree.map(
+        lambda x: x.std(0),
+        jax.vmap(lambda x: statistics(jr.Frequencies(x + (x == 0), x > 0)))(counts),
+    )
+
+    def one(counts):
+        data = jr.Frequencies.from_counts(counts)
+        return jr.bootstrap(key, statistics, data, resample=resample, units=units, draws=200)
+
+    results = jax.jit(jax.vmap(one))(counts[:10])
+    assert np.all(results.status == 0) and results.lower["rare"].shape == (10, 2)
+    for name, error in results.se.items():
+        assert error.mean(0) == approx(spread[name], rel=0.2), name
+        assert np.all(results.lower[name] < results.estimate[name])
+        assert np.all(results.upper[name] < 10), "the floor of richness was applied"
+
+
+def test_traced_counts_give_the_draws_of_their_frequencies(key):
+    def draws(counts):
+        data = jr.Frequencies.from_counts(counts)
+        return jr.bootstrap(
+            key, lambda x: x.observed + x.count(1), data, draws=9, return_draws=True
+        )[1]
+
+    traced = jax.jit(draws)
+    for counts in (np.arange(400) % 7, np.arange(400)):
+        np.testing.assert_array_equal(traced(counts), draws(counts))
+
+
+def test_batch_maps_over_keys(key):
+    keys = jax.random.split(key, 5)
+    assert jr.batch(jax.random.uniform, keys) == approx(jax.vmap(jax.random.uniform)(keys))

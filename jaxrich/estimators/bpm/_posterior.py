@@ -8,12 +8,14 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import flag, seal, tails
 from jaxrich.core.shapes import Codes, Scalar
 from jaxrich.core.status import Status
 from jaxrich.estimators.bpm._diagnostics import diagnose
 
 
+@brief
 class Posterior(NamedTuple):
     """Summaries of N, diagnostics, and draws with axes (chain, draw).
 

@@ -8,6 +8,7 @@ from jax.scipy.special import betainc, gammaincc
 from jax.typing import ArrayLike
 from jaxtyping import Float, Real
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import flag, seal, tails
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import Codes, Scalar
@@ -17,6 +18,7 @@ from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators.compare._reml import Model, solve, variances
 
 
+@brief
 class Comparison(NamedTuple):
     """One entry for each column of the design, up to ``freedom``; then the model as a whole.
 
@@ -39,6 +41,7 @@ class Comparison(NamedTuple):
     shrunken: Float[Array, " m"]
 
 
+@brief
 class JointTest(NamedTuple):
     """F, and its p-value."""
 

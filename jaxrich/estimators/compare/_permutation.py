@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Real
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import seal
 from jaxrich.core.mapping import mapped
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
@@ -18,6 +19,7 @@ from jaxrich.estimators.compare._fit import prepare, wald, whole_clusters
 from jaxrich.estimators.compare._reml import Model, solve, variances
 
 
+@brief
 class PermutationTest(NamedTuple):
     """F for the terms, which is t² for one, and (1 + the draws as large)/(1 + the draws)."""
 

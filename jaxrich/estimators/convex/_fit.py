@@ -7,6 +7,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import Estimate, blank, flag, normal_interval, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide, sqrt
@@ -18,6 +19,7 @@ from jaxrich.estimators.convex import _dykstra
 from jaxrich.estimators.convex._projection import project
 
 
+@brief
 class ConvexFit(NamedTuple):
     """A convex distribution on 1, 2, …, as a mixture of triangles.
 
@@ -51,6 +53,7 @@ class ConvexFit(NamedTuple):
         return jnp.maximum(self.knots.max(-1) - 1, 0)
 
 
+@brief
 class DykstraFit(NamedTuple):
     """Dykstra's sequence so far. ``probabilities[k - 1]`` is the fitted share at abundance k.
 
@@ -64,7 +67,7 @@ class DykstraFit(NamedTuple):
     gap: Scalar
 
 
-@compiled("sweeps", "length")
+@compiled("sweeps", "length", padded=False)
 def dykstra(data: Frequencies, *, sweeps: int = 500, length: int | None = None) -> DykstraFit:
     """:func:`fit` by Dykstra's method alone: a fixed number of sweeps, with no branch or wait.
 
@@ -102,8 +105,8 @@ def fit(data: Frequencies) -> ConvexFit:
     Dykstra's sweeps propose knots and support reduction finishes exactly. The status is
     ``NOT_CONVERGED`` unless the optimality certificate holds at every integer.
 
-    ``data`` has the shape (width,); the knots and weights have (2 × width + 2,). Source: Durot et
-    al. (2015).
+    ``data`` has the shape (width,); the knots and weights have two slots or more for each pair.
+    Source: Durot et al. (2015).
 
     Example:
         >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
@@ -151,7 +154,7 @@ def judge(data: Frequencies, estimate: Array, status: Array) -> Array:
     )
 
 
-@compiled("sweeps", "level")
+@compiled("sweeps", "level", padded=False)
 def by_dykstra(data: Frequencies, *, sweeps: int = 500, level: float = 0.95) -> Estimate:
     """:func:`dykstra` with the error and interval of :func:`empirical`, which it is close to."""
     fitted, se = dykstra(data, sweeps=sweeps), empirical(data, level=level).se

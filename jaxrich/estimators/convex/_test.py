@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import flag, seal
 from jaxrich.core.frequencies import Frequencies, canonical, screen
 from jaxrich.core.numerics import divide
@@ -14,6 +15,7 @@ from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 
 
+@brief
 class ConvexityTest(NamedTuple):
     """√S times the least second difference of the frequencies; a small p-value rejects."""
 

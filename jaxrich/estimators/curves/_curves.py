@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import flag, normal_interval, reshaped, seal
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide
@@ -23,6 +24,7 @@ Errors = tuple[Array, Array, Allowance]  # of diversity and of coverage
 MOST_ORDER = 10
 
 
+@brief
 class Curve(NamedTuple):
     """Expected diversity and coverage at each size, with a status for each.
 

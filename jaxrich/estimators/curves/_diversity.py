@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.numerics import divide, log
+from jaxrich.core.numerics import divide, log, positive
 from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators.curves._subsample import absence, mean_power
@@ -19,7 +19,7 @@ Tail = tuple[Array, Array]
 def diversity(sample: Sample, sizes: Array, order: float, tail: Tail | None = None) -> Array:
     """The Hill number at each size."""
     inside = _between(lambda m: rarefied(sample, m, order), sizes, sample.size)
-    return jnp.where(sizes > sample.size, extrapolated(sample, sizes, order, tail), inside)
+    return jnp.where(sizes >= sample.size, extrapolated(sample, sizes, order, tail), inside)
 
 
 def rarefied(sample: Sample, sizes: Array, order: float) -> Array:
@@ -46,7 +46,7 @@ def extrapolated(sample: Sample, sizes: Array, order: float, tail: Tail | None =
         seen, step = _hill.observed(sample, order), jnp.maximum(_hill.last_step(sample, order), 0)
         limit, power = _hill.asymptotic(sample, order, odds)
         room = jnp.where(power > 0, jnp.maximum(limit - seen, 0), 0)
-    return seen - room * jnp.expm1(-jnp.maximum(sizes - size, 0) * jnp.log1p(divide(step, room)))
+    return seen - room * jnp.expm1(-positive(sizes - size) * jnp.log1p(divide(step, room)))
 
 
 def _second_order(sample: Sample, sizes: Array) -> Array:
@@ -59,7 +59,7 @@ def _second_order(sample: Sample, sizes: Array) -> Array:
 def coverage(sample: Sample, sizes: Array) -> Array:
     """The expected coverage at each size."""
     deficit = _between(lambda m: _deficit(sample, m), sizes, sample.size)
-    return 1 - deficit * jnp.exp(-jnp.maximum(sizes - sample.size, 0) * _decay(sample))
+    return 1 - deficit * jnp.exp(-positive(sizes - sample.size) * _decay(sample))
 
 
 def size_for(sample: Sample, target: Array) -> Array:
@@ -73,8 +73,9 @@ def size_for(sample: Sample, target: Array) -> Array:
     above, below = jnp.split(
         _deficit(sample, jnp.minimum(jnp.append(low, low + 1), sample.size)), 2
     )
-    inside = low + jnp.clip(divide(above - wanted, above - below), 0, 1)
-    size = jnp.where(wanted < sample.deficit, size_beyond(sample, target), inside)
+    share = divide(above - wanted, above - below)
+    inside = low + jnp.where(share > 1, 1, positive(share))  # clip would halve the slope at an end
+    size = jnp.where(wanted <= sample.deficit, size_beyond(sample, target), inside)
     return jnp.where(wanted > 0, size, jnp.where(sample.deficit > 0, jnp.inf, sample.size))
 
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrich.core import solve
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import flag, seal
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, log
@@ -16,6 +17,7 @@ from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._formulas import chao
 
 
+@brief
 class Effort(NamedTuple):
     """Further individuals or units, unrounded, and the richness that they aim at."""
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import Estimate, flag, is_void, reshaped, seal
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.mapping import mapped
@@ -23,6 +24,7 @@ from jaxrich.estimators.forecast._prior import EDGES
 METHODS = ("smooth", "good_toulmin", "chao")
 
 
+@brief
 class Backtest(NamedTuple):
     """Over the thinnings, for each of ``times``.
 

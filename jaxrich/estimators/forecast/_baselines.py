@@ -15,7 +15,7 @@ from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators.curves._diversity import extrapolated
 from jaxrich.estimators.forecast._forecast import assemble, doubts
 
-_TERMS = 40
+_TERMS, _BLEND = 40, 0.1
 
 
 @compiled("level")
@@ -25,8 +25,8 @@ def good_toulmin(
     """S − Σ (−t)^k P(L ≥ k) f_k for t = times − 1 (Good and Toulmin 1956; Orlitsky et al. 2016).
 
     Up to t = 1 the series stands whole. Beyond, L is binomial with ⌊½ log₃(n t²/(t − 1))⌋ trials
-    and the chance 2/(t + 2). The interval is for the noise alone, and ignores that smoothing's
-    bias.
+    and the chance 2/(t + 2); up to t = 1.1 the two are blended, as they do not meet. The interval
+    is for the noise alone, and ignores the smoothing's bias.
 
     Each field of the result has the shape of ``times``.
 
@@ -49,11 +49,14 @@ def good_toulmin(
         tail = lax.cumsum(
             jnp.cumprod(jnp.append((far / (far + 2)) ** trials, ratios)), reverse=True
         )
-        k = jnp.where(t > 1, jnp.minimum(data.abundance, _TERMS), data.abundance)
-        weights = (
-            (2 * (k % 2) - 1) * t**k * jnp.where(t > 1, tail[jnp.minimum(k, _TERMS).astype(int)], 1)
-        )
-        weights = jnp.where(k > 0, weights, 0)
+        k, sign = data.abundance, 2 * (data.abundance % 2) - 1
+        capped = jnp.minimum(k, _TERMS)
+        smoothed = far**capped * tail[capped.astype(int)]
+        # The series goes on with its slope at t = 1, but bounded, and gives way to the smoothing.
+        whole = jnp.where(t > 1, 1 + jnp.tanh(k * (t - 1)), jnp.where(t > 1, 1, t) ** k)
+        way = jnp.clip((t - 1) / _BLEND, 0, 1)
+        share = way**2 * (3 - 2 * way)
+        weights = jnp.where(k > 0, sign * ((1 - share) * whole + share * smoothed), 0)
         new = weights @ data.species
         se = sqrt(weights**2 @ data.species + jnp.maximum(new, 0))
         margin = normal_quantile(level) * se

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrich.core import solve
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import (
     Estimate,
     flag,
@@ -19,7 +20,7 @@ from jaxrich.core.estimate import (
     seal,
 )
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.numerics import log, sqrt
+from jaxrich.core.numerics import log, pinned, sqrt
 from jaxrich.core.shapes import Codes, ScalarLike, Values, ValuesLike
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
@@ -34,6 +35,7 @@ _MOST_REPEATS, _MOST_TIMES = 50, 1e4
 _WAYPOINTS = np.geomspace(1.5, 1000, 24)
 
 
+@brief
 class Effort(NamedTuple):
     """The whole effort as a multiple of the sample's, with its interval; inf if none would do."""
 
@@ -190,12 +192,13 @@ def assemble(
     most = (times - 1) * size if individuals else jnp.inf
     new, lower, upper = (jnp.minimum(x, most) for x in (added, lower, upper))
 
-    part = jnp.minimum(times, 1) * size
-    low = jnp.floor(lax.stop_gradient(part))
+    part = jnp.where(inside, times, 1) * size
+    low = jnp.floor(lax.stop_gradient(jnp.minimum(part, jnp.ceil(size) - 1)))
     ends = jnp.minimum(jnp.stack([low, low + 1]), size)[..., None]
     seen = _subsample.at_least(size, data.abundance[None, None], ends, at_least)
     seen = seen[0] + (part - low)[:, None] * (seen[1] - seen[0])
-    kept = jnp.where(times == 1, observed, seen @ data.species)
+    kept = seen @ data.species
+    kept = jnp.where(times == 1, pinned(kept, observed), kept)
     spread = jnp.where(times == 1, 0, sqrt((seen * (1 - seen)) @ data.species))
     margin = normal_quantile(level) * spread
     top = jnp.clip(part / at_least, kept, observed) if individuals else observed

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import Estimate, blank, flag, runs_away
 from jaxrich.core.frequencies import Frequencies, canonical, screen
 from jaxrich.core.mapping import mapped
@@ -35,6 +36,7 @@ _POINTS = 100
 _HEAD = 6
 
 
+@brief
 class MixtureFit(NamedTuple):
     """The estimate and the mixture among observed species. A weight of zero is padding.
 

@@ -18,7 +18,7 @@ from jax.typing import ArrayLike
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.shapes import ScalarLike
+from jaxrich.core.shapes import Scalar, ScalarLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled
 from jaxrich.estimators._checks import CELLS
@@ -147,6 +147,16 @@ def _seen(point: Array) -> tuple[Array, Array, Array]:
         jnp.asarray(_SEEN_NODES)[None],
         (weights / total)[None],
     )
+
+
+def log_chance(k: Scalar, mu: Scalar, sigma: Scalar) -> Scalar:
+    """log P_k, for k ≥ 1."""
+    return _integrals(k[None], jnp.stack([mu / sigma, jnp.log(sigma)]))[0][0]
+
+
+def log_seen(mu: Scalar, sigma: Scalar) -> Scalar:
+    """log(1 − P_0)."""
+    return _seen(jnp.stack([mu / sigma, jnp.log(sigma)]))[0][0]
 
 
 def _head(k: ArrayLike, point: Array) -> Array:

@@ -12,8 +12,9 @@ from jax.scipy.stats import nbinom
 from jax.typing import ArrayLike
 from jaxtyping import Real, Shaped
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import blank, flag, is_void
-from jaxrich.core.frequencies import Frequencies, canonical
+from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.shapes import Codes, Scalar, ScalarLike, Values, ValuesLike
 from jaxrich.core.solve import implicit
 from jaxrich.core.status import InputError, Status
@@ -23,6 +24,7 @@ from jaxrich.estimators.penalized._likelihood import (
     Pool,
     Prepared,
     constant,
+    objective,
     prepare,
     richness_score,
     shape_score,
@@ -31,6 +33,7 @@ from jaxrich.estimators.penalized._search import Optimum, maximise, profile_at
 from jaxrich.estimators.penalized._table import LOG_ALPHA_RANGE
 
 
+@brief
 class PenalizedFit(NamedTuple):
     """The maximum. ``observed`` is the largest richness of any one replicate.
 
@@ -44,6 +47,7 @@ class PenalizedFit(NamedTuple):
     status: Codes
 
 
+@brief
 class Profile(NamedTuple):
     """The objective of Eq. 7, at its best α and δ, for each richness."""
 
@@ -127,8 +131,16 @@ def profile(replicates: Frequencies, richness: ValuesLike, lam: ScalarLike = 0.0
         prepared.status, (~(lam >= 0), Status.INVALID), (swamped, Status.PENALTY_TOO_LARGE)
     )
     lam = jnp.where(status == 0, lam, 0)
-    value, log_alpha = profile_at(*lax.stop_gradient((pool, lam, richness)))
-    value += jax.vmap(lambda data: constant(canonical(data)))(prepared.data).sum()
+    found = profile_at(*lax.stop_gradient((pool, lam, richness)))[1]
+
+    def shape(size: Array, found: Array) -> Array:
+        poisson = found >= LOG_ALPHA_RANGE[1]
+        return implicit(
+            lambda x: jnp.where(poisson, x - found, shape_score(pool, size, x)[0]), found
+        )
+
+    log_alpha = jnp.vectorize(shape)(pool.size(richness, lam), found)
+    value = objective(pool, lam, richness, log_alpha) + jax.vmap(constant)(prepared.data).sum()
     value = jnp.where(possible, jnp.where(swamped, jnp.inf, value), -jnp.inf)
     delta = Optimum(richness, log_alpha, lam, status).delta(pool)
     alpha, delta = (

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln
 
 from jaxrich.core.estimate import flag
-from jaxrich.core.frequencies import Frequencies, screen
+from jaxrich.core.frequencies import Frequencies, log_orders, screen
 from jaxrich.core.numerics import log, log_rising
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_float64
@@ -100,8 +99,8 @@ def log_likelihood(pool: Pool, richness: Array, log_alpha: Array, delta: Array) 
 
 
 def constant(data: Frequencies) -> Array:
-    """The terms of Eq. 7 that hold no parameter, for one replicate in canonical form."""
-    return -jnp.sum(gammaln(data.species + 1) + data.species * log(data.abundance))
+    """The terms of Eq. 7 that hold no parameter, for one replicate."""
+    return -log_orders(data) - data.species @ log(data.abundance)
 
 
 def richness_score(pool: Pool, lam: Array, richness: Array, log_alpha: Array) -> Array:

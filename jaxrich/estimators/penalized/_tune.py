@@ -11,6 +11,7 @@ from jax.scipy.special import gammaln, logsumexp
 from jax.typing import ArrayLike
 from jaxtyping import Float, Real
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import blank, flag
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import log, stirling_tail
@@ -38,6 +39,7 @@ METHODS = (
 _SMALL = 8
 
 
+@brief
 class Tuning(NamedTuple):
     """The chosen λ and its estimate, then the path over all λ.
 

@@ -12,10 +12,12 @@ from jaxtyping import Float, Int
 
 from jaxrich.core import solve
 from jaxrich.core.counts import check_counts
+from jaxrich.core.display import brief
 from jaxrich.core.shapes import Counts
 from jaxrich.core.status import InputError
 
 
+@brief
 class Tree(NamedTuple):
     """Branches of positive length over species in depth-first order.
 

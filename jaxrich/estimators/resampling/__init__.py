@@ -4,7 +4,8 @@
 cost that no number of species raises. A fitted model is its own scheme.
 """
 
-from jaxrich.estimators.resampling._bootstrap import bootstrap, quantiles, replicate, summarise
+from jaxrich.estimators.resampling._bootstrap import bootstrap
+from jaxrich.estimators.resampling._draws import quantiles, replicate, summarise
 from jaxrich.estimators.resampling._schemes import by_species
 
 __all__ = ["bootstrap", "by_species", "quantiles", "replicate", "summarise"]

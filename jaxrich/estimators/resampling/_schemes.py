@@ -1,12 +1,19 @@
-"""Schemes that serve any statistic."""
+"""Schemes that serve any statistic. A bootstrap is a simulation whose community is the data's."""
 
+import math
+
+import jax
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
+from jax import Array, lax
 
+from jaxrich.core import sampling
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import snap
 from jaxrich.core.random import multinomial
-from jaxrich.core.shapes import RandomKey, Scalar
+from jaxrich.core.shapes import RandomKey, Scalar, ScalarLike
+from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.estimators.community import Community
 
 
 def by_species(key: RandomKey, data: Frequencies, richness: Scalar, draws: int) -> Frequencies:
@@ -16,3 +23,40 @@ def by_species(key: RandomKey, data: Frequencies, richness: Scalar, draws: int) 
     weights = jnp.append(size - data.observed, data.species)
     counts = multinomial(key, jnp.full(draws, jnp.round(snap(size))), weights)
     return Frequencies(data.abundance, counts[1:].T)
+
+
+@compiled("width")
+def by_individuals(key: RandomKey, community: Community, size: Scalar, width: int) -> Frequencies:
+    """One sample of exactly that many individuals."""
+    return sampling.individuals(key, community.weights, community.species, size, width=width)
+
+
+@compiled("width")
+def by_units(key: RandomKey, community: Community, units: Scalar, width: int) -> Frequencies:
+    """One survey of that many units, in each of which a species' weight is its chance."""
+    return sampling.presences(key, community.weights, community.species, units, width=width)
+
+
+def enough_pairs(
+    width: int | None,
+    species: Array,
+    *,
+    individuals: ScalarLike | None = None,
+    units: ScalarLike | None = None,
+) -> int:
+    """The ``width`` of a sample, or one that always suffices if the species or the size are known.
+
+    When both are traced it suffices for a row for each species, and for most other communities.
+    """
+    if width is not None:
+        require_at_least(3, width=width)
+        return width
+    thirds = []
+    for value, third in (
+        (species, lambda x: x.sum() / 2),
+        (individuals, lambda x: np.sqrt(abs(x) / 2)),
+        (units, lambda x: x),
+    ):
+        if value is not None and not isinstance(value, jax.core.Tracer):
+            thirds.append(float(np.nan_to_num(third(np.asarray(value, float)), posinf=1)))
+    return 3 * max(math.ceil(min(thirds, default=max(len(species) / 2, 128))), 1)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrich.core.display import brief
 from jaxrich.core.estimate import flag, reshaped, seal
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, expm1_over, log
@@ -21,6 +22,7 @@ from jaxrich.estimators.curves._curves import locate, orders_of, reach
 from jaxrich.estimators.resampling._classes import is_small, resample
 
 
+@brief
 class Partition(NamedTuple):
     """γ, α and β = γ/α, then four dissimilarities between 0 and 1, all at one coverage.
 

@@ -1,0 +1,71 @@
+"""The community of a cell, and the true value of each statistic there."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
+from jaxrich.estimators import registry
+from jaxrich.estimators.community import Community
+from jaxrich.simulation._design import Study
+
+
+class Column(NamedTuple):
+    """One number that a method gives.
+
+    ``name`` is "" unless the method gives several. ``kind`` is "estimate", "rejects" or "p_value".
+    """
+
+    method: str
+    name: str
+    kind: str
+
+
+def with_community(study: Study, values: Mapping[str, Any]) -> dict[str, Any]:
+    """A cell's values and options, and its community under the names that generators use."""
+    community = study.community
+    if callable(community):
+        community = community(**registry.arguments(community, values, "community", 0))
+    names = () if community is None else ("community", "first", "second")
+    return dict.fromkeys(names, community) | dict(values)
+
+
+def truths(study: Study, columns: list[Column]) -> list[list[float | None]]:
+    """For each cell and column; None where there is none."""
+    known = [name for column in columns for name in column[:2] if name]
+    for name in study.truth.keys() - known if isinstance(study.truth, Mapping) else ():
+        raise InputError(f"No method or statistic is called {name!r}; {suggest(name, known)}")
+    return [
+        [_value(_source(study, column), values) for column in columns]
+        for cell in study.cells
+        for values in [with_community(study, {**study.options, **cell, "cell": cell})]
+    ]
+
+
+def _source(study: Study, column: Column) -> Any:
+    given = study.truth if isinstance(study.truth, Mapping) else {}
+    for name in (name for name in (column.name, column.method) if name in given):
+        return given[name]
+    if column.kind != "estimate":
+        return None
+    # The default is no truth for a statistic of another name.
+    mistaken = study.truth == "richness" and column.name not in ("", "richness")
+    return None if given or mistaken else study.truth
+
+
+def _value(source: Any, values: Mapping[str, Any]) -> float | None:
+    if isinstance(source, str):
+        community = values.get("community")
+        if source in values:
+            source = values[source]
+        elif isinstance(community, Community) and source in ("richness", "hill", "coverage"):
+            source = getattr(community, source)
+        else:
+            raise InputError(f"The truth {source!r} is neither a column nor the community's.")
+    if callable(source):
+        source = source(**registry.arguments(source, values, "truth", 0))
+    try:
+        return None if source is None or math.isnan(source) else float(source)
+    except TypeError:
+        raise InputError(f"A truth must be one number, not {source}.") from None

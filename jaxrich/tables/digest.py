@@ -1,0 +1,55 @@
+"""What a person reads first of a study, to no more digits than its Monte Carlo errors allow."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from jaxrich.tables.output import render
+
+_MOST_ROWS = 40
+
+
+def digest(summary: pd.DataFrame, published: pd.DataFrame) -> str:
+    """A row for each cell and method, or for each method if those are many."""
+    design = summary.columns[: summary.columns.get_loc("method")]
+    varied = [x for x in design if summary[x].astype(str).nunique() > 1]
+    names = [x for x in ("method", "statistic") if x in summary]
+    held = 1 - summary["lower_above_truth"] - summary["upper_below_truth"]
+    error = np.sqrt((held * (1 - held)).clip(lower=1 / summary["intervals"]) / summary["intervals"])
+    summary = summary.assign(held=held, held_mcse=error)
+    summary = summary.assign(mean_mcse=summary["sd"] / np.sqrt(summary["replicates"]))
+    if "rejection_rate" in summary:
+        summary.loc[summary["rejection_rate"].notna(), ["mean", "sd"]] = np.nan
+    measures = ["mean", "bias", "sd", "rmse", "held", "rejection_rate"]
+    measures = [x for x in measures if x in summary and summary[x].notna().any()]
+    failed = ["failed"] if summary["failed"].any() else []
+    text = {x: list(map(rounded, summary[x], summary[f"{x}_mcse"])) for x in measures}
+    lines = [f"{summary['replicates'].max():,} replicates; the last digit shown is in doubt."]
+    table = summary[[*varied, *names]].assign(**text).join(summary[failed])
+    if len(summary) > _MOST_ROWS:
+
+        def span(column: pd.Series) -> str:
+            values = summary.loc[column.index, column.name].dropna()
+            ends = (values.idxmin(), values.idxmax()) if len(values) else ()
+            return " to ".join(dict.fromkeys(str(column[end]) for end in ends))
+
+        table = table.groupby(names, sort=False)[measures + failed].agg(span).reset_index()
+        lines.append(f"These are ranges over {len(summary) // len(table)} cells.")
+    if len(published):
+        # The paper's figure has a Monte Carlo error too, taken here as equal to ours.
+        near = (published["ours"] - published["published"]).abs() <= 3 * 2**0.5 * published["mcse"]
+        lines.append(
+            f"Of {len(published)} published figures, {near.sum()} are within three Monte Carlo "
+            "errors of the difference from ours; see published.csv."
+        )
+    return render(table, "table", right=measures) + "\n" + "\n".join(lines) + "\n"
+
+
+def rounded(value: float, error: float) -> str:
+    """To the place of the error's first digit."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return "" if math.isnan(value) else f"{value:.4g}"
+    places = min(-math.floor(math.log10(error)), 12)
+    value = round(value, places) + 0.0
+    return f"{value:.{max(places, 0)}f}" if abs(value) < 1e9 else f"{value:.1e}"
