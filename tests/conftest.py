@@ -41,6 +41,7 @@ LONG = (
     *(f"test_contract[{x}" for x in ("convex.boot", "convex.plug", "curves.boot", "phylo.curve_")),
     *(f"test_contract[{x}" for x in ("forecast.", "similarity.", "phylo.hill", "diversity.boot")),
     *(f"test_contract[{x}" for x in ("evenness", "rational_ratio_no", "curves.incidence")),
+    "test_contract[ensemble.incidence",
     *(f"test_an_ok_interval_is_possible[{x}" for x in ("abundance-bpm", "replicates", "tree")),
     *(f"test_an_ok_interval_is_possible[abundance-{x}" for x in ("pcg", "unpmle", "pnpmle")),
     *(f"test_each_chunk_function_exports_for_cuda[{x}" for x in ("pen", "convex-comparison")),

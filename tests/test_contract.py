@@ -121,6 +121,8 @@ CASES |= {
     "chiu_chao": Case(jr.doubtful.chiu_chao, float32=1e-4),
     "rational_ratio": Case(jr.doubtful.rational_ratio, jr.Frequencies.from_dense),
     "rational_ratio_no_f1": Case(jr.doubtful.rational_ratio_no_f1, jr.Frequencies.from_dense),
+    "ensemble": Case(jr.ensemble.abundance),
+    "ensemble.incidence": Case(jr.ensemble.incidence, options={"units": 12}),
     "poisson": Case(jr.parametric.poisson),
     "zelterman": Case(jr.parametric.zelterman, float32=1e-4),
     "geometric": Case(jr.parametric.geometric, options={"components": 2}),
@@ -272,6 +274,7 @@ OTHERS = {
     "by individuals": lambda x: (
         jr.bootstrap(KEY, own, frequencies(x), resample="individuals", draws=9).se
     ),
+    "a drawn community": lambda x: jr.ensemble.community(KEY, frequencies(x)).species,
     "expected": lambda x: jr.simulate.expected(jr.Community(x), 50).to_dense(3),
     "convex gradient": jax.grad(lambda x: jr.convex.fit(frequencies(x)).estimate),
     "implicit gradient": jax.grad(
@@ -322,7 +325,7 @@ def test_every_public_estimator_has_a_case():
     covered = {case.function for case in CASES.values()}
     elsewhere = {"compare", "simulate", "study", "plot", "likelihood"}
     helpers = {"paper_grid", "default_lambdas", "newton", "model", "ordinary_moments"}
-    wrapped = {"partition", "dykstra", "cross_validate"}  # the last by pcg
+    wrapped = {"partition", "dykstra", "community", "cross_validate"}  # the last by pcg
     for module in (getattr(jr, x) for x in set(jr.__all__) - elsewhere):
         for name in set(getattr(module, "__all__", ())) - helpers - wrapped:
             value = getattr(module, name)

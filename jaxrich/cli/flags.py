@@ -18,7 +18,7 @@ _TREE = ("tree", "depth", "drop_missing")
 
 
 def estimate(parser: Any) -> None:
-    _add_methods(parser, "see below; by default a panel")
+    _add_methods(parser, "listed at the end; by default a panel")
     _random(parser)
     kinds = ("estimates", "fit", *(method.plot for method in registry.METHODS if method.plot))
     parser.add_argument("--plot-kind", choices=kinds, help="what --plot draws")
@@ -240,13 +240,13 @@ def _options(parser: Any, names: Iterable[str]) -> None:
 
 
 def reading(parser: Any, layouts: tuple[str, ...]) -> None:
-    add = parser.add_argument_group("input").add_argument
+    add = parser.add_argument_group("how a file is read").add_argument
     add(
         "files",
         nargs="*",
         default=[],
         metavar="FILE",
-        help="text, a workbook, BIOM, .qza and more, perhaps gzipped; - for stdin",
+        help="text, a workbook, BIOM, .qza and more; - for stdin",
     )
     add("--example", metavar="NAME", help=", ".join(EXAMPLES))
     add(
@@ -259,14 +259,14 @@ def reading(parser: Any, layouts: tuple[str, ...]) -> None:
         "--units",
         type=_units,
         metavar="T",
-        help="sampling units: 12, or north=12,south=17, or first",
+        help="sampling units: 12, north=12,south=17, or first",
     )
     add("--metadata", metavar="FILE", help="a table with one row for each sample")
     add(
         "--group",
         type=_list(str),
         metavar="COLUMN",
-        help="columns, of the file or its metadata, that group samples as replicates or units",
+        help="groups the samples, as replicates or units",
     )
     add(
         "--where",

@@ -4,6 +4,8 @@ import argparse
 import re
 import textwrap
 from collections.abc import Callable
+from functools import partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn
 
 from jaxrich import __version__
@@ -130,7 +132,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today could be ambiguous in a later release.
         super().__init__(
-            formatter_class=argparse.RawDescriptionHelpFormatter,
+            formatter_class=partial(argparse.RawDescriptionHelpFormatter, max_help_position=28),
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
             **options,
@@ -140,7 +142,7 @@ class _Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         options, unknown = super().parse_known_args(args, namespace)
         for flag in (word.partition("=")[0] for word in unknown if re.match("--?[a-z]", word)):
-            known = re.findall(r"--[a-z-]+", self.format_usage())
+            known = re.findall(r"(?m)^  (?:-h, )?(--[a-z-]+)", self.format_help())
             self.error(f"{self.prog} has no flag {flag}; {suggest(flag, known)}")
         return options, unknown
 
@@ -152,20 +154,48 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(first + message[1:] + hint)
 
 
+class _Sections:
+    """Stands for a command's parser, and puts the flags that most people need first in its help."""
+
+    _FIRST = ("files", "--units", "--metadata", "--group", "--out", "--plot")
+    _LATER = ("--draws", "--seed", "--plot-kind")
+
+    def __init__(self, parser: Any) -> None:
+        self.parser = parser
+        self.first = parser.add_argument_group("most needed")
+        self.later = parser.add_argument_group("less often")
+
+    def add_argument(self, name: str, **options: Any) -> None:
+        (self.later if name in self._LATER else self.first).add_argument(name, **options)
+
+    def add_argument_group(self, title: str) -> Any:
+        group = self.parser.add_argument_group(title)
+
+        def add(name: str, **options: Any) -> None:
+            (self.first if name in self._FIRST else group).add_argument(name, **options)
+
+        return SimpleNamespace(add_argument=add)
+
+
 def build() -> argparse.ArgumentParser:
     """The parser. A flag that is not given is absent, leaving the library's default."""
     parser = _Parser(
         prog="jaxrich",
         description="Estimate how many species a sample missed.",
-        epilog=_epilog(("summary counts.csv", "estimate --example traffic"), methods=True),
+        epilog=_examples(("summary counts.csv", "estimate --example traffic"))
+        + f"\n\n{_methods()}",
     )
     parser.add_argument("--version", action="version", version=f"jaxrich {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():
-        epilog = _epilog(command.examples, methods=name in ("estimate", "study"))
-        own = commands.add_parser(
-            name, help=command.summary, description=command.summary, epilog=epilog
+        own: Any = commands.add_parser(
+            name,
+            help=command.summary,
+            description=f"{command.summary}\n\n{_examples(command.examples)}",
+            epilog=_methods() if name in ("estimate", "study") else None,
+            usage="%(prog)s FILE ... [options]" if command.function else None,
         )
+        own = _Sections(own) if command.function else own
         command.flags(own)
         if command.function:
             flags.reading(own, command.layouts)
@@ -173,9 +203,13 @@ def build() -> argparse.ArgumentParser:
     return parser
 
 
-def _epilog(examples: tuple[str, ...], *, methods: bool) -> str:
-    lines = ["examples:", *(f"  jaxrich {example}" for example in examples)]
-    for kind, title in _KINDS.items() if methods else ():
+def _examples(examples: tuple[str, ...]) -> str:
+    return "\n".join(["examples:", *(f"  jaxrich {example}" for example in examples)])
+
+
+def _methods() -> str:
+    parts = []
+    for kind, title in _KINDS.items():
         names = " ".join(method.name for method in registry.METHODS if method.kind == kind)
-        lines += ["", f"methods {title}:", textwrap.indent(textwrap.fill(names, 76), "  ")]
-    return "\n".join(lines)
+        parts.append(f"methods {title}:\n" + textwrap.indent(textwrap.fill(names, 76), "  "))
+    return "\n\n".join(parts)

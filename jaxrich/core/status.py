@@ -104,8 +104,8 @@ _EXPLANATIONS = {
     ),
     Status.POOR_FIT: "The counts contradict the method's model; prefer another method.",
     Status.UNINFORMATIVE: (
-        "The interval has no upper limit, or the estimate is over 100 times the observed; "
-        "the sample says little about the total."
+        "The interval has no upper limit or is very wide, or the estimate is over 100 times the "
+        "observed; the sample says little about the total."
     ),
     Status.NARROW_INTERVAL: (
         "The interval has no width, or leaves no room for even one unseen species; it is too sure."

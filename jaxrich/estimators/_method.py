@@ -83,6 +83,7 @@ class Method:
         kind: What it takes: "abundance", "incidence", "replicates" or "tree".
         options: Its settings. It gets these, ``level`` and any ``units``, and nothing else.
         lower_bound: Whether it aims at a lower bound rather than at richness.
+        overall: Whether its interval allows for the choice of model, and so sums up a table.
         cutoff: The default of its first option, if that is the largest count which it looks at;
             0 if by default it looks at all.
         exact: Otherwise the largest count that it must know exactly; None for all of them.
@@ -113,6 +114,7 @@ class Method:
     plot: str = ""
     cpu_batch: int = 0
     light: bool = False
+    overall: bool = False
 
     @property
     def function(self) -> Callable[..., Any]:

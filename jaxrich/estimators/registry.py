@@ -112,6 +112,12 @@ def _mixture(name: str, assumes: str, cutoff: int, *options: Option, **more: Any
     return Method(name, "mixture.bootstrap", assumes, **more)
 
 
+def _ensemble(kind: str) -> Method:
+    assumes = "assumes that the rates are like one of a broad family"
+    more: dict[str, Any] = dict(exact=10, cpu_batch=32, light=True, overall=True)
+    return Method("ensemble", f"ensemble.{kind}", assumes, kind, **more)
+
+
 METHODS = [
     _formula("abundance.chao1", _BOUND, _SIZE, exact=2),
     _formula("abundance.chao1_bc", _BOUND, _SIZE, exact=2),
@@ -204,6 +210,7 @@ METHODS = [
         Option("components", int, "how many (default: by AICc)", above=0),
     ),
     _parametric("poisson_lognormal", "assumes lognormal Poisson rates", "_lognormal"),
+    _ensemble("abundance"),
     _formula("incidence.chao2", _BOUND, exact=2),
     _formula("incidence.chao2_bc", _BOUND, exact=2),
     _formula("incidence.ichao2", _BOUND, exact=4),
@@ -217,6 +224,7 @@ METHODS = [
         Option("total_units", int, "the number of units in the whole region", required=True),
         exact=2,
     ),
+    _ensemble("incidence"),
     Method(
         "pd",
         "phylo.bootstrap",
@@ -231,7 +239,7 @@ NAMES = tuple(dict.fromkeys(method.name for method in METHODS))
 
 
 def find(name: str, *, incidence: bool = False) -> Method:
-    """The method of that name; the jackknives have one form for each kind of data."""
+    """The method of that name; some have one form for each kind of data."""
     matches = [method for method in METHODS if method.name == name]
     if not matches:
         names = dict.fromkeys(method.name for method in METHODS)

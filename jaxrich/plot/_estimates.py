@@ -20,6 +20,7 @@ from jaxrich.plot._style import (
     share,
     style,
 )
+from jaxrich.tables._verdict import limits, overall_rows
 from jaxrich.tables.estimates import take_options
 from jaxrich.tables.fitted import fitted_frequencies
 from jaxrich.tables.readers import read, reading_keywords
@@ -29,7 +30,7 @@ def estimates(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None)
     """Plot ``jr.estimate``: each estimate and interval, with a grey tick at the observed value.
 
     A hollow mark has a status other than ok, and an arrow an interval with no upper limit.
-    ``color_by`` maps each sample to the value that colours it.
+    The ensemble's range is shaded. ``color_by`` maps each sample to the value that colours it.
 
     Example:
         >>> traffic = jr.example("traffic")
@@ -41,7 +42,23 @@ def estimates(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None)
     # A length of branches cannot share an axis with numbers of species.
     lengths = [method.name for method in registry.METHODS if method.kind == "tree"]
     scales = np.where(frame["method"].isin(lengths), "Branch length", "Species")
-    return forest(frame, series, scales, color_by)
+    figure = forest(frame, series, scales, color_by)
+    if len(figure.axes) == 1:
+        _shade(figure.axes[0], frame)
+    return figure
+
+
+def _shade(axes: Any, frame: pd.DataFrame) -> None:
+    """Each sample's plausible range, behind the intervals that trust one model."""
+    samples, rows = list(frame["sample"].unique()), overall_rows(frame).dropna(subset="lower")
+    ends = axes.get_xlim()
+    for _, row in rows.iterrows():
+        y, span = samples.index(row["sample"]), (row["lower"], min(row["upper"], ends[1]))
+        axes.fill_between(span, y - 0.45, y + 0.45, color="0.93", zorder=0)
+    axes.set_xlim(ends)
+    if len(samples) == len(rows) == 1 and rows["status"].item() in ("ok", "uninformative"):
+        text = "At least {0} species; plausibly {0} to {1} (shaded)".format(*limits(rows.iloc[0]))
+        axes.set_title(text, fontsize=10)
 
 
 @checks_keywords(reading_keywords, registry.options)

@@ -18,15 +18,14 @@ from jaxrich.tables._own import own_method
 from jaxrich.tables._running import (
     running,
 )
-from jaxrich.tables.assemblages import Assemblages
+from jaxrich.tables._verdict import unsettled, verdict
 from jaxrich.tables.readers import read, reading_keywords
-from jaxrich.tables.table import Table, listing
+from jaxrich.tables.table import Table
 
-_LOW = 0.1  # the share of individuals in unseen species at which coverage is low
 _Own = Callable[..., Any]
 Choice = str | _Own | Sequence[str | _Own] | Mapping[str, str | _Own] | None
-_ABUNDANCE_PANEL = ("chao1", "ace", "jackknife1", "convex_bootstrap")
-_INCIDENCE_PANEL = ("chao2", "ichao2", "ice", "jackknife1")
+_ABUNDANCE_PANEL = ("chao1", "ace", "jackknife1", "convex_bootstrap", "ensemble")
+_INCIDENCE_PANEL = ("chao2", "ichao2", "ice", "jackknife1", "ensemble")
 
 
 @checks_keywords(reading_keywords, registry.options)
@@ -44,7 +43,8 @@ def estimate(
 
     The first columns are sample, method, observed, estimate, se, lower, upper and status; then
     bound is "lower" where the method aims only at a lower bound.
-    ``attrs["notes"]`` says what was read and what the methods assume.
+    ``attrs["notes"]`` says what was read and what the methods assume, and ``attrs["verdict"]``
+    what the ensemble's rows come to.
 
     Args:
         data: A ``Table``, or anything that ``jr.read`` takes.
@@ -82,41 +82,15 @@ def estimate(
     frame = frame.astype(dict.fromkeys(whole, "Int64"))
     bounds = [method.name for method in chosen if method.lower_bound]
     frame.insert(8, "bound", np.where(frame["method"].isin(bounds), "lower", ""))
-    warning = _unsettled(
+    warning = unsettled(
         frame,
         job.view(chosen[0]),
         [m.name for m in chosen if m.kind != "tree" and m.name in registry.NAMES],
     )
     run.notes += [*warning, _assumptions(chosen)]
     frame = run.finish(frame.rename(columns={"lam": "lambda"}), exact=False)
-    frame.attrs["warnings"] = warning
+    frame.attrs |= {"warnings": warning, "verdict": verdict(frame)}
     return frame
-
-
-def _unsettled(frame: pd.DataFrame, view: Assemblages, methods: list[str]) -> list[str]:
-    """One sentence, if a sample's intervals exclude each other or its coverage is low."""
-    rows = frame[(frame["status"] == 0) & frame["method"].isin(methods)]
-    # A lower bound's interval may lie beneath the others without contradicting them.
-    tops = rows["upper"].where(rows["bound"] == "").groupby(rows["sample"]).min()
-    apart = set(tops.index[rows["lower"].groupby(rows["sample"]).max() > tops])
-    abundance, species = map(np.asarray, (view.frequencies.abundance, view.frequencies.species))
-    missed = view.singletons / np.maximum(np.sum(species * abundance, 1), 1)
-    thin = {name for name, share in zip(view.names, missed, strict=True) if share > _LOW}
-    if not (names := [name for name in dict.fromkeys(frame["sample"]) if name in apart | thin]):
-        return []
-    reasons = ["the intervals exclude each other"] * bool(apart)
-    reasons += [f"coverage is under {1 - _LOW:.0%}"] * bool(thin)
-    subject = (
-        "This sample does"
-        if len(view.names) == 1
-        else f"{listing(names, 3)} do{'es' * (len(names) == 1)}"
-    )
-    why = (" and " if apart == thin else " or ").join(reasons)
-    return [
-        f"{subject} not settle the total, as {why}; "
-        "ask instead what more effort would find (jaxrich forecast), or compare samples at one "
-        "coverage (jaxrich curve --coverage common)."
-    ]
 
 
 def take_options(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -140,7 +114,8 @@ estimate.__signature__ = _signature()  # type: ignore[attr-defined]
 
 def _choose(table: Table, names: Choice, has_tree: bool) -> list[Method]:
     if names is None:
-        names = (_INCIDENCE_PANEL if table.incidence else _ABUNDANCE_PANEL) + ("pd",) * has_tree
+        *first, last = _INCIDENCE_PANEL if table.incidence else _ABUNDANCE_PANEL
+        names = [*first, *["pd"] * has_tree, last]
     names = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
     names = [names] if callable(names) else names
     given = (
@@ -162,7 +137,7 @@ def _choose(table: Table, names: Choice, has_tree: bool) -> list[Method]:
         if table.incidence and method.kind in ("abundance", "replicates"):
             raise InputError(
                 f"{method.name} needs counts of individuals, but {table.name} is incidence data; "
-                f"use a method such as {' or '.join(_INCIDENCE_PANEL[::2])}."
+                f"use a method such as {' or '.join(_INCIDENCE_PANEL[:3:2])}."
             )
     return methods
 

@@ -53,7 +53,8 @@ def render(frame: pd.DataFrame, form: str, right: Sequence[str] = ()) -> str:
             [gap + cell if numeric else cell + gap for gap, cell in zip(gaps, cells, strict=True)]
         )
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    explained = [literal(x) for x in notes.get("warnings", ())] + explanations(frame)
+    beneath = notes.get("verdict") or notes.get("warnings", ())
+    explained = [literal(x) for x in beneath] + explanations(frame)
     return "\n".join(lines + [""] * bool(explained) + explained) + "\n"
 
 
