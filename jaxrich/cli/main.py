@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from jaxrich.cli import parser
 from jaxrich.core.options import Unused
-from jaxrich.core.status import OUT_OF_MEMORY, InputError, is_out_of_memory
+from jaxrich.core.status import OUT_OF_MEMORY, InputError, Question, is_out_of_memory
 from jaxrich.core.text import literal
 
 _LOST_HOST = 3
@@ -25,6 +25,9 @@ def main(arguments: Sequence[str] | None = None, *, cache: bool = False) -> int:
             warnings.simplefilter("error", Unused)
             code = _run(options)
         sys.stdout.flush()
+    except Question as question:
+        print(f"jaxrich: {question}", file=sys.stderr)
+        return 2
     except InputError as error:
         return _fail(str(error), 2)
     except BrokenPipeError:

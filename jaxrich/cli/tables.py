@@ -11,7 +11,7 @@ import pandas as pd
 import jaxrich as jr
 from jaxrich.cli.parser import COMMANDS
 from jaxrich.core.files import atomic
-from jaxrich.core.status import InputError
+from jaxrich.core.status import InputError, Question
 from jaxrich.core.text import literal
 from jaxrich.estimators import registry
 from jaxrich.tables.examples import example
@@ -47,7 +47,12 @@ def run_table(options: dict[str, Any]) -> None:
     if "where" in options:
         options["where"] = _conditions(options["where"])
     reading = {name: options.pop(name) for name in reading_keywords() if name in options}
-    table = read(files or example(options.pop("example")), **reading)
+    try:
+        table = read(files or example(options.pop("example")), **reading)
+    except Question as question:
+        names = options.get("methods", ()) if command.function == "estimate" else ()
+        kinds = {registry.find(name, incidence=True).kind for name in names}
+        raise (question.of_counts() if kinds - {"incidence", "tree"} else question) from None
 
     colours = {"color_by": labels(table, look["color_by"])} if "color_by" in look else {}
     if kind in _WHOLE_RESULTS:

@@ -1,10 +1,39 @@
 """Status codes, and the error for input that cannot be used."""
 
+from collections.abc import Sequence
 from enum import IntEnum
+from typing import Any
+
+from jaxrich.core.text import literal
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message is one sentence on what to fix."""
+    """Input that cannot be used. The message is one sentence on what to fix.
+
+    Where a file can be read in several ways, ``readings`` has the keywords of ``jr.read`` for each,
+    the likeliest first, and the message a line of flags for each.
+    """
+
+    readings: Sequence[dict[str, Any]] = ()
+
+
+class Question(InputError):
+    """A doubt about a file, and its readings: each as a line, as keywords, and if of presences."""
+
+    def __init__(self, doubt: str, lines: Sequence[str], readings: Any, presences: Any) -> None:
+        super().__init__(doubt, lines, readings, presences)
+        self.doubt, self.lines, self.readings, self.presences = self.args
+
+    def __str__(self) -> str:
+        return "\n  ".join(
+            map(literal, [self.doubt + " Add one of these:" * bool(self.lines), *self.lines])
+        )
+
+    def of_counts(self) -> "Question":
+        """Without the readings as presences, which a method for counts would refuse."""
+        kept = [i for i, presences in enumerate(self.presences) if not presences]
+        other = " Presences need another --method." * any(self.presences)
+        return Question(self.doubt + other, *([x[i] for i in kept] for x in self.args[1:]))
 
 
 OUT_OF_MEMORY = "There is not enough memory; lower --draws, or use fewer samples or points."

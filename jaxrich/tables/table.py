@@ -19,6 +19,18 @@ if TYPE_CHECKING:
 LAYOUTS = ("frequencies", "counts", "incidence", "records", "estimates")
 
 
+class Unsettled(str):
+    """A question's text, with the error to raise if its answer is ever needed."""
+
+    error: InputError
+
+    @classmethod
+    def of(cls, error: InputError) -> "Unsettled":
+        text = cls(error)
+        text.error = error
+        return text
+
+
 class Part(NamedTuple):
     """The role that a column or row of a file was given, and why."""
 
@@ -207,7 +219,7 @@ def labels(table: Table, name: str) -> dict[str, str]:
 def require_units(table: Table) -> None:
     """Ask which are the sampling units, if the file left that open."""
     if table.unsettled:
-        raise InputError(table.unsettled)
+        raise getattr(table.unsettled, "error", InputError(table.unsettled))
 
 
 def noting(table: Table, *notes: str) -> "Table":

@@ -313,7 +313,8 @@ def test_convex_comparison_beside_table_1(tmp_path, capsys):
         )
         == 0
     )
-    assert "Beside the published" in capsys.readouterr().out
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[-1].startswith("Of 120 published figures") and len(lines) < 40
     table = pd.read_csv(tmp_path / "published.csv").query("quantity == 'bias'")
     # Both sides carry Monte Carlo error, and the paper rounds to a thousandth of N.
     assert len(table) == 24

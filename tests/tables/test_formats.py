@@ -93,6 +93,29 @@ GBIF = "gbifID\tgenus\tspecies\tscientificName\tindividualCount\tlocality\tdecim
             {"x": {"k__A;p__B": 1, "k__A;p__C": 2}, "y": {"k__A;p__B": 3, "k__A;p__C": 1}},
         ),
         ("Geneid,Chr,Start,End,Strand,Length,x\ng,1,5,90,+,86,3\n", {}, {"x": {"g": 3}}),
+        (
+            "Geneid,Chr,Start,End,Strand,Length,v,x.bam\ng,1,5,90,+,86,7,3\n",
+            {},
+            {"x.bam": {"g": 3}},
+        ),
+        (
+            "#mpa\n#clade_name\tcoverage\testimated_number_of_reads_from_the_clade\n"
+            "UNCLASSIFIED\t-\t9\nk__A\t0.1\t6\nk__A|g__B\t0.1\t6\nk__A|g__B|s__c\t0.1\t4\nk__A|g__B|s__d\t0.1\t3\n",
+            {},
+            {"data": {"k__A|g__B|s__c": 4, "k__A|g__B|s__d": 3}},
+        ),
+        (
+            "0\t0\t0\tU\t0\tunclassified\n99\t7\t0\t3\t0\t4\t0\tG\t8\tAa\n"
+            "99\t7\t7\t3\t3\t4\t4\tS\t9\tAa b\n",
+            {},
+            {"1": {"Aa b": 3}, "2": {"Aa b": 4}},
+        ),
+        (
+            "barcode,is_cell,cdr3_nt,raw_clonotype_id\nA,true,TG,c1\nA,true,CC,None\nB,true,TG,c1\n"
+            "C,false,TG,c1\nD,true,GG,None\n",
+            {},
+            {"data": {"CC + TG": 2}},
+        ),
         ("A title\n2\t3\n1\t0\t2\n0\t4\t0\n", {}, {"1": {"1": 1}, "2": {"2": 4}, "3": {"1": 2}}),
         ("species,x\n#q2:types,numeric\na,１２\n", {}, {"x": {"a": 12}}),
         ("site,species\nZu\u0308rich,a\nZürich,a\n", {}, {"Zürich": {"a": 2}}),
@@ -104,7 +127,7 @@ def test_formats(text, options, expected):
 
 def test_an_abundance_file_that_could_be_either_is_asked_about():
     text = "unique\t2\t94\t2\n"
-    with pytest.raises(jr.InputError, match="--layout frequencies for a sabund"):
+    with pytest.raises(jr.InputError, match="--layout frequencies  # 1 sample, 96 species"):
         read(text)
     assert [jr.summary(read(text, layout=x)).observed[0] for x in ("frequencies", "counts")] == [
         96,

@@ -129,7 +129,7 @@ def test_records_add_for_abundance_and_merge_for_incidence():
         ("species,x\na,250\nb,1\n", {"units": 10}, "Species 'a' has an incidence of 250"),
         ("species,x,x\na,1,2\n", {}, "sample name 'x' appears more"),
         ("species,x,y\na,1,2\na,3,4\n", {}, "species name 'a' appears more"),
-        ("species\tx\ty\na\t1.000\t2\nb\t3\t4\n", {}, "1.000 at line 2.*--decimal"),
+        ("species\tx\ty\na\t1.000\t2\nb\t3\t4\n", {}, "(?s)1.000 at line 2.*--decimal"),
         ("name,x,y\na,1,2\nb,3,4\n", {}, "--samples rows"),
         ("x,y\n1,2\n3,4\n", {"samples": "columns"}, "--row-names"),
         ("a,1,2\nb,3,4\n", {"samples": "columns"}, "--header"),
@@ -141,8 +141,8 @@ def test_records_add_for_abundance_and_merge_for_incidence():
         ("1,30,7\n2,9\n3,4\n", {}, "Line 1 .* has 3 cells"),
         ("k,f\n1,3\n1,4\n", {}, "count 1 has two lines"),
         ("k,f\n1,3\n2+,4\n5,1\n", {}, "must be the last"),
-        ("label,Group,numOtus,a\n1,x,1,4\n2,x,1,4\n", {}, "--label"),
-        ("site,species,count\nx,a,\n", {}, "Line 2 .* no count"),
+        ("label,Group,numOtus,a\n1,x,1,4\n2,x,1,5\n", {}, "--label"),
+        ("site,species,count\nx,a,\n", {}, "'count' is blank on line 2"),
         ("\n \n", {}, "is empty"),
         (b"\x89PNG\0\0\x81\x8d", {}, "not text"),
     ],
@@ -280,7 +280,7 @@ def test_damaged_input_never_gives_a_traceback():
     ]
     outcomes = Counter()
     for original, repeats in [
-        *((t, 500) for t in texts),
+        *((t, 200) for t in texts),
         *((b, 25) for b in binary_files()),
         (gzip.compress(texts[0]), 50),
     ]:

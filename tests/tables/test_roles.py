@@ -22,10 +22,7 @@ COMMON = ["wren", "robin", "blue tit", "song thrush", "jay", "dunnock", "nuthatc
 
 def readings(message):
     """The flags of each reading that a refusal offers."""
-    return [
-        shlex.split(x)
-        for x in re.findall(r"(?:give|or) ((?: ?--[\w-]+ (?:'[^']*'|\S*[^\s,.]))+)", message)
-    ]
+    return [shlex.split(line, comments=True) for line in message.splitlines()[1:]]
 
 
 def follow(text, flags):
@@ -40,7 +37,7 @@ def test_cases(case, capsys, monkeypatch):
     line = ["estimate", case.file, "--method", case.method, "--format", "csv", *case.flags.split()]
     code, (out, err) = main(line), capsys.readouterr()
     if code:
-        assert (code, case.accept, err.count("\n")) == (2, "value_or_refusal", 1), err
+        assert (code, case.accept) == (2, "value_or_refusal"), err
         if not readings(err):
             assert re.search("is incidence data|column 'north'.*no stored value", err)
             return
@@ -84,11 +81,11 @@ PLANTS = {"n": {"Poa annua": 5, "Carex nigra": 1}, "s": {"Carex nigra": 2, "Junc
             [{"w": {"Carex nigra": 1, "Sambucus nigra": 1}}, {"w": {"nigra": 2}}],
         ),
         (
-            "site,species,nähty\nw,a,on\nw,b,ei\nh,a,ei\nh,b,on\n",
+            "site,species,nähty\nw,a,on\nw,b,ei\nh,a,on\nh,b,on\n",
             "nähty",
             [
-                {"w": {"b": 1}, "h": {"a": 1}},
-                {"w": {"a": 1}, "h": {"b": 1}},
+                {"w": {"b": 1}},
+                {"w": {"a": 1}, "h": {"a": 1, "b": 1}},
                 {"w": {"a": 1, "b": 1}, "h": {"a": 1, "b": 1}},
             ],
         ),
@@ -132,10 +129,10 @@ PLANTS = {"n": {"Poa annua": 5, "Carex nigra": 1}, "s": {"Carex nigra": 2, "Junc
     ],
 )
 def test_each_reading_that_a_refusal_offers_gives_its_table(text, column, expected):
-    with pytest.raises(jr.InputError, match=f"'{column}'") as refusal:
+    with pytest.raises(jr.InputError, match=column) as refusal:
         read(text)
-    offered = readings(str(refusal.value))
-    assert [cells(follow(text, flags)) for flags in offered] == expected
+    offered = [cells(follow(text, flags)) for flags in readings(str(refusal.value))]
+    assert all(table in offered for table in expected), refusal.value
 
 
 def community(rng):

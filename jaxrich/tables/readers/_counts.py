@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._hints import Doubt, either
 from jaxrich.tables.readers.formats import lineage
 from jaxrich.tables.readers.roles import Plan
 from jaxrich.tables.readers.roles._names import are_units
@@ -64,10 +65,8 @@ def presences(table: Table, plan: Plan) -> Table:
     ):
         return table
     if not are_units(table.samples):
-        raise InputError(
-            f"{table.name} holds only 0 and 1; give --layout incidence if these are presences in "
-            f"sampling units, or --layout {'records' if plan.records else 'counts'}."
-        )
+        doubt = f"{table.name} holds only 0 and 1, which may be presences in sampling units."
+        raise Doubt(doubt, *either("layout", "incidence", "records" if plan.records else "counts"))
     return replace(table, incidence=True)
 
 

@@ -12,12 +12,11 @@ from jaxrich.core.status import InputError
 from jaxrich.tables.readers._numbers import is_number
 from jaxrich.tables.readers._sheet import Row, Sheet, build
 
+_QUOTED = re.compile('".*"')
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-def from_text(
-    text: str, name: str, delimiter: str | None, decimal: str | None, notes: list[str]
-) -> Sheet:
+def from_text(text: str, name: str, delimiter: str | None, notes: list[str]) -> Sheet:
     """Split on the delimiter that is given, that the text declares, or that it plainly uses."""
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
@@ -25,15 +24,13 @@ def from_text(
     mark = _NAMED.get(delimiter or "", delimiter) or (declared[1] if declared else _guess(lines))
     if len(mark) != 1 or mark in '"\n\r':
         raise InputError(f"The delimiter must be one character, tab or space, not {mark!r}.")
-    # GBIF quotes nothing, so a quotation mark in its remarks is only text.
-    raw = text.startswith("gbifID\t") and len({x.count("\t") for x in lines if x}) == 1
-    quoting = csv.QUOTE_NONE if raw else csv.QUOTE_MINIMAL
-    return build(name, _split(lines, mark, name, quoting), mark, decimal, notes)
+    # GBIF, MiXCR and AIRR quote nothing. If all lines have as many tabs, no quote spans one.
+    raw = mark == "\t" and len({x.count("\t") for x in lines if x and x[0] != "#"}) == 1
+    return build(name, split(lines, mark, name, "" if raw else '"'), mark, None, notes)
 
 
-def _split(
-    lines: Iterable[str], delimiter: str, name: str, quoting: int = csv.QUOTE_MINIMAL
-) -> Iterator[Row]:
+def split(lines: Iterable[str], delimiter: str, name: str, quote: str = '"') -> Iterator[Row]:
+    """The cells of each line. With no ``quote``, a cell that is wholly in quotes loses them."""
     # A comment may hold a lone quote, which would swallow the lines after it.
     lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
     if delimiter == " ":
@@ -42,12 +39,19 @@ def _split(
         (line + "\n" for line in lines),
         delimiter=delimiter,
         skipinitialspace=True,
-        quoting=quoting,  # type: ignore[arg-type]
+        quotechar=quote or None,
+        quoting=csv.QUOTE_MINIMAL if quote else csv.QUOTE_NONE,
     )
+    last = 0
     try:
         for cells in reader:
-            if len(cells) == 1 and cells[0].count("\n") > 1:
-                raise csv.Error("a quote is never closed")
+            # A stray quote takes the lines after it, delimiters and all, into one cell.
+            spans = [x for x in cells if "\n" in x[:-1]] if reader.line_num > last + 1 else []
+            if any(x.count(delimiter) >= max(len(cells) - 1, 2) or len(cells) == 1 for x in spans):
+                raise csv.Error(f"a quote on line {last + 1} is not closed there")
+            if not quote and '"' in "".join(cells):
+                cells = [x[1:-1].replace('""', '"') if _QUOTED.fullmatch(x) else x for x in cells]
+            last = reader.line_num
             yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"Line {reader.line_num} of {name} cannot be read: {error}.") from None
@@ -67,7 +71,7 @@ def _guess(lines: list[str]) -> str:
 def _try(mark: str, sample: list[str]) -> tuple[float, set[int]]:
     """A score, and the longest stretch of lines that the mark splits alike."""
     try:
-        rows = [cells for line in sample for _, cells in _split([line], mark, "")]
+        rows = [cells for line in sample for _, cells in split([line], mark, "")]
     except InputError:
         return 0, set()
     widths = Counter(len(row) for row in rows if len(row) > 1)
@@ -81,7 +85,7 @@ def _try(mark: str, sample: list[str]) -> tuple[float, set[int]]:
     if mark == " " and np.mean([bool(re.search("[,;|]", "".join(x))) for x in words]) > 0.5:
         return 0, set()  # spaces inside the cells of another delimiter
     share = 1 - sum(map(len, words)) / sum(map(len, body))
-    split = [len(row) == width or (len(row) > 1 and mark != " ") for row in rows]
-    runs = (set(run) for on, run in itertools.groupby(range(len(rows)), split.__getitem__) if on)
+    cut = [len(row) == width or (len(row) > 1 and mark != " ") for row in rows]
+    runs = (set(run) for on, run in itertools.groupby(range(len(rows)), cut.__getitem__) if on)
     score = alike / len(rows) * (0.2 + share) * {"\t": 3, " ": 0.8}.get(mark, 1)
     return score, max(runs, key=len)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._hints import Doubt, Hints, either
 from jaxrich.tables.readers._numbers import is_number, parse
 from jaxrich.tables.readers._sheet import Sheet, build
 from jaxrich.tables.table import Part, Table, listing
@@ -67,10 +67,8 @@ def read_frequencies(
             return None  # a count twice in one sample: records of numbered species
         keys, other = ([], "counts") if sample is None else ([sample], "records")
         if not insist and body.distinct(*keys, columns[0]) == len(first):
-            raise InputError(
-                f"{body.name} could be frequencies or the counts of numbered species; "
-                f"give --layout frequencies or --layout {other}."
-            )
+            doubt = f"{body.name} could be frequencies or the counts of numbered species."
+            raise Doubt(doubt, *either("layout", "frequencies", other))
         columns.reverse()
     elif not (insist or forward or (not header and width == 2 and _rising(first))):
         return None
@@ -155,10 +153,8 @@ def _table(header: list[str], body: Sheet, sample: int | None, columns: list[int
     for row, part in enumerate(parts):
         abundance, repeats = np.unique(part[:, 0], return_counts=True)
         if repeats.max() > 1:
-            raise InputError(
-                f"The count {abundance[repeats.argmax()]:.0f} has two lines in {body.name}; "
-                "merge them, or give --layout counts if these are counts per species."
-            )
+            doubt = f"The count {abundance[repeats.argmax()]:.0f} has two lines in {body.name}"
+            raise Doubt(f"{doubt}; merge them, if it is a frequency table.", {"layout": "counts"})
         if opened and abundance[-1] > opened:
             raise InputError(f"The open class {opened}+ must be the last one in {body.name}.")
         if part[part[:, 0] == 0, 1].any():

@@ -69,6 +69,16 @@ def _check_incidences(table: Table, row: int, units: int) -> None:
         )
 
 
+def nothing(like: Table, name: str) -> Table:
+    """An empty file as one sample in which nothing was found."""
+    table = like.select([0])
+    pairs = table.pairs and wrap(Frequencies, table.pairs.abundance, 0 * table.pairs.species)
+    counts = None if table.counts is None else sparse(table.counts.shape)
+    notes = (f"{name} has no data, and was taken as a sample in which nothing was found.",)
+    own: dict[str, Any] = dict(samples=(name,), groups=None, metadata={}, notes=notes)
+    return replace(table, name=name, counts=counts, pairs=pairs, **own)
+
+
 def join(tables: Sequence[Table]) -> Table:
     """Several files as one table, matched by species name. A file of units is one group."""
     kinds = {(t.counts is None, t.incidence, t.tallied, t.pairs and t.open_class) for t in tables}

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._hints import Doubt, Empty
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import listing
 
@@ -26,7 +26,7 @@ class _Rows(NamedTuple):
     width: int
 
     @classmethod
-    def of(cls, sheet: Sheet) -> "_Rows":
+    def of(cls, sheet: Sheet, has_header: bool | None) -> "_Rows":
         first = sheet.text(slice(None), 0)
         hashed = np.array([word.startswith("#") for word in first])
         prose = np.array([bool(re.match("#($|[ #]|q2:)", word)) for word in first])
@@ -38,7 +38,7 @@ class _Rows(NamedTuple):
         # Beneath a full header, most lines may stop early.
         top = np.argmax(~prose & (filled > 1))
         widest = sheet.lengths[top:][~prose[top:]].max(initial=0)
-        headed = filled[top] == widest and not sheet.numeric[sheet.codes[top, 0]]
+        headed = filled[top] == widest and (has_header or not sheet.numeric[sheet.codes[top, 0]])
         vouched = words.fold(first[top]) in _KEYWORDS or np.sum(sheet.lengths == widest) > 1
         width = int(widest) if headed and vouched and sheet.delimiter != " " else width
         return cls(first, hashed, prose, filled, has_number, width)
@@ -46,7 +46,7 @@ class _Rows(NamedTuple):
 
 def split_header(sheet: Sheet, has_header: bool | None) -> tuple[list[str] | None, Sheet]:
     """The header, if there is one, and the rows of data, all of one width."""
-    rows = _Rows.of(sheet)
+    rows = _Rows.of(sheet, has_header)
     width = rows.width
     top, begin = _locate(sheet, rows, has_header)
     comment = rows.prose | rows.hashed & (rows.filled < width)
@@ -59,16 +59,17 @@ def split_header(sheet: Sheet, has_header: bool | None) -> tuple[list[str] | Non
         shown = (" ".join(filter(None, sheet.text(row, slice(None)))) for row in skipped)
         sheet.notes.append(f"Skipped as titles or footnotes: {listing(shown, 3)}.")
     if not body:
-        raise InputError(f"{sheet.name} has no rows of data.")
+        raise Empty(f"{sheet.name} has no rows of data.")
     # A damaged first line of data must not pass for a title.
     lost = [row for row in skipped if top is None and sheet.numeric[sheet.codes[row, 0]]]
     uneven = np.count_nonzero(sheet.codes[:, width:], axis=1) > 0
     if (short := sheet.lengths < width)[body].any() and not _trimmed(sheet, top, body, width):
         uneven |= short
     for row in (*lost, *(row for row in body if uneven[row])):
-        raise InputError(
+        raise Doubt(
             f"Line {sheet.lines[row]} of {sheet.name} has {sheet.lengths[row]} cells where other "
-            f"lines have {width}; mend that line."
+            f"lines have {width}; mend that line.",
+            *[{"header": True}] * (top is None),
         )
     header = None if top is None else sheet.text(top, slice(width))
     if header and sheet.lengths[top] == width - 1 and words.fold(header[0]) not in _KEYWORDS:

@@ -2,12 +2,37 @@
 
 import shlex
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.tables.readers._words import fold
+
+Keywords = dict[str, Any]
+
+
+class Doubt(InputError):
+    """What a file does not settle. Each answer is keywords of ``jr.read``, perhaps after its cost.
+
+    Without costs the likeliest is first. To ``insist`` is to ask even if only one answer works.
+    """
+
+    def __init__(self, sentence: str, *answers: Any, insist: bool = False) -> None:
+        super().__init__(sentence)
+        self.answers = [x if isinstance(x, tuple) else (i, x) for i, x in enumerate(answers)]
+        self.insist = insist or len(answers) < 2
+
+
+class Empty(InputError):
+    """A file with no data, which need not stop the others."""
+
+
+def either(name: str, *values: Any) -> list[Keywords]:
+    """The answers that give one keyword each of these values."""
+    return [{name: value} for value in values]
 
 
 @dataclass(frozen=True)
@@ -32,6 +57,11 @@ class Hints:
     where: Mapping[str, set[str]] = field(default_factory=dict)
     #: The format that settled the roles; what it did not name is then no count.
     signature: str = ""
+    #: Whether other files are read with it, and whether this only tries out a reading.
+    several: bool = False
+    trial: bool = False
+    #: The name of each taxon id, in all the files.
+    taxa: dict[str, str] = field(default_factory=dict)
     #: The names that some file has used, so that a mistyped one is noticed after the last file.
     used: set[str] = field(default_factory=set)
 
@@ -91,5 +121,6 @@ def flag(name: str, values: Iterable[str]) -> str:
 
 
 def headings(header: Sequence[str], columns: Iterable[int]) -> list[str]:
-    """What to call columns in a flag: the heading, or "#3" for a third that has none."""
-    return [header[i] or f"#{i + 1}" for i in columns]
+    """What to call columns in a flag: the heading, or "#3" if that would not do."""
+    twice = {name for name, count in Counter(header).items() if count > 1 or not name.isprintable()}
+    return [header[i] if header[i] and header[i] not in twice else f"#{i + 1}" for i in columns]

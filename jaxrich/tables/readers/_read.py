@@ -12,14 +12,15 @@ from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
 from jaxrich.tables.readers import _groups, _metadata, _source
-from jaxrich.tables.readers._delimited import from_text
 from jaxrich.tables.readers._estimates import read_estimates
-from jaxrich.tables.readers._hints import Hints, names_of, parts
+from jaxrich.tables.readers._files import File, part
+from jaxrich.tables.readers._hints import Doubt, Empty, Hints, Keywords, names_of, parts
 from jaxrich.tables.readers._interpret import from_sheet
 from jaxrich.tables.readers._objects import frame_sheet, from_object
+from jaxrich.tables.readers._readings import combined, settle
 from jaxrich.tables.readers._sheet import Sheet, as_text, clean
-from jaxrich.tables.readers.formats import biom, darwin_core, lineage, qiime, workbook
-from jaxrich.tables.table import LAYOUTS, Table, counts_of, noting, require_units
+from jaxrich.tables.readers.formats import biom, lineage
+from jaxrich.tables.table import LAYOUTS, Table, Unsettled, counts_of, noting, require_units
 
 Names = str | Sequence[str] | None
 _ROLES = ("species_column", "sample_column", "unit_column", "count_column")
@@ -54,7 +55,9 @@ def read(
     delimiter: str | None = None,
     rank: str | None = None,
 ) -> Table:
-    """Read samples. What the source does not settle is an ``InputError`` naming the option.
+    """Read samples. If the source can be read in several ways, the ``InputError`` lists them.
+
+    Its ``readings`` are their keywords, each of which has been tried.
 
     Args:
         source: A path, "-" for standard input, a stream, or a list of them: delimited text, a
@@ -90,60 +93,81 @@ def read(
         >>> print(table.samples, table.species)
         ('north', 'south') ('Poa annua', 'Carex nigra')
     """
+    given = {name: x for name, x in locals().items() if name != "source"}
     options = (("layout", layout, LAYOUTS), ("samples", samples, ("rows", "columns")))
     for name, value, choices in (*options, ("decimal", decimal, (".", ","))):
         if value is not None:
             require_choice(name, value, choices)
-    conditions = {
+    sources = source if isinstance(source, list | tuple) and source else [source]
+    if all(map(_source.is_source, sources)):
+        source = [File(each, sources, encoding, delimiter) for each in sources]
+    if _source.is_source(metadata):
+        given["metadata"] = File(metadata, (), encoding, None)
+
+    def whole(added: Keywords) -> Table:
+        return _build(source, combined(given, added), _hints(combined(given, added), used=used))
+
+    def trial(added: Keywords) -> Table:
+        return _build(source, combined(given, added), _hints(combined(given, added), trial=True))
+
+    used: set[str] = set()
+    try:
+        table, added = whole({}), {}
+    except Doubt as doubt:
+        if isinstance(added := settle(doubt, given, trial, "(large)" not in used), InputError):
+            raise added from None
+        table = noting(whole(added), f"{doubt} Only one reading works.")
+    if isinstance(pending := getattr(table.unsettled, "error", None), Doubt):
+        question = settle(pending, given | added, lambda x: trial(added | x), "(large)" not in used)
+        table = replace(table, unsettled=Unsettled.of(question))
+    return table
+
+
+def _hints(options: Keywords, **more: Any) -> Hints:
+    where = {
         names_of(name)[0]: {clean(as_text(x)) for x in np.ravel(np.array(wanted, object))}
-        for name, wanted in (where or {}).items()
+        for name, wanted in (options["where"] or {}).items()
     }
-    hints = Hints(
-        layout,
-        samples,
-        header,
-        row_names,
-        label,
-        has_units=units is not None,
-        species_column=names_of(species_column),
-        sample_column=names_of(sample_column),
-        unit_column=names_of(unit_column),
-        count_column=names_of(count_column),
-        ignore=names_of(ignore),
-        keep=names_of(keep),
-        rank=rank,
-        group=names_of(group),
-        where=conditions,
-    )
+    more |= {name: options[name] for name in ("layout", *_HINTS)}
+    more |= {name: names_of(options[name]) for name in (*_ROLES, "ignore", "keep", "group")}
+    return Hints(has_units=options["units"] is not None, where=where, **more)
+
+
+def _build(source: Any, options: Keywords, hints: Hints) -> Table:
+    """One reading."""
+    files = source if isinstance(source, list) and source and isinstance(source[0], File) else []
+    decimal, sheet, replicates = options["decimal"], options["sheet"], options["replicates"]
     if isinstance(source, Table):
         table = source
-    elif layout == "estimates":
+    elif hints.layout == "estimates":
         if isinstance(source, list | tuple) and len(source) != 1:
             raise InputError("Give one table of estimates.")
         decline("cannot pool estimates", group=hints.group or None, replicates=replicates or None)
         only = source[0] if isinstance(source, list | tuple) else source
-        table = read_estimates(_metadata_sheet(only, hints, encoding, delimiter, sheet), decimal)
-    elif _source.is_source(source) or (
-        isinstance(source, list | tuple) and source and all(map(_source.is_source, source))
-    ):
-        sources = source if isinstance(source, list | tuple) else [source]
-        cells = (_open(each, hints, delimiter, decimal, encoding, sheet) for each in sources)
-        tables = [_ranked(_from_cells(each, hints), hints) for each in cells]
-        tables = [replace(t, incidence=t.incidence or layout == "incidence") for t in tables]
-        table = tables[0] if len(tables) == 1 else _groups.join(tables)
+        table = read_estimates(_plain_sheet(only, hints, sheet), decimal)
     else:
-        table = _ranked(from_object(source, hints), hints)
-    if not isinstance(source, Table) and layout != "estimates":
+        if files:
+            table = _from_files(files, replace(hints, several=len(files) > 1), sheet, decimal)
+        else:
+            rows = part(source, hints) if isinstance(source, pd.DataFrame) else None
+            table = _ranked(
+                from_object(source if rows is None else source.iloc[rows], hints), hints
+            )
         hints.used.add("--rank")  # applied to every file, or refused
-    _check_used(table, hints)
+    if not (hints.trial and "(large)" in hints.used):
+        _check_used(table, hints)
 
-    if metadata is not None:
-        table = _metadata.attach(table, _metadata_sheet(metadata, hints, encoding))
+    if options["metadata"] is not None:
+        try:
+            table = _metadata.attach(
+                table, _plain_sheet(options["metadata"], replace(hints, trial=False))
+            )
+        except Doubt as doubt:  # no flag describes the metadata
+            raise InputError(f"{doubt} Save the metadata as one table, under a header.") from None
     table = replace(table, decimal=decimal) if decimal else table
-    given = dict(sheet=sheet, delimiter=delimiter, encoding=encoding)
-    table = _account_for(table, given, hints, was_read=isinstance(source, Table))
+    table = _account_for(table, options, hints, was_read=isinstance(source, Table))
     # Records have met the conditions on their own columns already, line by line.
-    if left := {k: x for k, x in conditions.items() if f"--where {k}" not in hints.used}:
+    if left := {k: x for k, x in hints.where.items() if f"--where {k}" not in hints.used}:
         table = _metadata.select(table, left)
     if hints.group:
         table = _metadata.grouped(table, hints.group)
@@ -151,9 +175,31 @@ def read(
         if hints.group:
             raise InputError("Give either --replicates or --group.")
         table = replace(table, groups=(table.name,) * len(table.samples))
-    if units is not None:
-        return _groups.apply_units(table, units)
-    return _as_presences(table) if layout == "incidence" else table
+    if options["units"] is not None:
+        return _groups.apply_units(table, options["units"])
+    return _as_presences(table) if hints.layout == "incidence" else table
+
+
+def _from_files(files: list[File], hints: Hints, sheet: str | None, decimal: str | None) -> Table:
+    tables, empty = {}, None
+    for i, file in enumerate(files):
+        try:
+            cells = file.cells(hints, sheet, decimal)
+            table = (
+                from_sheet(cells, hints)
+                if isinstance(cells, Sheet)
+                else biom.as_meant(cells, hints)
+            )
+            tables[i] = replace(
+                _ranked(table, hints), incidence=table.incidence or hints.layout == "incidence"
+            )
+        except Empty as error:
+            empty = empty or error
+    if empty and not tables:
+        raise empty
+    like = next(iter(tables.values()))
+    every = [tables.get(i) or _groups.nothing(like, file.name) for i, file in enumerate(files)]
+    return like if len(files) == 1 else _groups.join(every)
 
 
 def reading_keywords() -> list[str]:
@@ -163,13 +209,15 @@ def reading_keywords() -> list[str]:
 
 def _account_for(table: Table, given: dict[str, Any], hints: Hints, *, was_read: bool) -> Table:
     """Object to the options that no step obeyed."""
-    given = given | {name: getattr(hints, name) for name in _HINTS}
+    given = {name: given[name] for name in ("sheet", "delimiter", "encoding")}
+    given |= {name: getattr(hints, name) for name in _HINTS}
     idle = {k: x for k, x in given.items() if x not in (None, ()) and f"--{k}" not in hints.used}
     if hints.layout not in (None, "incidence", *_layouts(table)):
         idle["layout"] = hints.layout
     # To describe a file whose format says as much itself is no fault.
     moot = [] if was_read else [name for name in _DESCRIBING if idle.pop(name, None) is not None]
-    decline(f"does nothing for {table.name}", **idle)
+    if not hints.trial:
+        decline(f"does nothing for {table.name}", **idle)
     flags = (f"--{name.replace('_', '-')}" for name in moot)
     return noting(
         table, *(f"{x} was not used: the format, or another flag, settles it." for x in flags)
@@ -186,18 +234,12 @@ def _as_presences(table: Table) -> Table:
     require_units(table)
     if not table.tallied and counts_of(table, "Incidence without --units").data.max(initial=0) > 1:
         if len(table.samples) == 1:
-            raise InputError(
-                "These look like incidence frequencies; give their number of units with --units, "
-                "or --units first if it is the first entry."
-            )
+            sentence = "These look like incidence frequencies; give their number of --units."
+            raise Doubt(sentence, *[{"units": "first"}] * (table.species is None))
         table = noting(
             table, "Counts were read as presences; for incidence frequencies give --units."
         )
     return replace(table, incidence=True)
-
-
-def _from_cells(cells: Table | Sheet, hints: Hints) -> Table:
-    return biom.as_meant(cells, hints) if isinstance(cells, Table) else from_sheet(cells, hints)
 
 
 def _ranked(table: Table, hints: Hints) -> Table:
@@ -213,8 +255,8 @@ def _ranked(table: Table, hints: Hints) -> Table:
 
 def _check_used(table: Table, hints: Hints) -> None:
     """A mistyped name would otherwise leave a covariate counted."""
-    known = [*(part.name for part in table.parts), *table.samples, *(table.species or ())[:1000]]
-    for name in (part for text in (*hints.ignore, *hints.keep) for part in parts(text)):
+    known = [*(x.name for x in table.parts), *table.samples, *(table.species or ())[:1000]]
+    for name in (x for text in (*hints.ignore, *hints.keep) for x in parts(text)):
         if name not in hints.used and (name not in known or name in ",".join(hints.ignore)):
             raise InputError(
                 f"{table.name} has no column or row {name!r} to ignore or keep; "
@@ -222,52 +264,9 @@ def _check_used(table: Table, hints: Hints) -> None:
             )
 
 
-def _open(
-    source: Any,
-    hints: Hints,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | None,
-) -> Table | Sheet:
-    """A BIOM file's table, or any other file's cells. The contents tell the format."""
-    content, name = _source.load(source)
-    if content.startswith(_source.ZIP_MARK):
-        with _source.damaged(name, "workbook or .qza"):
-            archive = _source.open_zip(content, name)
-            if "xl/workbook.xml" in archive.namelist():
-                hints.used.add("--sheet")
-                return workbook.from_xlsx(archive, content, name, sheet)
-            expected = "an .xlsx workbook, a Darwin Core archive or a .qza of one feature table"
-            content = darwin_core.member(archive) or qiime.payload(archive, ".biom", name, expected)
-    if content.startswith(workbook.XLS_MARK):
-        with _source.damaged(name, "workbook"):
-            hints.used.add("--sheet")
-            return workbook.from_xls(content, name, sheet)
-    if content.startswith(biom.HDF5_MARK):
-        with _source.damaged(name, "BIOM file"):
-            return biom.from_hdf5(content, name)
-    notes: list[str] = []
-    text = _source.decode(content, name, encoding, notes)
-    hints.used.add("--encoding")
-    if text[:1000].lstrip().startswith("{"):
-        with _source.damaged(name, "BIOM file"):
-            return biom.from_json(text, name)
-    if delimiter:
-        hints.used.add("--delimiter")
-    return from_text(text, name, delimiter, decimal, notes)
-
-
-def _metadata_sheet(
-    source: Any,
-    hints: Hints,
-    encoding: str | None,
-    delimiter: str | None = None,
-    sheet: str | None = None,
-) -> Sheet:
+def _plain_sheet(source: Any, hints: Hints, sheet: str | None = None) -> Sheet:
     if isinstance(source, pd.DataFrame):
         return frame_sheet(source)
-    cells = _open(source, hints, delimiter, None, encoding, sheet)
-    if isinstance(cells, Table):
-        raise InputError(f"{cells.name} is a BIOM table, not sample metadata.")
+    if not (isinstance(source, File) and isinstance(cells := source.cells(hints, sheet), Sheet)):
+        raise InputError("Metadata and estimates must be a DataFrame, text or a workbook.")
     return cells

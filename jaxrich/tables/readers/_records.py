@@ -16,7 +16,7 @@ from jaxrich.tables.readers.roles import Plan
 from jaxrich.tables.table import Part, Table, listing, plural, sparse
 
 #: Present, but not counted, as in eBird.
-_UNCOUNTED = {"", "x", "na", "present", "+", "?"}
+_UNCOUNTED = {"", "x", "na", "null", "present", "+", "?"}
 
 
 def build_records(plan: Plan) -> Table:
@@ -115,18 +115,21 @@ def _bound(
     pooled = sparse((np.ones(len(group)), (group, np.arange(len(group))))) @ table.counts
     marks = Counter(zip(group[rows].tolist(), columns.tolist(), strict=True))
     known = np.array([pooled[key] - marks[key] for key in zip(group[rows], columns, strict=True)])
-    if known.min() < 3:
-        counts = plan.having("count")
-        raise InputError(
-            f"Line {lines[known.argmin()]} of {table.name} has no count in the column "
-            f"{plan.header[counts[0]]!r}, and its species may be rare; fill it in, or give "
-            f"{plan.flag('ignore', counts)} to count each line as 1, or --layout incidence."
+    counts, least = plan.having("count"), int(known.min())
+    told = plan.hints.match(plan.hints.keep, plan.names(counts))
+    if least < 3 and not told:
+        doubt = f"is blank on line {lines[known.argmin()]}; --keep takes such a sighting as 1"
+        answers = (
+            {"keep": plan.names(counts)},
+            {"ignore": plan.names(counts)},
+            {"layout": "incidence"},
         )
+        raise plan.ask(counts, doubt, *answers, insist=True)
     plan.body.notes.append(
-        f"{plural(len(lines), 'sighting')} with no count, from line {lines[0]}, counted as 1; "
-        f"so counts of {known.min():.0f} or more are not exact."
+        f"{plural(len(lines), 'sighting')} with no count, from line {lines[0]}, counted as 1"
+        + ("." if told else f"; so counts of {least} or more are not exact.")
     )
-    return replace(table, open_class=int(known.min()))
+    return table if told else replace(table, open_class=least)
 
 
 def _number(names: list[str]) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxrich.core.counts import check_counts
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _numbers
-from jaxrich.tables.readers._hints import flag, headings
+from jaxrich.tables.readers._hints import Doubt, Empty, either, headings
 from jaxrich.tables.table import listing
 
 MAX_CELLS = 250_000_000
@@ -112,19 +112,15 @@ class Sheet:
                     f"The formula at {where(index)} has no stored value; open the workbook in a "
                     "spreadsheet program and save it again."
                 )
-            word = listing([self.words[codes.flat[index]]])
-            column = columns[index % len(columns)]
-            other = f", or give {flag('ignore', headings(header, [column]))} to leave it out"
-            raise InputError(
-                f"The text {word} at {where(index)} is not a count; write a number"
-                f"{other * (len(columns) > 1)}."
+            word, others = listing([self.words[codes.flat[index]]]), len(columns) > 1
+            answers = [{"ignore": headings(header, [columns[index % len(columns)]])}] * others
+            raise Doubt(
+                f"The text {word} at {where(index)} is not a count; write a number.", *answers
             )
         if torn >= 0:
             index = int(np.argmax(codes == np.flatnonzero(used)[torn]))
-            raise InputError(
-                f"The number {words[torn]} at {where(index)} is ambiguous: its separator may mark "
-                "decimals or thousands; give the decimal mark with --decimal."
-            )
+            doubt = f"The number {words[torn]} at {where(index)} may have decimals or thousands."
+            raise Doubt(doubt, *either("decimal", ".", ","), insist=True)
         self.notes.extend([note] * bool(note) + ["Blank cells were read as 0."] * bool(used[0]))
         return check_counts(values[codes], where)
 
@@ -152,7 +148,7 @@ def build(
         row[: len(part)] = stripped[part]
     filled, used = codes.any(1), codes.any(0)
     if not filled.any():
-        raise InputError(f"{name} holds no data.")
+        raise Empty(f"{name} holds no data.")
     lengths = np.cumsum(used)[np.array([len(part) for part in kept]) - 1]
     values = np.array([_numbers.roughly(word) for word in words])
     numeric = ~np.isnan(values)

@@ -50,8 +50,6 @@ def load(source: Any) -> tuple[bytes, str]:
             with gzip.open(io.BytesIO(content)) as packed:
                 check_size(packed.seek(MAX_BYTES + 1), name)
             content = gzip.decompress(content)
-    if not content.strip():
-        raise InputError(f"{name} is empty.")
     return content, name
 
 

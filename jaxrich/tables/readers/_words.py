@@ -88,8 +88,25 @@ COVARIATES = TRAITS | _set("""
     salinity moisture humidity rainfall precipitation slope aspect area distance latitude lat
     longitude lon long lng easting northing treatment block group habitat age sex observer recorder
     effort duration conductivity oxygen nitrogen phosphorus canopy height width diameter batch
-    run dose bmi subject notes note remarks comments comment stage method weather
+    run dose bmi subject notes note remarks comments comment stage method weather visibility wind
+    score cloud tide surveyor collector ringer recordedby identifiedby
 """)
+
+# Words in a heading that only make a role likelier.
+SPECIES_HINTS = _set("""
+    species taxon name determination det identification bird plant tree fish moth butterfly beetle
+    mammal animal insect spider bat bee fungus organism prey
+""")
+PLACE_HINTS = SITES | _set("""
+    wood woodland forest meadow field farm stream river brook lake pond reef island beach shore
+    marsh reserve park garden stand transect route locality place region catchment cave village
+""")
+COUNT_HINTS = (
+    COUNTS
+    | WEAK_COUNTS
+    | _set("counted caught catch seen found ind males females adults juveniles young")
+)
+TIMES = _set("date year month season day visit round survey time")
 
 
 def fold(word: str) -> str:
@@ -123,11 +140,19 @@ def is_count(word: str) -> bool:
 def is_covariate(word: str) -> bool:
     """Whether a heading is a covariate's, perhaps with its unit: "depth (m)", "soil_pH"."""
     parts = tokens(word)
-    return fold(word) in COVARIATES or (
-        bool(COVARIATES.intersection(parts)) and set(parts) - COVARIATES <= _QUALIFIERS
-    )
+    known = COVARIATES.intersection(parts) and set(parts) - COVARIATES <= _QUALIFIERS
+    measured = is_measure(word) and not (AMOUNTS | COUNT_HINTS).intersection(parts)
+    return bool(fold(word) in COVARIATES or known or measured)
 
 
+def is_measure(word: str) -> bool:
+    """Whether a heading has a physical unit, or is that of a score: "Wing (mm)", "Fat class"."""
+    return bool(_MEASURE.search(word))
+
+
+_UNIT = r"([µμmck]?m|[mk]?g|°\w?|deg|s|min|h|v|m/s|km/h|m?g/l|lux|ppm|%"
+_UNIT += r"|oktas?|beaufort|bft|khz|db|years?|days?|hours?|ha|m?l|[01] ?[-–] ?\d+)"
+_MEASURE = re.compile(rf"(?i)\D([(\[]{_UNIT}[)\]]|[ _.](mm|cm|kg|score|class|grade)|%)$")
 _PUNCTUATION = re.compile(r"[\W_]")
 _TOKEN, _HUMP = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _QUALIFIERS = _set("""

@@ -8,9 +8,9 @@ from jaxrich.tables.readers.formats import (
     clones,
     darwin_core,
     estimates,
-    featurecounts,
     kraken,
     mothur,
+    profiles,
     qiime,
 )
 
@@ -23,5 +23,5 @@ CLAIMS = (
     clones.claim,
     darwin_core.claim,
     qiime.claim_barplot,
-    featurecounts.claim,
+    profiles.claim,
 )

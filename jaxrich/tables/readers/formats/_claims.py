@@ -13,7 +13,7 @@ Claim = tuple[list[str], Sheet, Hints]
 def first(header: Sequence[str], *choices: str) -> tuple[str, ...]:
     """The heading that matches the first of the folded choices to be there, if any is."""
     folded = {fold(word): word for word in reversed(header)}
-    return tuple(folded[choice] for choice in choices if choice in folded)[:1]
+    return tuple(folded[x] for x in " ".join(choices).split() if x in folded)[:1]
 
 
 def complete(header: Sequence[str], body: Sheet, *choices: str) -> tuple[str, ...]:
@@ -21,9 +21,11 @@ def complete(header: Sequence[str], body: Sheet, *choices: str) -> tuple[str, ..
     return first([x for i, x in enumerate(header) if body.codes[:, i].all()], *choices)
 
 
-def in_use(header: Sequence[str], body: Sheet) -> list[str]:
-    """The headings of the columns that are not wholly blank."""
-    return [word for i, word in enumerate(header) if body.codes[:, i].any()]
+def counted(header: Sequence[str], body: Sheet, *choices: str) -> tuple[str, ...]:
+    """:func:`first` among the columns that hold any number."""
+    return first(
+        [x for i, x in enumerate(header) if body.numeric[body.codes[:, i]].any()], *choices
+    )
 
 
 def settle(hints: Hints, signature: str, layout: str, **roles: Sequence[str]) -> Hints:

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._groups import join
-from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._hints import Doubt, Hints, either
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import Table, noting, sparse
 
@@ -42,7 +42,7 @@ def _unmarked(sheet: Sheet, hints: Hints) -> Table | None:
     ):
         return None
     if shape[0] == shape[1] and not hints.samples:
-        raise InputError(f"{sheet.name} is square; give --samples rows or --samples columns.")
+        raise Doubt(f"{sheet.name} is square.", *either("samples", "columns", "rows"))
     turned = hints.samples == "rows" if shape[0] == shape[1] else sheet.codes[2:].shape != shape
     if turned == (hints.samples == "rows"):
         hints.used.add("--samples")

@@ -1,7 +1,8 @@
-"""Kraken's reports, and Bracken's tables.
+"""The reports of Kraken, KrakenUniq and combine_kreports; and Bracken's tables.
 
-A report's line is a percentage, the reads in a clade, those placed on it directly, perhaps two
-counts of minimizers, a rank code, a taxon id and a name. A code such as S1 lies below its rank.
+A report's line is a percentage, the reads in a clade and those placed on it directly; perhaps the
+same two for each sample, or counts of k-mers; then a rank and a taxon id, and a name. A code such
+as S1 lies below its rank. A taxon is its id, as two may have one name.
 """
 
 import re
@@ -20,40 +21,54 @@ _CODE = re.compile(r"[URDKPCOFGS]\d*|-")
 
 
 def read_report(sheet: Sheet, hints: Hints) -> Table | None:
-    """One sample, of the reads in each clade of one rank."""
+    """The reads in each clade of one rank."""
     width = sheet.codes.shape[1]
-    if width not in (6, 8) or not _CODE.fullmatch(sheet.text([-1], width - 3)[0]):
+    if width < 6 or hints.names_columns:
         return None
-    body = sheet.take(sheet.numeric[sheet.codes[:, 1]])
-    numbers = body.numeric[np.delete(body.codes, [width - 3, width - 1], axis=1)]
-    if not (len(numbers) and numbers.all() and body.among(width - 3, _CODE.fullmatch).all()):
+    counted = sheet.numeric[sheet.codes[:, 1]] & (sheet.lengths == width)
+    header = sheet.text(max(np.argmax(counted) - 1, 0), slice(None))
+    uniq = [fold(x) for x in header[-3:]] == ["taxid", "rank", "taxname"]
+    level, taxid = (width - 2, width - 3) if uniq else (width - 3, width - 2)
+    if not (counted.any() and (uniq or _CODE.fullmatch(sheet.text([-1], level)[0]))):
         return None
-    if np.any(body.values[body.codes[:, 1]] < body.values[body.codes[:, 2]]):
+    body = sheet.take(counted)
+    share, clade, own = body.values[body.codes[:, :3]].T
+    numbers = body.numeric[np.delete(body.codes, [level, width - 1], axis=1)]
+    if not (uniq or (numbers.all() and body.among(level, _CODE.fullmatch).all())):
         return None
-    if hints.names_columns or body.values[body.codes[:, 0]].max() > 100 * 1000:
+    columns = list(range(3, width - 3, 2))
+    if uniq or not np.array_equal(body.values[body.codes[:, columns]].sum(1), clade):
+        columns = [1]
+    if np.any(clade < own) or share.max() > 1e6 or not (uniq or width in (6, 8) or columns[0] > 1):
         return None
     rank = rank_of(hints.rank or "species")
     hints.used.add("--rank")
-    codes = np.array(body.text(slice(None), width - 3))
-    if rank[0].upper() not in codes or rank == "strain":
+    codes = np.array(body.text(slice(None), level))
+    wanted = codes == (rank.replace("domain", "superkingdom") if uniq else rank[0].upper())
+    if not wanted.any() or (rank == "strain" and not uniq):
         raise InputError(
             f"{sheet.name} has no line of the rank {rank}, only {listing(dict.fromkeys(codes))}; "
             "choose with --rank."
         )
-    body = body.take(codes == rank[0].upper())
-    names = body.text(slice(None), width - 1)
-    if len(set(names)) < len(names):
-        names = body.joined([width - 1, width - 2], " ")
-    kept = np.setdiff1d(np.arange(len(names)), hints.match(hints.ignore, names))
-    counts = body.take(kept).counts([1], [""] * width, width - 1)
-    why = "Kraken report"
+    body = body.take(wanted)
+    body = body.take(
+        np.setdiff1d(
+            np.arange(wanted.sum()), hints.match(hints.ignore, body.text(slice(None), width - 1))
+        )
+    )
+    samples = [
+        x.removesuffix("_all") if x.endswith("_all") else str(i // 2)
+        for i in columns
+        for x in [header[i]]
+    ]
+    roles = {**dict.fromkeys(columns, "count"), width - 1: "species"}
     return Table(
         sheet.name,
-        (sheet.name,),
-        sparse(counts.T),
-        tuple(names[i] for i in kept),
+        tuple(samples) if len(columns) > 1 else (sheet.name,),
+        sparse(body.counts(columns, [""] * width, width - 1).T),
+        tuple(_taxa(body, width - 1, taxid, hints)),
         notes=(f"Read as a Kraken report, at the rank {rank}; see --rank.",),
-        parts=(Part("column", "#2", "count", why), Part("column", f"#{width}", "species", why)),
+        parts=tuple(Part("column", f"#{i + 1}", x, "Kraken report") for i, x in roles.items()),
     )
 
 
@@ -61,13 +76,18 @@ def claim_bracken(header: list[str], body: Sheet, hints: Hints) -> Claim | None:
     """One sample's re-estimated reads, or several samples' as Bracken's script combines them."""
     if [fold(word) for word in header[:3]] != ["name", "taxonomyid", "taxonomylvl"]:
         return None
-    counts = first(header, "newestreads") or [x for x in header if x.endswith("_num")]
-    if not counts:
+    if not (counts := first(header, "newestreads") or [x for x in header if x.endswith("_num")]):
         return None
-    if len(counts) > 1 or counts[0].endswith("_num"):
-        header = [word.removesuffix("_num") for word in header]
-        counts, layout = [word.removesuffix("_num") for word in counts], "counts"
-    else:
-        layout = "records"
-    roles = dict(species_column=header[:1], count_column=counts)
-    return header, body, settle(hints, "Bracken table", layout, **roles)
+    layout = "counts" if counts[0].endswith("_num") else "records"
+    header, counts = ([word.removesuffix("_num") for word in x] for x in (header, counts))
+    roles = dict(species_column=["(taxon)"], count_column=counts)
+    body = body.with_column(_taxa(body, 0, 1, hints))
+    return [*header, "(taxon)"], body, settle(hints, "Bracken table", layout, **roles)
+
+
+def _taxa(body: Sheet, name: int, taxid: int, hints: Hints) -> list[str]:
+    """One name for each id, in all the files. A second taxon of one name has its id added."""
+    ids, taken = body.text(slice(None), taxid), set(hints.taxa.values())
+    for number, text in zip(ids, body.text(slice(None), name), strict=True):
+        taken.add(hints.taxa.setdefault(number, f"{text} {number}" if text in taken else text))
+    return [hints.taxa[number] for number in ids]

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def _rank(path: tuple[str, ...], depth: int) -> str | None:
 
 
 def _holds_children(
-    counts: np.ndarray, paths: list[tuple[str, ...]], column: dict[tuple[str, ...], int]
+    counts: Any, paths: list[tuple[str, ...]], column: dict[tuple[str, ...], int]
 ) -> bool:
     """Whether some lineages lie within others, and each parent has at least its children's sum."""
     pairs = []
@@ -87,4 +88,10 @@ def _holds_children(
         return False
     children, parents = np.array(pairs).T
     summing = sparse((np.ones(len(pairs)), (children, parents)), shape=(len(paths),) * 2)
-    return bool((counts - counts @ summing).min() >= 0)
+    spare = counts - counts @ summing
+    if spare.min() >= 0 or any(len(path) > 1 and path[:-1] not in column for path in paths):
+        return bool(spare.min() >= 0)
+    # MetaPhlAn lists every ancestor, and rounds each line by itself.
+    slack = (np.bincount(parents, minlength=len(paths)) + 1) / 2
+    short = np.count_nonzero(spare.data < -slack[spare.indices])
+    return bool(4 * short < (counts @ summing).count_nonzero() and len(pairs) > 2)

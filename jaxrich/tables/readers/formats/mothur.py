@@ -8,7 +8,7 @@ import numpy as np
 from jaxrich.core.counts import check_counts
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
-from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._hints import Doubt, Hints, either
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers._words import RANKS, fold
 from jaxrich.tables.readers.formats._claims import Claim, settle
@@ -75,7 +75,9 @@ def _one_label(body: Sheet, hints: Hints, stated: int) -> Sheet:
         raise InputError(f"{body.name} has no rows of data.")
     if hints.label not in labels and (hints.label is not None or len(set(labels)) > 1):
         found = listing(dict.fromkeys(labels))
-        raise InputError(f"{body.name} has the labels {found}; choose one with --label.")
+        raise Doubt(
+            f"{body.name} has the labels {found}.", *either("label", *dict.fromkeys(labels))
+        )
     hints.used.add("--label")
     body = body.take(np.array(labels) == (hints.label or labels[0]))
     found, expected = _filled(body) - stated - 1, _stated(body, stated)
@@ -118,10 +120,8 @@ def _abund(body: Sheet, hints: Hints, kind: str | None) -> Table:
     told = {"frequencies": "sabund", "counts": "rabund"}.get(hints.layout or "")
     kind = told or kind or (None if values.all() else "sabund")
     if kind is None:
-        raise InputError(
-            f"{body.name} could be either of mothur's abundance files; give --layout frequencies "
-            "for a sabund, or --layout counts for a rabund."
-        )
+        doubt = f"{body.name} could be mothur's sabund, of frequencies, or its rabund, of counts."
+        raise Doubt(doubt, *either("layout", "frequencies", "counts"))
     table = Table(body.name, (body.name,), notes=(f"Read as a mothur {kind} file.",))
     if kind == "rabund":
         return replace(table, counts=sparse(values))

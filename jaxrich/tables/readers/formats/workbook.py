@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxrich.core.status import InputError
+from jaxrich.tables.readers._hints import Doubt, Empty
 from jaxrich.tables.readers._sheet import UNCOMPUTED, Sheet, as_text, build
+from jaxrich.tables.readers._words import SPECIES, fold
 from jaxrich.tables.table import listing
 
 XLS_MARK = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
@@ -26,6 +27,9 @@ Pages = dict[str, Callable[[], Iterable[Sequence[Any]]]]
 def from_xlsx(archive: zipfile.ZipFile, content: bytes, name: str, sheet: str | None) -> Sheet:
     """The named worksheet, or the only one with numbers on it."""
     import openpyxl
+
+    if b"purl.oclc.org/ooxml" in archive.read("xl/workbook.xml"):
+        content = _transitional(archive)
 
     def load(**options: bool) -> Any:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, **options)
@@ -44,6 +48,16 @@ def from_xlsx(archive: zipfile.ZipFile, content: bytes, name: str, sheet: str | 
             for page in book.worksheets
         }
         return _choose(pages, name, sheet)
+
+
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """Strict Open XML under the usual namespaces, which alone openpyxl knows."""
+    content, strict = io.BytesIO(), re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+    with zipfile.ZipFile(content, "w") as usual:
+        for member in archive.namelist():
+            text = strict.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(member))
+            usual.writestr(member, text)
+    return content.getvalue()
 
 
 def from_xls(content: bytes, name: str, sheet: str | None) -> Sheet:
@@ -84,16 +98,22 @@ def _choose(pages: Pages, name: str, sheet: str | None) -> Sheet:
     def holding(test: Callable[[Any], bool]) -> list[str]:
         return [title for title, rows in pages.items() if any(any(map(test, x)) for x in rows())]
 
+    def is_heading(cell: Any) -> bool:
+        return isinstance(cell, str) and fold(cell) in SPECIES
+
     notes, titles = [], holding(lambda x: x is not None)
     if not titles:
-        raise InputError(f"{name} holds no data.")
+        raise Empty(f"{name} holds no data.")
     if sheet is None and len(titles) > 1:
         numeric = holding(lambda x: isinstance(x, int | float) or x is UNCOMPUTED)
-        if len(numeric) == 1:
+        # Records need no numbers, and may stand beside a sheet that places their sites.
+        if len(numeric) == 1 and (numeric[0] in (headed := holding(is_heading)) or not headed):
             sheet = numeric[0]
             notes.append(f"Read the sheet {sheet!r}, the only one with numbers; see --sheet.")
     if sheet not in titles and (sheet is not None or len(titles) > 1):
-        raise InputError(f"{name} has the sheets {listing(titles)}; choose one with --sheet.")
+        headed = holding(is_heading)
+        answers = [(0.1 * i + 3 * (x not in headed), {"sheet": x}) for i, x in enumerate(titles)]
+        raise Doubt(f"{name} has the sheets {listing(titles)}.", *answers, insist=True)
     rows = enumerate(pages[sheet or titles[0]](), 1)
     result = build(name, ((line, [as_text(x) for x in row]) for line, row in rows), "", ".", notes)
     return replace(result, lengths=np.full_like(result.lengths, result.codes.shape[1]))

@@ -3,14 +3,15 @@
 import itertools
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import flag, headings
+from jaxrich.tables.readers._hints import Doubt, Keywords, either
 from jaxrich.tables.readers.formats.lineage import rank_of
-from jaxrich.tables.readers.roles import _names
+from jaxrich.tables.readers.roles import _likely, _names
 from jaxrich.tables.readers.roles._doubts import Items, Verdict, is_run
 from jaxrich.tables.readers.roles._plan import BY_HEADING, TEXT, Plan, species_columns
 from jaxrich.tables.table import listing
@@ -23,14 +24,17 @@ def plan_counts(plan: Plan) -> None:
     """Find the names of the rows, then the side of the samples, then what is not counts."""
     labels, says = _labels(plan)
     if not plan.has_header and labels and plan.hints.header is None:
-        raise InputError(
-            f"The first line of {plan.body.name} could be a header of numbers or a row of counts; "
-            "give --header yes or --header no."
+        doubt = (
+            f"The first line of {plan.body.name} could be a header of numbers or a row of counts."
         )
+        raise Doubt(doubt, *either("header", True, False))
+    if not plan.has_header and plan.hints.header is None and _starts_with_years(plan):
+        doubt = f"The first line of {plan.body.name} could be years or counts."
+        raise Doubt(doubt, *either("header", True, False))
     numeric = _set_text_aside(plan, labels)
     if not labels:
         _unpad(plan, numeric)
-    elif says != "species" and len(numeric) <= 3 and not plan.hints.names_columns:
+    elif says != "species" and not (plan.hints.names_columns or plan.hints.layout == "counts"):
         _ask_if_records(plan, labels[0], says, numeric)
     down = plan.body.joined(labels, " / ") if labels else []
     plan.samples_in_rows = _orient(plan, labels, says, down, numeric)
@@ -38,16 +42,45 @@ def plan_counts(plan: Plan) -> None:
     _one_rank(plan)
     doubts = _examine(plan, numeric, down)
     if doubts and not plan.hints.signature:
-        names = [name for _, name, _ in doubts]
-        told = ", ".join(f"the {side} {listing([name])} ({why})" for side, name, why in doubts[:12])
-        them = "it" if len(names) == 1 else "them"
-        raise InputError(
-            f"In {plan.body.name}, {told} may not be counts; give {flag('ignore', names)} to "
-            f"leave {them} out, or {flag('keep', names)} to count {them}."
-        )
+        told = ", ".join(f"the {x.side} {listing([x.name])} ({x.why})" for x in doubts[:12])
+        raise Doubt(f"In {plan.body.name}, {told} may not be counts.", *_ignored_or_kept(doubts))
     plan.give(numeric, "count", "it holds counts")
     if not plan.having("count"):
         raise InputError(f"{plan.body.name} has no column of counts left to read.")
+
+
+class _Suspect(NamedTuple):
+    side: str
+    name: str
+    why: str
+    #: The cost of keeping it, less that of leaving it out.
+    against: float
+
+
+def _ignored_or_kept(doubts: list[_Suspect]) -> list[tuple[float, Keywords]]:
+    """Each as it leans, then with few of them the other way; and all alike."""
+    leaning = {x.name for x in doubts if x.against < 0}
+    unsure = sorted(doubts, key=lambda x: abs(x.against))[:6]
+    turned = [x for n in range(4) for x in itertools.combinations(unsure, n)]
+    kept = [
+        (sum(abs(x.against) for x in some), leaning ^ {x.name for x in some}) for some in turned
+    ]
+    answers = []
+    for cost, names in (*kept, (1.0, set()), (2.5, {x.name for x in doubts})):
+        both = {
+            k: [x.name for x in doubts if (x.name in names) == (k == "keep")]
+            for k in ("ignore", "keep")
+        }
+        answers.append((cost, {name: x for name, x in both.items() if x}))
+    return answers
+
+
+def _starts_with_years(plan: Plan) -> bool:
+    values = plan.body.values[plan.body.codes]
+    years = np.all((values[0] > 1800) & (values[0] < 2100)) and len(set(values[0])) == len(
+        values[0]
+    )
+    return bool(years and min(values.shape) > 1 and np.mean(values[1:] > 1800) < 0.1)
 
 
 def samples_in_rows(
@@ -61,10 +94,10 @@ def samples_in_rows(
     if len(columns) == 1 and words.fold(columns[0]) in words.COUNTS | {"n", "number"}:
         return False
     if across == down:
-        raise InputError(
-            f"The headings of {name} do not say whether its samples are rows or columns; "
-            "give --samples rows or --samples columns."
-        )
+        doubt = f"The headings of {name} do not say whether its samples are rows or columns."
+        sides = ("rows", "columns")[:: 1 if rows and len(rows) < len(columns) else -1]
+        headed = {"header": True, "row_names": False, "samples": "columns"}
+        raise Doubt(doubt, *either("samples", *sides), *[headed] * (not columns))
     return across
 
 
@@ -135,9 +168,9 @@ def _first_column(plan: Plan, first: int) -> list[int]:
     if words.TAXONOMY.intersection(plan.folded):
         return [first]  # numbered OTUs
     if plan.has_header:
-        raise InputError(
-            f"The first column of {plan.body.name}, {listing([plan.header[first]])}, could be "
-            "names or counts; give --row-names yes or --row-names no."
+        rising = bool(np.all(np.diff(plan.values(first)) > 0))
+        raise plan.ask(
+            [first], "could be names or counts", *either("row_names", rising, not rising)
         )
     return []
 
@@ -159,10 +192,7 @@ def _set_text_aside(plan: Plan, labels: list[int]) -> list[int]:
         plan.give(numeric, "covariate", "another column holds the counts")
         return plan.having("count")
     if not numeric:
-        raise InputError(
-            f"{plan.body.name} has no column of counts; if each line is one record, name the "
-            "column of species with --species-column."
-        )
+        raise InputError(f"{plan.body.name} has no column of counts, nor one headed as species.")
     return numeric
 
 
@@ -175,25 +205,16 @@ def _is_described(plan: Plan, column: int) -> bool:
 
 def _ask_if_records(plan: Plan, label: int, says: str | None, numeric: list[int]) -> None:
     """Few numbers beside names that repeat, under unknown headings, may be records."""
-    known = _DESCRIPTIONS | words.SAMPLES
-    text = [i for i in plan.having("covariate") if plan.columns[i][1] == TEXT]
-    text = [
-        i for i in text if plan.folded[i] not in known and not words.is_covariate(plan.header[i])
-    ]
-    if not text or (plan.is_unique(label) and (len(numeric) > 1 or plan.is_unique(text[0]))):
+    numbers = sum(_likely.could_count(plan, i) for i in numeric)
+    text = _likely.unknown_text(plan, [i for i, (_, why) in plan.columns.items() if why == TEXT])
+    if numbers > 3 or not text:
         return
-    if plan.is_unique(label) and not says:
-        if _names.manner(plan.body.text(slice(None), label)) is None and plan.is_text(label):
-            return  # names, beside a column that describes them
-        readings = [plan.flag("species-column", [i]) for i in (*text[:3], label)]
-    else:
-        pairs = [(i, label) for i in text[:3]] + [(label, i) for i in text[:3] if not says]
-        readings = [
-            f"{plan.flag('species-column', [a])} {plan.flag('sample-column', [b])}"
-            for a, b in pairs
-        ]
-    if not (plan.is_unique(label) and _names.are_species(plan.body.text(slice(None), label))):
-        raise plan.ask(text[:3], "may hold the species of records", *readings)
+    if plan.is_unique(label):
+        names = plan.body.text(slice(None), label)
+        described = not says and _names.manner(names) is None and plan.is_text(label)
+        if numbers > 1 or plan.is_unique(text[0]) or described or _names.are_species(names):
+            return
+    raise plan.ask(text[:3], "may hold the species of records", {"layout": "counts"})
 
 
 def _unpad(plan: Plan, numeric: list[int]) -> None:
@@ -220,10 +241,8 @@ def _orient(
     if not labels and lone:
         counted = plan.folded[0] in words.COUNTS | {"n", "number"}
         if not (hints.layout or hints.has_units or counted or hints.count_column):
-            raise InputError(
-                f"{name} is one list of numbers, which could be counts per species or frequencies "
-                "of counts; give --layout counts, frequencies or incidence."
-            )
+            doubt = f"{name} is one list of numbers: counts per species, or frequencies of counts."
+            raise Doubt(doubt, *either("layout", "counts", "frequencies", "incidence"))
         return len(numeric) > 1
     if len(numeric) == 1 and hints.count_column:
         return False
@@ -248,20 +267,30 @@ def _name_rows(plan: Plan, labels: list[int]) -> None:
     if twice is None:
         return
     kind = "sample" if plan.samples_in_rows else "species"
+    costs = [] if plan.samples_in_rows else [(2.0, labels)]  # which adds them up
     others = [i for i in range(min(len(plan.header), 12)) if i not in labels]
-    likely = [i for i in others if words.is_covariate(plan.header[i]) or plan.is_text(i)]
-    more = [i for i in likely if plan.is_unique(*labels, i)][:1]
-    readings = ["rename or merge them"]
-    if more:
-        both = plan.flag(f"{kind}-column", sorted([*labels, *more]))
-        readings.append(f"give {both} to name a row by both")
-    if not plan.samples_in_rows:
-        readings.append(f"give {plan.flag('species-column', labels)} to add them up")
-    if len(plan.header) <= 6:
-        readings.append("if each line is one record, name its --species-column and --sample-column")
-    raise InputError(
+    others = [i for i in others if plan.is_text(i) or _numbers_visits(plan, i)]
+    for more in (list(x) for size in (1, 2) for x in itertools.combinations(others, size)):
+        dated = any(_likely.hinted(plan, i, words.TIMES) for i in more)
+        if plan.is_unique(*labels, *more) and not (len(more) > 1 and len(costs) > 1):
+            counts = any(_likely.could_count(plan, i) for i in more) and not dated
+            costs.append(
+                (len(more) - dated + 7 * counts + 0.1 * more[-1], sorted([*labels, *more]))
+            )
+    raise Doubt(
         f"The {kind} name {twice!r} appears more than once in the column "
-        f"{listing(headings(plan.header, labels))} of {plan.body.name}; {', or '.join(readings)}."
+        f"{listing(plan.names(labels))} of {plan.body.name}.",
+        *plan.answers(kind, costs),
+        insist=True,
+    )
+
+
+def _numbers_visits(plan: Plan, column: int) -> bool:
+    values, name = plan.values(column), plan.header[column]
+    early = plan.samples_in_rows and column < 4 and values.min() > 0
+    headed = words.is_covariate(name) or words.is_identifier(name)
+    return bool(
+        (early or headed) and np.all(values == np.floor(values)) and not words.is_measure(name)
     )
 
 
@@ -274,15 +303,15 @@ def _one_rank(plan: Plan) -> None:
             continue
         if not plan.hints.rank:
             deepest = max(found & ranks - {"strain"}, key=words.RANKS.index)
-            readings = f"--rank {deepest} to count one", f"{plan.flag('ignore', [i])} to count all"
-            raise plan.ask([i], "gives the rows different ranks", *readings)
+            answers = {"rank": deepest}, {"ignore": plan.names([i])}
+            raise plan.ask([i], "gives the rows different ranks", *answers)
         rank = rank_of(plan.hints.rank)
         plan.hints.used.add("--rank")
         others = [row for row, x in enumerate(body.text(slice(None), i)) if x.lower() != rank]
         plan.rows |= dict.fromkeys(others, ("summary", "--rank"))
 
 
-def _examine(plan: Plan, numeric: list[int], down: list[str]) -> list[tuple[str, str, str]]:
+def _examine(plan: Plan, numeric: list[int], down: list[str]) -> list[_Suspect]:
     """Settle what the headings explain, and return the side, name and reason of each doubt."""
     body, hints, in_rows = plan.body, plan.hints, plan.samples_in_rows
     for row in hints.match(hints.ignore, down):
@@ -299,7 +328,7 @@ def _examine(plan: Plan, numeric: list[int], down: list[str]) -> list[tuple[str,
     if not in_rows and not plan.having("count"):
         _prefer_named_count(plan, numeric)
     corner = {plan.folded[i] for i in plan.having("species")}
-    doubts: list[tuple[str, str, str]] = []
+    doubts: list[_Suspect] = []
     doubted: set[int] = set()
     values = np.zeros(0)
     for side in ("column", "row"):
@@ -330,7 +359,8 @@ def _examine(plan: Plan, numeric: list[int], down: list[str]) -> list[tuple[str,
             if role:
                 (plan.columns if across else plan.rows)[index[place]] = (role, why)
             else:
-                doubts.append((side, names[place] or f"#{index[place] + 1}", why))
+                name = names[place] or f"#{index[place] + 1}"
+                doubts.append(_Suspect(side, name, why, items.against(place, why)))
                 doubted.update([index[place]] * across)
     return doubts
 

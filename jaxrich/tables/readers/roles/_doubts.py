@@ -48,9 +48,21 @@ class Items:
         self.prose = species and (prose or _names.are_prose(names))
         self.manner = None if self.prose else _names.manner(names)
         self.firm = bool(self.manner and self.manner.firm)
+        self.low, self.high = values.min(1), values.max(1)
+        ends = {*range(len(names))[:_LONGEST_END], *range(len(names))[-_LONGEST_END:]}
+        for i in ends if self.manner and self.firm and species and columns else ():
+            self.manner.alike[i] &= not _names.only_looks_latin(names[i], self.low[i] >= 2)  # type: ignore[union-attr]
         self.open = ~self.manner.alike if self.manner and self.firm else np.ones(len(names), bool)
         self.verdicts: dict[int, Verdict] = {}
-        self.low, self.high = values.min(1), values.max(1)
+
+    def against(self, i: int, why: str) -> float:
+        """How much likelier a doubted item is to be no count. Counts are not round, and vary."""
+        row = self.values[i]
+        plain = self.species and ("unlike" in why or "parts" in why) and 0 <= row.max() < 5000
+        named = words.COVARIATES.intersection(words.tokens(self.names[i]))
+        if plain and not (named or self.firm or np.all(row % 10 == 0) or np.any(row % 1)):
+            return -0.5
+        return 1.0 if plain else 1.5
 
     def examine(self, kept: list[int]) -> dict[int, Verdict]:
         """The items that are not plainly what the others are. The ``kept`` ones are."""

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxrich.tables.readers import _words as words
+
 _LATIN = r"(a|ae|us|um|is|es|e|i|o|on|or|er|ns|ps|[aeiy]x|as|os|ys)"
 _BINOMIAL = re.compile(r"[A-Z][a-zë]+[ ._]+(× ?|x |\(\w+\) )?[a-zë][a-zë.-]+([ ._(,].*)?")
 _LATIN_BINOMIAL = re.compile(rf"[A-Z][a-zë]+[ ._]+([a-zë-]{{2,}}{_LATIN}|spp?)\b.*|\w+_[a-z]+_.*")
@@ -82,6 +84,20 @@ def manner(names: Sequence[str]) -> Manner | None:
         if share(case) >= max(0.7, 4 / len(some)):
             return apply(case, False)
     return None
+
+
+def only_looks_latin(name: str, everywhere: bool) -> bool:
+    """Such as "Litter depth"; or "Bare ground", if it is also found ``everywhere``."""
+    if not _BINOMIAL.fullmatch(name) or is_taxon(name):
+        return False
+    second = words.tokens(name)[1]
+    english = everywhere and not re.fullmatch(rf".*({_LATIN}|[aeu]r|en|sp)", second)
+    return second in words.COVARIATES | words.AMOUNTS or words.is_measure(name) or english
+
+
+def are_codes(names: Sequence[str]) -> bool:
+    """Whether most end in a number or a letter, as "T3" and "crew A" do, and are not species."""
+    return _most(re.compile(r".*(\d| [A-Z])|."), names, 0.6) and not are_species(names)
 
 
 def is_taxon(name: str) -> bool:

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import Hints, flag, headings, require
+from jaxrich.tables.readers._hints import Doubt, Hints, either, headings, require
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.formats.lineage import rank_of
 from jaxrich.tables.readers.roles import _names
@@ -76,17 +77,24 @@ class Plan:
             if i not in self.columns and (headed is None or word in headed)
         ]
 
-    def flag(self, name: str, columns: Iterable[int]) -> str:
-        """A flag that names those columns."""
-        return flag(name, headings(self.header, columns))
+    def levels(self, column: int) -> list[str]:
+        """Its distinct filled cells, among the first."""
+        return list(filter(None, dict.fromkeys(self.body.text(slice(2000), column))))
 
-    def ask(self, columns: list[int], doubt: str, *readings: str) -> InputError:
-        """One sentence that names the columns and gives the flags for each reading."""
-        named = listing(headings(self.header, columns))
-        return InputError(
-            f"In {self.body.name}, the column{'s' * (len(columns) > 1)} {named} {doubt}; "
-            f"give {', or '.join(readings)}."
-        )
+    def names(self, columns: Iterable[int]) -> list[str]:
+        """What a flag calls those columns."""
+        return headings(self.header, columns)
+
+    def answers(
+        self, role: str, costs: Iterable[tuple[float, list[int]]], **more: Any
+    ) -> list[Any]:
+        """Those that give the role to each set of columns."""
+        return [(cost, more | {f"{role}_column": self.names(own)}) for cost, own in costs]
+
+    def ask(self, columns: list[int], doubt: str, *answers: Any, insist: bool = False) -> Doubt:
+        """A doubt about some columns."""
+        named = f"column{'s' * (len(columns) > 1)} {listing(self.names(columns))}"
+        return Doubt(f"In {self.body.name}, the {named} {doubt}.", *answers, insist=insist)
 
     def parts(self) -> tuple[Part, ...]:
         """The account of the columns."""
@@ -163,10 +171,8 @@ def are_records(plan: Plan) -> bool:
     if places and species == [0] and not repeated and not any(map(plan.is_text, rest + places)):
         if hints.names_columns:
             return True
-        raise InputError(
-            f"{plan.body.name} could be field records or a count table, by its column "
-            f"{plan.header[places[0]]!r}; give --layout records or --layout counts."
-        )
+        doubt = "could hold counts, or name the samples of records"
+        raise plan.ask(places[:1], doubt, *either("layout", "records", "counts"))
     if places:
         return True
     counts = plan.having("count") or [i for i in numeric if words.is_count(plan.header[i])]

@@ -1,37 +1,62 @@
 """Roles in records, where each line is one observation."""
 
-import re
-
 import numpy as np
 
-from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import flag
-from jaxrich.tables.readers.roles import _names
+from jaxrich.tables.readers._hints import Doubt, either
+from jaxrich.tables.readers.roles import _likely, _names
 from jaxrich.tables.readers.roles._doubts import is_narrow, is_run
 from jaxrich.tables.readers.roles._plan import BY_HEADING, TEXT, Plan, species_columns
-from jaxrich.tables.table import listing
-
-_DATE = re.compile(r"\d{1,4}[-/.](\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}.*|\d{1,2}:\d\d.*")
+from jaxrich.tables.table import Unsettled, listing
 
 
 def plan_records(plan: Plan) -> None:
     """Find the species, the places and the count, then the lines that are no sighting."""
     plan.records = True
-    plan.give(species_columns(plan), "species", BY_HEADING)
-    if not plan.having("species"):
-        raise InputError(
-            f"No heading of {plan.body.name} says which column holds the species; name it with "
-            "--species-column."
-        )
+    _species(plan)
     _places(plan)
     _absences(plan)
+    _question_genus(plan)
+    _sample(plan)
     _count(plan)
-    _question_text(plan)
+    _question_marks(plan)
     for i in plan.open():
         role = "identifier" if words.is_identifier(plan.header[i]) else "covariate"
         plan.give([i], role, TEXT if plan.is_text(i) else "it is not the count")
     _lines(plan)
+
+
+def _species(plan: Plan) -> None:
+    """Of two columns with such headings, one may be a higher group or may number the lines."""
+    chosen, distinct = species_columns(plan), plan.body.distinct
+    if not chosen:
+        doubt = f"No heading of {plan.body.name} says which column holds the species."
+        raise Doubt(doubt, *plan.answers("species", _likely.species(plan)), insist=True)
+    own, rivals = chosen[-1], []
+    feature = plan.folded[own] in words.FEATURES - {"sequence", "feature"}
+    if not (plan.having("species") or feature or _names.are_species(plan.levels(own))):
+        for i in plan.open(words.SPECIES - words.SPECIES_IDS):
+            finer = distinct(*chosen, i) > distinct(*chosen)
+            latin = _names.are_species(plan.levels(i)) and distinct(i) != distinct(*chosen)
+            named = plan.folded[own].startswith(("species", "scientific")) and plan.is_text(own)
+            other = (
+                latin
+                if named
+                else finer or (plan.folded[own] in words.FEATURES and distinct(i) < distinct(own))
+            )
+            if (
+                i not in chosen
+                and other
+                and plan.is_text(i)
+                and 2 * plan.filled[i] > len(plan.body.codes)
+            ):
+                rivals.append(i)
+    if rivals:
+        costs = enumerate([*([i] for i in rivals), chosen])
+        raise plan.ask(
+            [*chosen, *rivals], "could each name the species", *plan.answers("species", costs)
+        )
+    plan.give(chosen, "species", BY_HEADING)
 
 
 def _places(plan: Plan) -> None:
@@ -47,12 +72,15 @@ def _places(plan: Plan) -> None:
         plan.give(units[:1], "unit", BY_HEADING)
     coarse = plan.having("sample", "unit")
     if body.distinct(*coarse, *units) > body.distinct(*coarse):
-        other = plan.flag("unit-column", units[:1]) if plan.having("unit") else None
-        readings = (
-            f"{plan.flag('unit-column', units)} if each of the smallest is one",
-            f"{other or plan.flag('ignore', units)} if it is not",
+        coarser = {
+            "unit_column" if plan.having("unit") else "ignore": plan.names(
+                units[: 1 if plan.having("unit") else None]
+            )
+        }
+        answers = {"unit_column": plan.names(units)}, coarser
+        plan.unsettled = Unsettled.of(
+            plan.ask(units, "could mark the sampling units", *answers, insist=True)
         )
-        plan.unsettled = str(plan.ask(units, "could mark the sampling units", *readings))
 
 
 def _absences(plan: Plan) -> None:
@@ -85,27 +113,44 @@ def _count(plan: Plan) -> None:
     numeric = [i for i in plan.open() if plan.numbers[i] and not plan.is_text(i)]
     weak = [i for i in numeric if plan.folded[i] in words.WEAK_COUNTS | words.PRESENCE]
     plain = [i for i in weak if not (_numbers_lines(plan, i) or _is_coordinate(plan.values(i)))]
+    exact = [i for i in named if plan.folded[i] in words.COUNTS]
+    if len({plan.values(i).tobytes() for i in exact or named or plain}) > 1:
+        answers = plan.answers("count", _likely.counts(plan, exact or named or plain))
+        raise plan.ask(exact or named or plain, "could each hold the counts", *answers)
+    if exact or named or plain:
+        return plan.give((exact or named or plain)[:1], "count", BY_HEADING)
     unknown = [
         i
         for i in numeric
         if i in weak or not (words.is_identifier(header[i]) or words.is_covariate(header[i]))
         if not (_numbers_lines(plan, i) and len(plan.body.codes) >= 5)
+        and np.any(plan.values(i) != 1)
     ]
-    exact = [i for i in named if plan.folded[i] in words.COUNTS]
-    candidates = exact or named or plain
-    if len(candidates) > 1 and len({plan.values(i).tobytes() for i in candidates}) > 1:
-        readings = [f"{plan.flag('count-column', [i])} for that one" for i in candidates]
-        both = f"{plan.flag('count-column', candidates)} to add them"
-        raise plan.ask(candidates, "could each hold the counts", *readings, both)
-    if candidates:
-        plan.give(candidates[:1], "count", BY_HEADING)
-    elif unknown := [i for i in unknown if np.any(plan.values(i) != 1)]:
-        whole = [i for i in unknown if np.all(np.nan_to_num(plan.values(i)) % 1 == 0)][:6]
-        readings = [f"{plan.flag('count-column', [i])} if that is the count" for i in whole]
-        if len(whole) > 1:
-            readings.append(f"{plan.flag('count-column', whole)} to add them")
-        lines = f"{plan.flag('ignore', unknown)} to count each line as 1"
-        raise plan.ask(unknown, "may hold the counts", *readings, lines)
+    whole = [i for i in unknown if i in weak or _likely.could_count(plan, i)]
+    # Where each line is an individual that was measured, no count is 0, or never 1.
+    if any(_measures_individuals(plan, i) for i in numeric):
+        amounts = words.AMOUNTS | words.COUNT_HINTS
+        ones = [i for i in whole if plan.values(i).min() == 1]
+        unknown = [i for i in unknown if i in ones or _likely.hinted(plan, i, amounts)]
+    if unknown:
+        answers = plan.answers("count", _likely.counts(plan, [i for i in whole if i in unknown]))
+        doubt = "may hold the counts; without them each line is 1"
+        raise plan.ask(unknown, doubt, *answers, (0, {"ignore": plan.names(unknown)}))
+    return None
+
+
+def _measures_individuals(plan: Plan, column: int) -> bool:
+    """Such as a weight or a wing's length, which differs between the lines of one place."""
+    name, places = plan.header[column], plan.having("sample", "unit")
+    parts = set(words.tokens(name))
+    bodily = parts & words.TRAITS or (parts & {"mm", "cm", "g"} and not parts & words.AMOUNTS)
+    varies = plan.body.distinct(*places, column) > 2 * max(plan.body.distinct(*places), 1)
+    return bool(
+        bodily
+        and varies
+        and not parts & {"depth", "mean", "total"}
+        and 0 not in plan.values(column)[plan.body.codes[:, column] > 0]
+    )
 
 
 def _numbers_lines(plan: Plan, column: int) -> bool:
@@ -116,31 +161,56 @@ def _is_coordinate(values: np.ndarray) -> bool:
     return is_narrow(values, 1e-3) or (values.min() > 1000 and np.ptp(values) < values.min() / 2)
 
 
-def _question_text(plan: Plan) -> None:
-    """Text under an unknown heading may be the sample, the genus, or whether it was seen."""
-    body, species, places = plan.body, plan.having("species"), plan.having("sample", "unit")
-    known = words.SPECIES | words.TAXONOMY | words.SAMPLES | set(words.RANKS)
-    for i in plan.open():
-        name, cells = plan.header[i], body.text(slice(2000), i)
-        if not plan.is_text(i) or plan.folded[i] in known or words.is_covariate(name):
-            continue
-        levels, ignore = body.distinct(i), f"{plan.flag('ignore', [i])} if it does not"
-        splits = body.distinct(*species, i) > body.distinct(*species)
-        if not splits or name in plan.hints.where or all(map(_DATE.fullmatch, filter(None, cells))):
-            continue
-        every_pair = body.distinct(*species) * body.distinct(*places) == len(body.codes)
-        if levels == 2 and places and every_pair and not (plan.having("count") or plan.rows):
-            chosen = [
-                f"{flag('where', [f'{name}={x}'])} to keep those lines" for x in sorted(set(cells))
-            ]
-            raise plan.ask([i], "may say whether a species was seen", *chosen, ignore)
-        if i == species[0] - 1 and _names.are_epithets(body.text(slice(2000), species[0])):
-            both = f"{plan.flag('species-column', [i, *species])} if it does"
-            raise plan.ask([i], "may hold the genus", both, ignore)
-        repeats = levels < len(body.codes) and not words.is_identifier(name)
-        if repeats and not places and not (plan.hints.layout or name in plan.hints.group):
-            sample = f"{plan.flag('sample-column', [i])} if it does"
-            raise plan.ask([i], "may name the samples", sample, ignore)
+def _question_genus(plan: Plan) -> None:
+    """Text under an unknown heading, just before epithets."""
+    species, distinct = plan.having("species"), plan.body.distinct
+    for i in _likely.unknown_text(plan, [i for i in plan.open() if i == species[0] - 1]):
+        if distinct(*species, i) > distinct(*species) and _names.are_epithets(
+            plan.levels(species[0])
+        ):
+            answers = {"species_column": plan.names([i, *species])}, {"ignore": plan.names([i])}
+            raise plan.ask([i], "may hold the genus", *answers)
+
+
+def _sample(plan: Plan) -> None:
+    """With no column for the sample, text under an unknown heading may be it."""
+    hints, distinct, lines = plan.hints, plan.body.distinct, len(plan.body.codes)
+    species, units = plan.having("species"), plan.having("unit")
+    if plan.having("sample") or hints.signature or (hints.layout and not hints.trial):
+        return
+    free = [i for i in plan.open() if plan.header[i] not in (*hints.where, *hints.group)]
+    text = [i for i in _likely.unknown_text(plan, free) if 1 < distinct(i) < lines]
+    numbered = [i for i in free if not plan.is_text(i) and 1 < distinct(i) <= lines / 2]
+    numbered = [i for i in numbered if _likely.hinted(plan, i, words.PLACE_HINTS)]
+    costs = _likely.samples(plan, text + numbered)
+
+    def is_doubted(cost: float, i: int) -> bool:
+        splits = distinct(*species, i) > distinct(*species)
+        if units:  # which, if they are numbered afresh within it, would be merged
+            splits &= cost < -1.2 and distinct(*units, i) > distinct(*units)
+        named = _likely.hinted(plan, i, words.PLACE_HINTS)
+        return named or (splits and not words.is_identifier(plan.header[i]))
+
+    doubted = [i for cost, (i,) in costs if is_doubted(cost, i)]
+    if doubted:
+        answers = [*plan.answers("sample", costs), (0, {"ignore": plan.names(doubted)})]
+        raise plan.ask(doubted, "may name the samples", *answers)
+
+
+def _question_marks(plan: Plan) -> None:
+    """Where every species is listed at every place, two words may say whether it was seen."""
+    distinct, places = plan.body.distinct, plan.having("sample", "unit")
+    species = plan.having("species")
+    if plan.having("count") or plan.rows or not places:
+        return
+    for i in _likely.unknown_text(plan, plan.open()):
+        listed = distinct(*species) * distinct(*places) == len(plan.body.codes)
+        name, splits = plan.header[i], distinct(*species, i) > distinct(*species)
+        if listed and splits and distinct(i) == 2 and name not in plan.hints.where:
+            answers = either("where", *({name: [x]} for x in sorted(plan.levels(i))))
+            raise plan.ask(
+                [i], "may say whether a species was seen", *answers, {"ignore": plan.names([i])}
+            )
 
 
 def _lines(plan: Plan) -> None:
@@ -185,8 +255,8 @@ def _lines(plan: Plan) -> None:
         else:
             doubts.append(name)
     if doubts:
-        readings = f"{flag('ignore', doubts)} if so", f"{flag('keep', doubts)} to count it"
-        raise plan.ask(species, f"has {listing(doubts)}, which may be no species", *readings)
+        doubt = f"has {listing(doubts)}, which may be no species"
+        raise plan.ask(species, doubt, {"ignore": doubts}, {"keep": doubts})
 
 
 def _leave(plan: Plan, rows: np.ndarray, role: str, why: str) -> None:
