@@ -7,13 +7,15 @@ import sys
 import estimators
 import jax
 import questions
+import simulations
 import tables
 from harness import Absent
 
 from jaxrich.core.platform import cores
 
 BENCHMARKS = {
-    function.__name__: function for function in (*estimators.ALL, *questions.ALL, *tables.ALL)
+    function.__name__: function
+    for function in (*estimators.ALL, *questions.ALL, *simulations.ALL, *tables.ALL)
 }
 
 

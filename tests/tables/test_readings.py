@@ -186,3 +186,38 @@ def test_a_stray_quote_swallows_no_lines():
     with pytest.raises(jr.InputError, match="quote on line 2"):
         read(text)
     assert cells(read('site,species,note\nw,a,"two\nlines"\nw,b,\n')) == {"w": {"a": 1, "b": 1}}
+
+
+PLANTS = np.tile(
+    ["Poa annua", "Carex nigra", "Poa annua", "Bellis perennis", "Urtica dioica", "Poa annua"], 2
+)
+GROUPS = ["Grasses" if x[0] in "PC" else "Herbs" for x in PLANTS]
+WOODS, NUMBERS = np.repeat(["Long Hanger", "Bramble End"], 6), np.tile([1, 7, 2, 1], 3)
+
+
+@pytest.mark.parametrize(
+    ("columns", "first"),
+    [
+        (
+            dict(Site=WOODS, Taxon=GROUPS, Named=PLANTS, Count=NUMBERS),
+            {"species_column": ["Named"]},
+        ),
+        (
+            dict(Site=WOODS, Gene=["COI", "ITS"] * 6, Species=PLANTS),
+            {"species_column": ["Species"]},
+        ),
+        (dict(Plot=[1, 2] * 6, Species=PLANTS, Coppice=WOODS), {"sample_column": ["Coppice"]}),
+        (dict(Site=WOODS, Species=PLANTS, Mass=np.arange(12) * 1.5 + 3, Fat=NUMBERS - 1), None),
+        (
+            dict(Site=WOODS, Species=PLANTS, Mass=np.arange(12) * 1.5 + 3, Kpl=NUMBERS),
+            {"count_column": ["Kpl"]},
+        ),
+    ],
+)
+def test_records_are_asked_about_only_where_the_answer_matters(columns, first):
+    try:
+        jr.read(pd.DataFrame(columns))
+        readings = [None]
+    except jr.InputError as error:
+        readings = error.readings
+    assert readings[0] == first

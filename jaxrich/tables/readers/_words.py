@@ -89,7 +89,8 @@ COVARIATES = TRAITS | _set("""
     longitude lon long lng easting northing treatment block group habitat age sex observer recorder
     effort duration conductivity oxygen nitrogen phosphorus canopy height width diameter batch
     run dose bmi subject notes note remarks comments comment stage method weather visibility wind
-    score cloud tide surveyor collector ringer recordedby identifiedby
+    score cloud tide surveyor collector ringer recordedby identifiedby condition maturity moult
+    vigour litter shade exposure
 """)
 
 # Words in a heading that only make a role likelier.
@@ -157,5 +158,7 @@ _PUNCTUATION = re.compile(r"[\W_]")
 _TOKEN, _HUMP = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _QUALIFIERS = _set("""
     m km cm mm m2 ha c deg g kg mg l min h s asl ppt psu dd utm decimal soil water air mean max
-    event start end sampling collection of body tree cover percent type since days
+    event start end sampling collection of body tree cover percent type since days leaf
 """)
+#: They begin headings that have the shape of a binomial, such as "Soil texture".
+SURROUNDINGS = _set("soil water air leaf tree shrub grass herb moss canopy sward bare dead ground")

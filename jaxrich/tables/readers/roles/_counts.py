@@ -211,8 +211,8 @@ def _ask_if_records(plan: Plan, label: int, says: str | None, numeric: list[int]
         return
     if plan.is_unique(label):
         names = plan.body.text(slice(None), label)
-        described = not says and _names.manner(names) is None and plan.is_text(label)
-        if numbers > 1 or plan.is_unique(text[0]) or described or _names.are_species(names):
+        plain = _names.are_species(names) or (_names.manner(names) is None and plan.is_text(label))
+        if numbers > 1 or plan.is_unique(text[0]) or (plain and not says):
             return
     raise plan.ask(text[:3], "may hold the species of records", {"layout": "counts"})
 

@@ -61,7 +61,7 @@ class Items:
         plain = self.species and ("unlike" in why or "parts" in why) and 0 <= row.max() < 5000
         named = words.COVARIATES.intersection(words.tokens(self.names[i]))
         if plain and not (named or self.firm or np.all(row % 10 == 0) or np.any(row % 1)):
-            return -0.5
+            return 0.5 if i == len(self.names) - 1 or 8 * row.std() < row.mean() else -0.5
         return 1.0 if plain else 1.5
 
     def examine(self, kept: list[int]) -> dict[int, Verdict]:

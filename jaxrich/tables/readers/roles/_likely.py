@@ -46,6 +46,7 @@ def species(plan: Plan) -> Costs:
         names = plan.levels(i)
         cost = 2 * hinted(plan, i, words.PLACE_HINTS) - 2 * hinted(plan, i, words.SPECIES_HINTS)
         cost += 3 * _names.are_codes(names) - 2 * _names.are_species(names) + is_blocked(plan, i)
+        cost += 4 * (plan.is_unique(i) and all(x[-1].isdigit() for x in names))
         if 2 * plan.filled[i] > len(plan.body.codes):
             found.append((cost - np.log2(min(len(names), 20)) - 0.01 * i, [i]))
     return found

@@ -90,9 +90,10 @@ def only_looks_latin(name: str, everywhere: bool) -> bool:
     """Such as "Litter depth"; or "Bare ground", if it is also found ``everywhere``."""
     if not _BINOMIAL.fullmatch(name) or is_taxon(name):
         return False
-    second = words.tokens(name)[1]
+    first, second = words.tokens(name)[:2]
     english = everywhere and not re.fullmatch(rf".*({_LATIN}|[aeu]r|en|sp)", second)
-    return second in words.COVARIATES | words.AMOUNTS or words.is_measure(name) or english
+    known = first in words.SURROUNDINGS or second in words.COVARIATES | words.AMOUNTS
+    return known or words.is_measure(name) or english
 
 
 def are_codes(names: Sequence[str]) -> bool:

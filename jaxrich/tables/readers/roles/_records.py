@@ -32,25 +32,24 @@ def _species(plan: Plan) -> None:
     if not chosen:
         doubt = f"No heading of {plan.body.name} says which column holds the species."
         raise Doubt(doubt, *plan.answers("species", _likely.species(plan)), insist=True)
-    own, rivals = chosen[-1], []
-    feature = plan.folded[own] in words.FEATURES - {"sequence", "feature"}
-    if not (plan.having("species") or feature or _names.are_species(plan.levels(own))):
-        for i in plan.open(words.SPECIES - words.SPECIES_IDS):
-            finer = distinct(*chosen, i) > distinct(*chosen)
-            latin = _names.are_species(plan.levels(i)) and distinct(i) != distinct(*chosen)
-            named = plan.folded[own].startswith(("species", "scientific")) and plan.is_text(own)
-            other = (
-                latin
-                if named
-                else finer or (plan.folded[own] in words.FEATURES and distinct(i) < distinct(own))
-            )
-            if (
-                i not in chosen
-                and other
-                and plan.is_text(i)
-                and 2 * plan.filled[i] > len(plan.body.codes)
-            ):
-                rivals.append(i)
+    own, lines = chosen[-1], len(plan.body.codes)
+    named = plan.folded[own].startswith(("species", "scientific")) and plan.is_text(own)
+
+    def is_rival(i: int) -> bool:
+        latin, finer = _names.are_species(plan.levels(i)), distinct(*chosen, i) > distinct(*chosen)
+        if plan.folded[i] not in words.SPECIES:
+            hinted = latin or _likely.hinted(plan, i, words.SPECIES_HINTS)
+            return hinted and finer and not named and distinct(*chosen, i) == distinct(i) < lines
+        numbering = plan.folded[own] in ("sequence", "feature") and distinct(i) < distinct(own)
+        return (latin and distinct(i) != distinct(*chosen)) if named else finer or numbering
+
+    rivals = []
+    if not (plan.having("species") or _names.are_species(plan.levels(own))):
+        others = plan.open(words.SPECIES - words.SPECIES_IDS) + _likely.unknown_text(
+            plan, plan.open()
+        )
+        others = [i for i in others if i not in chosen and 2 * plan.filled[i] > lines]
+        rivals = [i for i in others if plan.is_text(i) and is_rival(i)]
     if rivals:
         costs = enumerate([*([i] for i in rivals), chosen])
         raise plan.ask(
@@ -131,7 +130,9 @@ def _count(plan: Plan) -> None:
     if any(_measures_individuals(plan, i) for i in numeric):
         amounts = words.AMOUNTS | words.COUNT_HINTS
         ones = [i for i in whole if plan.values(i).min() == 1]
-        unknown = [i for i in unknown if i in ones or _likely.hinted(plan, i, amounts)]
+        ones = [i for i in ones if not _likely.hinted(plan, i, words.COVARIATES)]
+        hinted = [i for i in unknown if _likely.hinted(plan, i, amounts)]
+        unknown = sorted({*ones, *(i for i in hinted if i not in whole or not plan.is_unique(i))})
     if unknown:
         answers = plan.answers("count", _likely.counts(plan, [i for i in whole if i in unknown]))
         doubt = "may hold the counts; without them each line is 1"
@@ -144,7 +145,7 @@ def _measures_individuals(plan: Plan, column: int) -> bool:
     name, places = plan.header[column], plan.having("sample", "unit")
     parts = set(words.tokens(name))
     bodily = parts & words.TRAITS or (parts & {"mm", "cm", "g"} and not parts & words.AMOUNTS)
-    varies = plan.body.distinct(*places, column) > 2 * max(plan.body.distinct(*places), 1)
+    varies = plan.body.distinct(*places, column) > 1.3 * max(plan.body.distinct(*places), 1)
     return bool(
         bodily
         and varies
@@ -187,7 +188,8 @@ def _sample(plan: Plan) -> None:
     def is_doubted(cost: float, i: int) -> bool:
         splits = distinct(*species, i) > distinct(*species)
         if units:  # which, if they are numbered afresh within it, would be merged
-            splits &= cost < -1.2 and distinct(*units, i) > distinct(*units)
+            afresh = distinct(*units, i) > distinct(*units)
+            splits &= cost < -2.5 or (afresh and (cost < -1.2 or _likely.is_blocked(plan, i)))
         named = _likely.hinted(plan, i, words.PLACE_HINTS)
         return named or (splits and not words.is_identifier(plan.header[i]))
 
