@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import inspect
+import re
 from pathlib import Path
 
 import jaxrich as jr
@@ -53,7 +54,8 @@ def recorded():
 
 
 def test_nothing_recorded_has_changed():
-    assert not recorded() - current()
+    # An argument may gain a default.
+    assert not recorded() - current() - {re.sub(r"=.*\)$", ")", x) for x in current()}
 
 
 def test_everything_public_is_recorded():

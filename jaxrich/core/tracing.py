@@ -1,7 +1,8 @@
 """Helpers for what happens while a function is traced."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import update_wrapper, wraps
+from types import MethodType
 from typing import Any, cast
 
 import jax
@@ -22,16 +23,36 @@ def compiled(*static: str, padded: bool = True) -> Callable[[F], F]:
 
     def decorate(function: F) -> F:
         jitted = jax.jit(sheltered(function), static_argnames=static)
-
-        @wraps(jitted)
-        def call(*arguments: Any, **options: Any) -> Any:
-            return jitted(*map(_widened, arguments), **{k: _widened(x) for k, x in options.items()})
-
-        for name in ("lower", "trace", "eval_shape", "clear_cache"):
-            setattr(call, name, getattr(jitted, name))
-        return cast(F, call if padded else jitted)
+        return cast(F, _Padding(jitted) if padded else jitted)
 
     return decorate
+
+
+class _Padding:
+    """A jitted function that first pads its data.
+
+    ``lower`` and its kin are not in ``__dict__``, from which ``vmap`` and ``jit`` would copy them.
+    """
+
+    __wrapped__: Any
+
+    def __init__(self, jitted: Any) -> None:
+        update_wrapper(self, jitted, updated=())
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        options = {name: _widened(x) for name, x in options.items()}
+        return self.__wrapped__(*map(_widened, arguments), **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("lower", "trace", "eval_shape", "clear_cache"):
+            raise AttributeError(name)
+        return getattr(self.__wrapped__, name)
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return self if instance is None else MethodType(self, instance)
+
+    def __reduce__(self) -> str:
+        return self.__wrapped__.__qualname__
 
 
 def _widened(value: Any) -> Any:

@@ -103,7 +103,7 @@ def test_cautious_steps_alone_reach_the_same_fit(monkeypatch):
 
 def test_running_out_of_steps_is_a_status(monkeypatch):
     monkeypatch.setattr(_tuning, "MAX_STEPS", 2)
-    assert jr.convex.fit(counts([1, 1, 4, 9, 70], 13)).status == jr.Status.NOT_CONVERGED
+    assert jax.jit(jr.convex.fit)(counts([1, 1, 4, 9, 70], 13)).status == jr.Status.NOT_CONVERGED
 
 
 def test_dykstra_alone_converges_to_the_projection():

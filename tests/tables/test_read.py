@@ -101,6 +101,7 @@ def test_records_point_out_names_that_look_alike():
     table = read("site,species\nx,Poa annua\nx,Poa\u00a0annua\nx,poa annua.\n")
     assert cells(table) == {"x": {"Poa annua": 2, "poa annua.": 1}}
     assert "look alike" in table.notes[-1]
+    assert "alike" in read("site,habitat,a,b\nx,wood,1,2\ny,WOOD,3,1\n", group="habitat").notes[-1]
 
 
 def test_inext_incidence_frequencies_only_when_told():

@@ -10,7 +10,7 @@ from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import suggest, undefused
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._numbers import is_number, parse
-from jaxrich.tables.readers._sheet import Sheet
+from jaxrich.tables.readers._sheet import Sheet, lookalikes
 from jaxrich.tables.table import Table, listing, metadata_column, noting
 
 
@@ -96,7 +96,7 @@ def grouped(table: Table, names: Sequence[str]) -> Table:
         raise InputError("No sample meets all the conditions.")
     rows.sort(key=lambda row: [_order(value) for value in labels[row]])
     groups = tuple(" / ".join(labels[row]) for row in rows)
-    return replace(table.select(rows), groups=groups, units={})
+    return noting(replace(table.select(rows), groups=groups, units={}), *lookalikes(groups))
 
 
 def _plain(value: str) -> str:

@@ -54,6 +54,8 @@ def settle(doubt: Doubt, given: Keywords, attempt: Callable[[Keywords], Table], 
         step = heapq.heappop(waiting)
         try:
             table = attempt(step.added)
+            if not host_frequencies(table).species.any():
+                continue
         except InputError as error:
             if isinstance(error, Doubt):
                 branch(error, step)

@@ -1,17 +1,14 @@
 """Building a table from a plan in which each line is one observation."""
 
-import unicodedata
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from jaxrich.core.status import InputError
-from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._counts import presences
 from jaxrich.tables.readers._hints import locate
-from jaxrich.tables.readers._numbers import is_number
-from jaxrich.tables.readers._sheet import Sheet
+from jaxrich.tables.readers._sheet import Sheet, lookalikes
 from jaxrich.tables.readers.roles import Plan
 from jaxrich.tables.table import Part, Table, listing, plural, sparse
 
@@ -159,16 +156,4 @@ def _explain(plan: Plan, body: Sheet, table: Table) -> None:
         f"Each line was read as a record of {f'as many as {counted} says' if counted else 'one'}."
     )
     for column in plan.having("species", "sample", "unit"):
-        if alike := _lookalikes(body.text(slice(None), column)):
-            body.notes.append(
-                f"Check these names, kept apart though they look alike: {listing(alike)}."
-            )
-
-
-def _lookalikes(names: list[str]) -> list[str]:
-    """Names that differ only in case, punctuation or width. A slip makes a false singleton."""
-    spellings: dict[str, list[str]] = {}
-    for name in dict.fromkeys(names):
-        plain = unicodedata.normalize("NFKC", name)
-        spellings.setdefault(plain if is_number(plain) else words.fold(plain), []).append(name)
-    return [name for group in spellings.values() if len(group) > 1 for name in group]
+        body.notes.extend(lookalikes(body.text(slice(None), column)))

@@ -14,6 +14,7 @@ from jaxrich.core.counts import check_counts
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _numbers
 from jaxrich.tables.readers._hints import Doubt, Empty, either, headings
+from jaxrich.tables.readers._words import fold
 from jaxrich.tables.table import listing
 
 MAX_CELLS = 250_000_000
@@ -188,3 +189,15 @@ def clean(word: str) -> str:
     word = unicodedata.normalize("NFC", word.translate(_INVISIBLE).strip())
     narrow = word.translate(_FULL_WIDTH)
     return narrow if _numbers.is_number(narrow) else word
+
+
+def lookalikes(names: Iterable[str]) -> list[str]:
+    """A note of any that differ only in case, punctuation or width, as a slip makes them."""
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        plain = unicodedata.normalize("NFKC", name)
+        spellings.setdefault(plain if _numbers.is_number(plain) else fold(plain), []).append(name)
+    alike = [name for group in spellings.values() if len(group) > 1 for name in group]
+    return [f"Check these names, kept apart though they look alike: {listing(alike)}."] * bool(
+        alike
+    )
