@@ -22,6 +22,7 @@ from jaxrich.core.options import Unused
 from jaxrich.core.staging import stage
 from jaxrich.estimators import registry
 from jaxrich.simulation._options import check_options
+from jaxrich.tables.readers import reading_keywords
 
 #: For each option of a method, a legal value that is not its default.
 OPTIONS = dict(
@@ -119,10 +120,8 @@ def flags_of(line):
     """The flags of a command. All read through one function, so two commands try its flags."""
     command = parser.build()._actions[-1].choices[line.split()[0]]
     reads = line.startswith(("summary", "compare e.csv"))
-    groups = [
-        x for x in command._action_groups if reads or not x.title.startswith(("input", "role"))
-    ]
-    actions = [x for group in groups for x in group._group_actions if x.option_strings]
+    skipped = () if reads else ("example", *reading_keywords())
+    actions = [x for x in command._actions if x.option_strings and x.dest not in skipped]
     return {x.option_strings[-1]: x for x in actions if x.dest != "help"}
 
 
@@ -147,7 +146,8 @@ def test_a_flag_changes_the_output_or_is_refused(run, line):
         code, err, output = run(
             f"{line} {flag} {shlex.quote(values[flag]) if values[flag] else ''}"
         )
-        assert code == 0 or (code, err.count("\n")) == (2, 1), (flag, err)
+        # One sentence, and any readings of the file indented beneath it.
+        assert code == 0 or (code, err.count("\n") - err.count("\n  --")) == (2, 1), (flag, err)
         if code == 0 and output == plain and f"{flag} was not used" not in err:
             dropped.add(flag)
     assert dropped == set(STARTS[line.removesuffix(" --format csv")].split())

@@ -1,5 +1,6 @@
 """The files of one call: each is opened once, however many readings are tried."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,18 +18,13 @@ _PART_ROWS, _PART_CELLS = 4000, 1_000_000
 
 
 class File:
-    """A path or a stream. ``others`` are those given with it, whose names it must not share."""
+    """A path or a stream."""
 
-    def __init__(
-        self, source: Any, others: Any, encoding: str | None, delimiter: str | None
-    ) -> None:
+    def __init__(self, source: Any, encoding: str | None, delimiter: str | None = None) -> None:
         self.content, self.name = _source.load(source)
+        self.path = Path(source).absolute().parts if isinstance(source, str | Path) else ()
         self.encoding, self.delimiter = encoding, delimiter
         self.opened: dict[str | None, tuple[biom.Biom | Sheet, str]] = {}
-        paths = {Path(x).absolute().parts for x in others if isinstance(x, str | Path)}
-        own, depth = Path(source).absolute().parts if isinstance(source, str | Path) else (), 1
-        while own and any(x != own and x[-depth:] == own[-depth:] for x in paths):
-            self.name = "/".join(own[-(depth := depth + 1) :])
 
     def cells(
         self, hints: Hints, sheet: str | None, decimal: str | None = None
@@ -70,6 +66,16 @@ class File:
             with _source.damaged(name, "BIOM file"):
                 return biom.from_json(text, name, ranked), "--encoding"
         return from_text(text, name, self.delimiter, notes), "--encoding --delimiter"
+
+
+def named_apart(files: list[File]) -> list[File]:
+    """Files of one name get as many of their folders as tell them apart."""
+    paths = {file.path for file in files}
+    ends = Counter(path[i:] for path in paths for i in range(len(path)))
+    for file in (file for file in files if ends[file.path[-1:]] > 1):
+        tails = (file.path[i:] for i in reversed(range(len(file.path))))
+        file.name = "/".join(next(tail for tail in tails if ends[tail] == 1))
+    return files
 
 
 def part(cells: np.ndarray | pd.DataFrame, hints: Hints) -> np.ndarray | None:

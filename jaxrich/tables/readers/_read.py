@@ -13,11 +13,11 @@ from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
 from jaxrich.tables.readers import _groups, _metadata, _source
 from jaxrich.tables.readers._estimates import read_estimates
-from jaxrich.tables.readers._files import File, part
+from jaxrich.tables.readers._files import File, named_apart, part
 from jaxrich.tables.readers._hints import Doubt, Empty, Hints, Keywords, names_of, parts
 from jaxrich.tables.readers._interpret import from_sheet
 from jaxrich.tables.readers._objects import frame_sheet, from_object
-from jaxrich.tables.readers._readings import combined, settle
+from jaxrich.tables.readers._readings import combined, flags, settle
 from jaxrich.tables.readers._sheet import Sheet, as_text, clean
 from jaxrich.tables.readers.formats import biom, lineage
 from jaxrich.tables.table import LAYOUTS, Table, Unsettled, counts_of, noting, require_units
@@ -100,9 +100,9 @@ def read(
             require_choice(name, value, choices)
     sources = source if isinstance(source, list | tuple) and source else [source]
     if all(map(_source.is_source, sources)):
-        source = [File(each, sources, encoding, delimiter) for each in sources]
+        source = named_apart([File(each, encoding, delimiter) for each in sources])
     if _source.is_source(metadata):
-        given["metadata"] = File(metadata, (), encoding, None)
+        given["metadata"] = File(metadata, encoding)
 
     def whole(added: Keywords) -> Table:
         return _build(source, combined(given, added), _hints(combined(given, added), used=used))
@@ -116,7 +116,9 @@ def read(
     except Doubt as doubt:
         if isinstance(added := settle(doubt, given, trial, "(large)" not in used), InputError):
             raise added from None
-        table = noting(whole(added), f"{doubt} Only one reading works.")
+        table = noting(
+            whole(added), f"{doubt} Read as with {flags(added)}, for want of another answer."
+        )
     if isinstance(pending := getattr(table.unsettled, "error", None), Doubt):
         question = settle(pending, given | added, lambda x: trial(added | x), "(large)" not in used)
         table = replace(table, unsettled=Unsettled.of(question))
@@ -218,9 +220,9 @@ def _account_for(table: Table, given: dict[str, Any], hints: Hints, *, was_read:
     moot = [] if was_read else [name for name in _DESCRIBING if idle.pop(name, None) is not None]
     if not hints.trial:
         decline(f"does nothing for {table.name}", **idle)
-    flags = (f"--{name.replace('_', '-')}" for name in moot)
+    given_flags = (f"--{name.replace('_', '-')}" for name in moot)
     return noting(
-        table, *(f"{x} was not used: the format, or another flag, settles it." for x in flags)
+        table, *(f"{x} was not used: the format, or another flag, settles it." for x in given_flags)
     )
 
 

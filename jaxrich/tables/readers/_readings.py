@@ -71,7 +71,7 @@ def settle(doubt: Doubt, given: Keywords, attempt: Callable[[Keywords], Table], 
         return steps[0].added
     sentence = f"{doubt} The likeliest reading fails: {fault}" if fault else str(doubt)
     where = "" if whole else "in a part of the file, "
-    lines = [f"{_flags(x.added)}  # {where}{_sizes(t)}" for x, t in zip(steps, tables, strict=True)]
+    lines = [f"{flags(x.added)}  # {where}{_sizes(t)}" for x, t in zip(steps, tables, strict=True)]
     readings = [{k: combined(given, x.added)[k] for k in x.added} for x in steps]
     return Question(sentence, lines, readings, [table.incidence for table in tables])
 
@@ -107,7 +107,9 @@ def _outcome(table: Table) -> Any:
     return names, table.incidence, *(np.asarray(x, float).tobytes() for x in arrays)
 
 
-def _flags(keywords: Keywords) -> str:
+def flags(keywords: Keywords) -> str:
+    """As they can be pasted into a shell."""
+
     def values(value: Any) -> list[str]:
         if isinstance(value, Mapping):
             return [f"{name}={x[0]}" for name, x in value.items()]
