@@ -16,8 +16,9 @@ def estimates(data):
     return jr.batch(jr.ensemble.abundance, data.pad(512), chunk_size=16)
 
 
-@pytest.mark.parametrize("units", [None, 12])
-def test_the_posterior_by_brute_force(units):
+@pytest.mark.parametrize(("units", "scale"), [(None, 1), (None, 20), (12, 1)])
+def test_the_posterior_by_brute_force(units, scale):
+    f, data = scale * F, jr.Frequencies(DATA.abundance, scale * DATA.species)
     members, k, rates = family(SETTINGS), np.arange(11), np.exp(LOG_RATES)[:, None]
     kernel = stats.poisson.pmf(k, rates)
     if units:
@@ -25,14 +26,14 @@ def test_the_posterior_by_brute_force(units):
     own, share = members.masses @ kernel + 1e-300, members.share[:, None]
     chances = share * own[members.first] + (1 - share) * own[members.second]
     chances /= chances[:, 1:].sum(1, keepdims=True)
-    logs = np.log(chances[:, 1:]) @ F * 300 / (300 + F[1:].sum())
+    logs = np.log(chances[:, 1:]) @ f * 300 / (300 + f[1:].sum())
     rng = np.random.default_rng(0)
     odds = rng.choice(chances[:, 0], 200_000, p=special.softmax(logs + members.log_prior))
-    totals = 140 + rng.poisson(odds * rng.gamma(F.sum(), size=len(odds)))
-    ours = jr.ensemble.incidence(DATA, units=12) if units else jr.ensemble.abundance(DATA)
+    totals = 140 * scale + rng.poisson(odds * rng.gamma(f.sum(), size=len(odds)))
+    ours = jr.ensemble.incidence(data, units=12) if units else jr.ensemble.abundance(data)
     lower, median, upper = np.quantile(totals, [0.025, 0.5, 0.975])
     assert [ours.estimate, ours.upper] == approx([median, upper], rel=0.02)
-    bound = jr.incidence.chao2(DATA, units=12) if units else jr.abundance.chao1(DATA)
+    bound = jr.incidence.chao2(data, units=12) if units else jr.abundance.chao1(data)
     assert ours.lower == approx(min(lower, bound.lower), rel=0.02)
 
 
