@@ -47,6 +47,9 @@ LONG = (
     *(f"test_each_chunk_function_exports_for_cuda[{x}" for x in ("pen", "convex-comparison")),
     *(f"test_split_methods_by_their_definitions[cross_validated_{x}" for x in ("like", "good")),
     "test_every_line_runs_for_every_file",
+    "test_damaged_input_never_gives_a_traceback",
+    "test_what_values_betray",
+    *(f"test_contract[{x}" for x in ("geometric", "poisson_lognormal")),
     "test_any_optimizer_reaches_the_same_fit[lbfgs",
     "test_the_known_faults[f1",
     "test_the_known_faults[f2",
@@ -64,6 +67,21 @@ SLOW = (
     "test_real_data[traffic-7-jeffreys",
     "test_three_moments_agree_with_quadrature[reciprocal",
     "test_notebook[4_papers",
+    "test_summaries_agree_with_arviz_at_twenty_moments",
+    "test_durot_table_3[microbial",
+    "test_each_option_of_a_method_changes_what_it_computes[replicates-penalized",
+    *(
+        f"{test}[{command} t.csv --metadata m.csv {flags}"
+        for test in (
+            "test_a_flag_changes_the_output_or_is_refused",
+            "test_no_number_ends_in_a_traceback",
+        )
+        for command, flags in (
+            ("compare", "--by group --measure evenness"),
+            ("diversity", "--measure evenness"),
+            ("similarity", "--index beta"),
+        )
+    ),
     "test_check_gpu_runs_both_branches[bpm",
     *(f"test_what_values_betray_is_left_out_or_asked_about[{x}" for x in ("a co", "the mean")),
     "test_each_chunk_function_exports_for_cuda[bpm",
