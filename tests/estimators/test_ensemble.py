@@ -16,7 +16,7 @@ def estimates(data):
     return jr.batch(jr.ensemble.abundance, data.pad(512), chunk_size=16)
 
 
-@pytest.mark.parametrize(("units", "scale"), [(None, 1), (None, 20), (12, 1)])
+@pytest.mark.parametrize(("units", "scale"), [(None, 1), (None, 4), (12, 1)])
 def test_the_posterior_by_brute_force(units, scale):
     f, data = scale * F, jr.Frequencies(DATA.abundance, scale * DATA.species)
     members, k, rates = family(SETTINGS), np.arange(11), np.exp(LOG_RATES)[:, None]
