@@ -1,4 +1,5 @@
 import io
+import json
 import zipfile
 from pathlib import Path
 
@@ -116,6 +117,46 @@ GBIF = "gbifID\tgenus\tspecies\tscientificName\tindividualCount\tlocality\tdecim
             {},
             {"data": {"CC + TG": 2}},
         ),
+        (
+            "#x\ta.txt\n#perc\ttot_all\ttot_lvl\tx_all\tx_lvl\ty_all\ty_lvl\t"
+            "lvl_type\ttaxid\tname\n99\t7\t7\t3\t3\t4\t4\tS\t9\tAa b\n",
+            {},
+            {"x": {"Aa b": 3}, "y": {"Aa b": 4}},
+        ),
+        (
+            "d__A\t9\nd__A|g__B\t8\nd__A|g__B|s__B c\t5\n",  # Kraken's --use-mpa-style
+            {},
+            {"data": {"d__A|g__B|s__B c": 5}},
+        ),
+        (
+            'taxonomy\ttotal\tx\ty\n"k__A";"g__B";\t3\t1\t2\n"k__A";"g__C";\t9\t4\t5\n',
+            {"rank": "genus"},
+            {"x": {"k__A;g__B": 1, "k__A;g__C": 4}, "y": {"k__A;g__B": 2, "k__A;g__C": 5}},
+        ),
+        ("0\t0\tRoot\t2\t5\n1\t0.1\tA\t0\t3\n1\t0.2\tB\t0\t2\n", {}, {"total": {"A": 3, "B": 2}}),
+        (
+            "Clone count\tClone fraction\tN. Seq. CDR3\n4\t0.8\tTG\n1\t0.2\tTG\n",
+            {},
+            {"data": {"TG": 4, "TG (2)": 1}},
+        ),
+        (
+            "cellId\treadCount\tnSeqCDR3\nA\t9\tTG\nB\t7\tTG\nB\t3\tCC\n",
+            {},
+            {"data": {"TG": 2, "CC": 1}},
+        ),
+        ("#Seq. Count\tPercent\tN Sequence\n4\t1.0\tTG\n", {}, {"data": {"TG": 4}}),
+        ("nucleotide\taminoAcid\tcopy\tVIndex\nTG\tC\t4\t30\n", {}, {"data": {"TG": 4}}),
+        (
+            "index,k__A;p__B,k__A;p__C,genus\nx,1,2,Mus\ny,3,1,Mus\n",
+            {"rank": "phylum"},
+            {"x": {"k__A;p__B": 1, "k__A;p__C": 2}, "y": {"k__A;p__B": 3, "k__A;p__C": 1}},
+        ),
+        (
+            "*MultipleSampleSets*\t2\na\t*SampleSet*\t1\n1\t1\n3\nb\t*SampleSet*\t1\n1\t1\n4\n",
+            {},
+            {"a: 1": {"1": 3}, "b: 1": {"1": 4}},
+        ),
+        ("site,species\nw,Nonea pulla\nh,none at all\n", {}, {"w": {"Nonea pulla": 1}, "h": {}}),
         ("A title\n2\t3\n1\t0\t2\n0\t4\t0\n", {}, {"1": {"1": 1}, "2": {"2": 4}, "3": {"1": 2}}),
         ("species,x\n#q2:types,numeric\na,１２\n", {}, {"x": {"a": 12}}),
         ("site,species\nZu\u0308rich,a\nZürich,a\n", {}, {"Zürich": {"a": 2}}),
@@ -123,6 +164,57 @@ GBIF = "gbifID\tgenus\tspecies\tscientificName\tindividualCount\tlocality\tdecim
 )
 def test_formats(text, options, expected):
     assert cells(read(text, **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("C\tr1\t562\t150|150\t562:13 0:4\nU\tr2\t0\t150|150\t0:116\n", "Kraken's list of reads"),
+        ("# Database options: k = 35\n100.00\t9\t9\tS\t9\tAa b\n", "kraken2-inspect"),
+        ("#mpa\n#clade_name\tNCBI_tax_id\trelative_abundance\nk__A\t2\t100.0\n", "percentages"),
+        ("#clade_name\testimated_number_of_bases_from_the_clade\nk__A\t900\n", "of bases"),
+        ("label\tnumOtus\tOtu1\tOtu2\n0.03\t2\tr1,r2\tr3\n", "mothur list"),
+        ("Status\tx.bam\nAssigned\t90\nUnassigned_Unmapped\t4\n", "featureCounts' summary"),
+        ("clonotype_id,consensus_id,reads,umis\nc1,c1_1,90,4\n", "consensus chains"),
+        ("t\t*Individuals*\t1\n2\t1\n4\n3\n", "individual-based"),
+        ("t\t*SampleSet*\t5\n2\t1\n4\n3\n", "Biota"),
+    ],
+)
+def test_a_format_that_is_not_read_is_refused_by_name(text, name):
+    with pytest.raises(jr.InputError, match=name) as refusal:
+        read(text)
+    assert not refusal.value.readings
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "Geneid,Chr,Start,End,Strand,Length,x\ng,1,5,9,+,5,3\ng,1,20,29,+,10,4\n",
+            [[3, 4], [7]],
+        ),
+        (AIRR + "1,A,J,TG,9,c1\n2,A,J,TG,7,c2\n3,B,J,CC,5,\n", [[2], [2, 1], [16, 5]]),
+    ],
+)
+def test_exons_and_sequences_without_a_cell_are_asked_about(text, expected):
+    with pytest.raises(jr.InputError) as question:
+        read(text)
+    assert [read(text, **x).counts.data.tolist() for x in question.value.readings] == expected
+
+
+def test_mothur_taxa_are_matched_between_files_by_lineage():
+    def summary(*phyla):
+        lines = (f"1\t0.{i}\t{x}\t1\t2\n2\t0.{i}.1\tother\t0\t2\n" for i, x in enumerate(phyla, 1))
+        return io.StringIO("0\t0\tRoot\t2\t4\n" + "".join(lines))
+
+    table = jr.read([summary("A", "B"), summary("B", "C")])
+    assert table.counts.toarray().tolist() == [[2, 2, 0], [0, 2, 2]]
+
+
+def test_biom_without_a_matrix_type_and_with_a_gap_in_a_lineage():
+    rows = [{"id": "a", "metadata": {"taxonomy": ["K", "", "C", "O"]}}]
+    text = json.dumps({"rows": rows, "columns": [{"id": "x"}], "data": [[0, 0, 3]]})
+    assert cells(read(text, rank="class")) == {"x": {"K;;C": 3}}
 
 
 def test_an_abundance_file_that_could_be_either_is_asked_about():
@@ -177,6 +269,11 @@ def test_an_uncomputed_total_is_no_obstacle():
 def test_nexus_on_one_line_with_quoted_names():
     text = "#NEXUS\nbegin trees; translate 1 'a; b', 2 c; tree t = [&U] (1:2,2:3); end;"
     assert list(jr.read_tree(text, ["a; b"]).length) == [2]
+
+
+def test_nexus_numbers_its_taxa_and_nests_its_comments():
+    text = "#NEXUS begin taxa; taxlabels a b; end; begin trees; [x [y]] tree t = (2:3,1:2); end;"
+    assert list(jr.read_tree(text, ["b"]).length) == [3]
 
 
 def test_a_sparse_frame_filled_with_nan():

@@ -44,7 +44,7 @@ def tables(source, flags=()):
         found.append(table := jr.read(source(), **keywords([*flags, *shlex.split(line, True)])))
         same = jr.read(source(), **keywords(flags) | reading)
         assert (table.samples, table.species) == (same.samples, same.species)
-        if table.counts is not None:
+        if table.counts is not None and "in a part" not in line:
             assert f" {np.count_nonzero(table.counts.sum(0)):,} species" in line
     return found, True
 
@@ -91,6 +91,12 @@ def test_a_reading_is_taken_unasked_only_if_it_is_the_likeliest_and_all_that_wor
     assert question.value.readings == [{"ignore": ["Stück"]}]
 
 
+def test_a_first_line_named_like_the_rest_is_likelier_data_than_a_header():
+    rest = "".join(f"OTU_{i},{i},{i % 3}\n" for i in range(2, 7))
+    for first, species in (("OTU_1,4,9\n", 6), ("Year,2019,2020\n", 5)):
+        assert len(tables(lambda x=first: io.StringIO(x + rest))[0][0].species) == species
+
+
 def test_a_large_file_is_judged_on_a_part(monkeypatch):
     rows, interpret = [], _read.from_sheet
     monkeypatch.setattr(
@@ -105,6 +111,14 @@ def test_a_large_file_is_judged_on_a_part(monkeypatch):
     assert rows[0] == 30_001 and max(rows[1:]) < 4000
     roles = dict(species_column=["Vogel"], sample_column=["Wald"], count_column=["Stück"])
     assert question.value.readings[0] == {"layout": "records"} | roles
+
+
+@pytest.mark.parametrize("flaw", ["2.5", "many", "-1"])
+def test_the_part_holds_a_rare_flaw_that_would_stop_a_reading(flaw):
+    lines = [f"w,{'abcdefg'[i % 7]},{1 + i % 11 // 9}\n" for i in range(9000)]
+    lines[5001] = f"w,a,{flaw}\n"
+    found, asked = tables(lambda: io.StringIO("site,species,Stück\n" + "".join(lines)))
+    assert asked and [x.counts.sum() for x in found] == [9000]
 
 
 def test_files_of_one_name_and_empty_ones(tmp_path):

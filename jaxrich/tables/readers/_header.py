@@ -3,52 +3,40 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._hints import Doubt, Empty
-from jaxrich.tables.readers._sheet import Sheet
+from jaxrich.tables.readers._sheet import ALL, Sheet
 from jaxrich.tables.table import listing
 
 _KEYWORDS = words.SPECIES | words.SAMPLES | words.NAMES | {"label"}
 
 
-class _Rows(NamedTuple):
-    """What each row looks like, and how wide the table is."""
+class Rows:
+    """What each row of a sheet looks like."""
 
-    first: list[str]
-    hashed: np.ndarray  # starts with "#"
-    prose: np.ndarray  # starts with "# " or "##"
-    filled: np.ndarray
-    has_number: np.ndarray
-    width: int
-
-    @classmethod
-    def of(cls, sheet: Sheet, has_header: bool | None) -> "_Rows":
-        first = sheet.text(slice(None), 0)
-        hashed = np.array([word.startswith("#") for word in first])
-        prose = np.array([bool(re.match("#($|[ #]|q2:)", word)) for word in first])
-        filled = np.count_nonzero(sheet.codes, axis=1)
-        has_number = sheet.numeric[sheet.codes].any(1)
-        lengths = sheet.lengths[~hashed & has_number]
-        counted = Counter((lengths if len(lengths) else sheet.lengths[~hashed]).tolist())
-        width = max(counted, key=lambda length: (counted[length], length), default=1)
-        # Beneath a full header, most lines may stop early.
-        top = np.argmax(~prose & (filled > 1))
-        widest = sheet.lengths[top:][~prose[top:]].max(initial=0)
-        headed = filled[top] == widest and (has_header or not sheet.numeric[sheet.codes[top, 0]])
-        vouched = words.fold(first[top]) in _KEYWORDS or np.sum(sheet.lengths == widest) > 1
-        width = int(widest) if headed and vouched and sheet.delimiter != " " else width
-        return cls(first, hashed, prose, filled, has_number, width)
+    def __init__(self, sheet: Sheet) -> None:
+        self.first = sheet.text(ALL, 0)
+        self.hashed = np.array([word.startswith("#") for word in self.first])
+        self.prose = np.array([bool(re.match("#($|[ #]|q2:)", word)) for word in self.first])
+        self.filled = np.count_nonzero(sheet.codes, axis=1)
+        self.has_number = sheet.numeric[sheet.codes].any(1)
 
 
-def split_header(sheet: Sheet, has_header: bool | None) -> tuple[list[str] | None, Sheet]:
-    """The header, if there is one, and the rows of data, all of one width."""
-    rows = _Rows.of(sheet, has_header)
-    width = rows.width
-    top, begin = _locate(sheet, rows, has_header)
+def heading(sheet: Sheet, row: int, width: int, corners: set[str]) -> list[str]:
+    """A row as the header. R leaves out the heading of its row names."""
+    header = sheet.text(row, slice(width))
+    short = sheet.lengths[row] == width - 1 and words.fold(header[0]) not in corners
+    return ["", *header[:-1]] if short else header
+
+
+def split_header(sheet: Sheet, has_header: bool | None) -> Sheet:
+    """The rows of data, all of one width, under their header if there is one."""
+    rows = Rows(sheet)
+    width = _width(sheet, rows, has_header)
+    top, begin = _locate(sheet, rows, width, has_header)
     comment = rows.prose | rows.hashed & (rows.filled < width)
     body = [row for row in range(begin, len(comment)) if not comment[row]]
     skipped = [row for row in range(begin) if row != top and not rows.hashed[row]]
@@ -56,7 +44,7 @@ def split_header(sheet: Sheet, has_header: bool | None) -> tuple[list[str] | Non
     while body and footnote[body[-1]]:
         skipped.append(body.pop())
     if skipped:
-        shown = (" ".join(filter(None, sheet.text(row, slice(None)))) for row in skipped)
+        shown = (" ".join(filter(None, sheet.text(row, ALL))) for row in skipped)
         sheet.notes.append(f"Skipped as titles or footnotes: {listing(shown, 3)}.")
     if not body:
         raise Empty(f"{sheet.name} has no rows of data.")
@@ -66,15 +54,24 @@ def split_header(sheet: Sheet, has_header: bool | None) -> tuple[list[str] | Non
     if (short := sheet.lengths < width)[body].any() and not _trimmed(sheet, top, body, width):
         uneven |= short
     for row in (*lost, *(row for row in body if uneven[row])):
-        raise Doubt(
-            f"Line {sheet.lines[row]} of {sheet.name} has {sheet.lengths[row]} cells where other "
-            f"lines have {width}; mend that line.",
-            *[{"header": True}] * (top is None),
-        )
-    header = None if top is None else sheet.text(top, slice(width))
-    if header and sheet.lengths[top] == width - 1 and words.fold(header[0]) not in _KEYWORDS:
-        header = ["", *header[:-1]]  # R leaves out the heading of its row names
-    return header, replace(sheet, codes=sheet.codes[:, :width]).take(body)
+        fault = f"Line {sheet.lines[row]} of {sheet.name} has {sheet.lengths[row]} cells"
+        answers = [{"header": True}] if top is None else []
+        raise Doubt(f"{fault} where other lines have {width}; mend that line.", *answers)
+    header = [] if top is None else heading(sheet, top, width, _KEYWORDS)
+    return replace(sheet, codes=sheet.codes[:, :width]).take(body, header=header)
+
+
+def _width(sheet: Sheet, rows: Rows, has_header: bool | None) -> int:
+    """That of most lines; but beneath a full header, most may stop early."""
+    lengths = sheet.lengths[~rows.hashed & rows.has_number]
+    counted = Counter((lengths if len(lengths) else sheet.lengths[~rows.hashed]).tolist())
+    top = np.argmax(~rows.prose & (rows.filled > 1))
+    widest = sheet.lengths[top:][~rows.prose[top:]].max(initial=0)
+    headed = rows.filled[top] == widest and (has_header or not sheet.numeric[sheet.codes[top, 0]])
+    vouched = words.fold(rows.first[top]) in _KEYWORDS or np.sum(sheet.lengths == widest) > 1
+    if headed and vouched and sheet.delimiter != " ":
+        return int(widest)
+    return max(counted, key=lambda length: (counted[length], length), default=1)
 
 
 def _trimmed(sheet: Sheet, top: int | None, body: list[int], width: int) -> bool:
@@ -83,43 +80,28 @@ def _trimmed(sheet: Sheet, top: int | None, body: list[int], width: int) -> bool
         return False
     codes, lengths = sheet.codes[body, :width], sheet.lengths[body]
     lost = codes[:, lengths.min() :]
-    if not sheet.numeric[lost].any():
-        return True
     zeros = np.any(sheet.numeric[lost] & (sheet.values[lost] == 0))
     blanks = np.any((codes == 0) & (np.arange(width) < lengths[:, None]))
-    return bool(not zeros and (sheet.delimiter == "\t" or blanks or np.sum(lengths < width) > 1))
+    habit = sheet.delimiter == "\t" or blanks or np.sum(lengths < width) > 1
+    return bool(not sheet.numeric[lost].any() or (habit and not zeros))
 
 
-def _locate(sheet: Sheet, rows: _Rows, has_header: bool | None) -> tuple[int | None, int]:
+def _locate(sheet: Sheet, rows: Rows, width: int, told: bool | None) -> tuple[int | None, int]:
     """The header's row, and the row where the data begin."""
-    width, lengths = rows.width, sheet.lengths
-    fits = ~sheet.codes[:, width:].any(1)
+    lengths, fits = sheet.lengths, ~sheet.codes[:, width:].any(1)
     lone = (rows.filled == 1) & (sheet.codes[:, 0] > 0) & (width > 1)
     data = np.flatnonzero(fits & rows.has_number & (lengths >= width) & ~rows.hashed).tolist()
     start = data[0] if data else len(lengths)
-    if has_header is False:
-        return None, start
     # A comment can be the header, as QIIME's "#OTU ID" is, if it is just as wide.
     possible = fits & ~lone & (lengths >= width - 1) & (~rows.hashed | (rows.filled == width))
     leading = np.flatnonzero(possible[: start + 1]).tolist()
-    named = [row for row in leading if words.fold(rows.first[row]) in _KEYWORDS]
+    tops = [row for row in leading if words.fold(rows.first[row]) in _KEYWORDS]
     above = [row for row in leading if row < start and not rows.prose[row]]
-    if named:
-        top = named[0]
-    elif above:
-        full = [row for row in above if not rows.has_number[row]] or above
-        top = full[-1] if data else full[0]
-    elif data and (has_header or not rows.first[start]):
-        top = start
-    elif (
-        data
-        and start
-        and width == 2
-        and lengths[start - 1] == 1
-        and not rows.hashed[start - 1]
-        and not sheet.numeric[sheet.codes[start, 0]]
-    ):
-        top = start - 1  # R's heading of one named column
-    else:
-        return None, start
-    return top, top + 1
+    full = [row for row in above if not rows.has_number[row]] or above
+    tops += full[::-1] if data else full
+    if data and (told or not rows.first[start]):
+        tops.append(start)
+    named = data and start and width == 2 and not sheet.numeric[sheet.codes[start, 0]]
+    if named and lengths[start - 1] == 1 and not rows.hashed[start - 1]:
+        tops.append(start - 1)  # R's heading of one named column
+    return (tops[0], tops[0] + 1) if tops and told is not False else (None, start)

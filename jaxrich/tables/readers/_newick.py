@@ -1,4 +1,4 @@
-"""Newick trees, through TreeSwift, whose parser and traversals use no recursion."""
+"""Newick and Nexus trees, through TreeSwift, whose parser and traversals use no recursion."""
 
 import re
 from collections import Counter
@@ -11,11 +11,10 @@ from jaxrich.core.status import InputError
 from jaxrich.estimators.phylo import Tree
 from jaxrich.tables.readers import _source
 from jaxrich.tables.readers._sheet import clean
-from jaxrich.tables.readers.formats import nexus, qiime
 from jaxrich.tables.table import listing
 
 MAX_DEPTH = 1_000_000
-_QUOTED_OR_COMMENT = re.compile(r"'((?:[^']|'')*+)'|\"([^\"]*+)\"|\[[^\[\]]*+\]")
+_QUOTED_OR_COMMENT = re.compile(r"'((?:[^']|'')*+)'|\"([^\"]*+)\"|\[(?:[^][]|\[[^][]*+\])*+\]")
 
 
 class Newick(NamedTuple):
@@ -47,10 +46,8 @@ def read_tree(source: Any, species: Sequence[str], *, depth: float | None = None
 def prune(newick: Newick, species: Sequence[str], depth: float | None) -> Tree:
     """The tree above those species."""
     if missing := [name for name in species if name not in newick.tips]:
-        raise InputError(
-            f"{newick.name} has no tip for {listing(missing)}; add them, or leave them out with "
-            "--drop-missing."
-        )
+        fault = f"{newick.name} has no tip for {listing(missing)}"
+        raise InputError(f"{fault}; add them, or leave them out with --drop-missing.")
     tips = [newick.tips[name] for name in species]
     return Tree.from_parents(newick.parents, newick.lengths, tips, depth=depth)
 
@@ -66,14 +63,13 @@ def parse(source: Any) -> Newick:
         content, name = _source.load(source)
         if content.startswith(_source.ZIP_MARK):
             with _source.damaged(name, ".qza"):
-                archive = _source.open_zip(content, name)
-                content = qiime.payload(archive, ".nwk", name, "a .qza of one tree")
+                fault = f"{name} is not a .qza of one tree."
+                content = _source.member(_source.open_zip(content, name), [r".*\.nwk"], fault)
         text = _source.decode(content, name, None, notes)
     text, quoted = _unquoted(text)
-    text, translation = nexus.statements(text, name) if nexus.is_nexus(text) else (text, {})
-    text = _checked(text, name)
+    text, translation = _nexus(text, name) if re.match(r"(?i)\s*#nexus", text) else (text, {})
     try:
-        nodes = list(treeswift.read_tree_newick(text).traverse_preorder())
+        nodes = list(treeswift.read_tree_newick(_checked(text, name)).traverse_preorder())
     except RuntimeError:
         raise InputError(f"{name} is not valid Newick; check its brackets and lengths.") from None
 
@@ -88,10 +84,8 @@ def parse(source: Any) -> Newick:
     if twice := [x for x, count in Counter(labels[i] for i in leaves).items() if count > 1]:
         raise InputError(f"{name} has more than one tip named {listing(twice)}.")
     if len(nodes[0].children) > 2:
-        notes.append(
-            "The tree's root has over two branches, as in an unrooted tree; "
-            "PD is measured from it as written."
-        )
+        doubt = "The tree's root has over two branches, as in an unrooted tree"
+        notes.append(f"{doubt}; PD is measured from it as written.")
     parents = [number.get(id(node.parent), 0) for node in nodes]
     lengths = [node.edge_length or 0.0 for node in nodes]
     return Newick(name, parents, lengths, {labels[i]: i for i in leaves}, notes)
@@ -111,10 +105,23 @@ def _unquoted(text: str) -> tuple[str, dict[str, str]]:
     return _QUOTED_OR_COMMENT.sub(stand_in, text), quoted
 
 
+def _nexus(text: str, name: str) -> tuple[str, dict[str, str]]:
+    """The Newick text, and its labels' meanings. TreeSwift's reader needs a statement to a line."""
+
+    def stated(keyword: str) -> list[str]:
+        return re.findall(rf"(?i);\s*{keyword}([^;]*)", text)
+
+    if len(trees := stated(r"u?tree\b[^=;]*=")) != 1:
+        raise InputError(f"{name} must hold one tree, not {len(trees)}.")
+    taxa = " ".join(stated(r"taxlabels\s")).split()
+    numbered = {str(i): x for i, x in enumerate(taxa, 1)} | {x: x for x in taxa}
+    pairs = re.findall(r"([^\s,]+)\s+([^\s,]+)", "".join(stated(r"translate\s")[-1:]))
+    return trees[0], numbered | dict(pairs)
+
+
 def _checked(text: str, name: str) -> str:
-    text = text.replace("\n", "")
-    text = "".join(part.strip() for part in re.split(r"([(),:;])", text)).removesuffix(";")
-    if ";" in text:
+    parts = re.split(r"([(),:;])", text.replace("\n", ""))
+    if ";" in (text := "".join(map(str.strip, parts)).removesuffix(";")):
         raise InputError(f"{name} must hold one tree in Newick form, and no more.")
     marks = np.frombuffer(text.encode(errors="replace"), np.uint8)
     nesting = np.cumsum((marks == ord("(")).astype(np.int32) - (marks == ord(")")), dtype=np.int32)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -46,9 +47,7 @@ def is_number(word: str) -> bool:
     return not math.isnan(roughly(word))
 
 
-def convert(
-    words: Sequence[str], decimal: str | None, delimiter: str
-) -> tuple[np.ndarray, int, str]:
+def convert(words: list[str], decimal: str | None, delimiter: str) -> tuple[Any, int, list[str]]:
     """The value of each distinct word, blank as 0 and text as NaN.
 
     Also gives the index of a word such as "1.234" that the others do not settle, or −1; and a
@@ -56,29 +55,23 @@ def convert(
     """
     dot, comma = (np.array([parse(word or "0", point) for word in words]) for point in ".,")
     if decimal:
-        return dot if decimal == "." else comma, -1, ""
+        return dot if decimal == "." else comma, -1, []
     values = np.where(np.isnan(dot), comma, dot)
     torn = np.flatnonzero((dot != comma) & ~np.isnan(dot) & ~np.isnan(comma)).tolist()
-    if not torn:
-        return values, -1, ""
     only_dot, only_comma = (np.isnan(b) & ~np.isnan(a) for a, b in ((dot, comma), (comma, dot)))
-    if only_dot.any() != only_comma.any():
-        return dot if only_dot.any() else comma, -1, ""
-    if delimiter == ",":
-        return values, -1, ""
+    if torn and only_dot.any() != only_comma.any():
+        return dot if only_dot.any() else comma, -1, []
+    if not torn or delimiter == ",":
+        return values, -1, []
 
     # Among small plain counts, 1,234 is no count unless it is thousands; 1,000 could be either.
     plain = [float(word) for word in words if word.isascii() and word.isdigit()]
-    mark = "." if delimiter == ";" else ","
-    grouped = np.fmax(dot, comma)
+    mark, grouped = "." if delimiter == ";" else ",", np.fmax(dot, comma)
     likely = 0 < max(plain, default=0) < 1000 and not only_dot.any()
     if likely and all(mark in words[i] for i in torn) and np.any(grouped[torn] % 1000):
-        return (
-            grouped,
-            -1,
-            f"Numbers such as {words[torn[0]]} were read as thousands; see --decimal.",
-        )
-    return values, torn[0], ""
+        note = f"Numbers such as {words[torn[0]]} were read as thousands; see --decimal."
+        return grouped, -1, [note]
+    return values, torn[0], []
 
 
 def measures(
@@ -88,18 +81,13 @@ def measures(
     numeric = [word for word in words if is_number(word)]
     readings = {point: [parse(word, point) for word in numeric] for point in decimal or ".,"}
     suited = [point for point, values in readings.items() if not np.isnan(values).any()]
+    if not suited and decimal:
+        raise InputError(f"{what} do not all have the decimal mark {decimal!r}.")
     if not suited:
-        fault = (
-            f"do not all have the decimal mark {decimal!r}"
-            if decimal
-            else "mix decimal points and commas"
-        )
-        raise InputError(f"{what} {fault}.")
+        raise InputError(f"{what} mix decimal points and commas.")
     if len(suited) == 2 and delimiter != ",":
         for word, dot, comma in zip(numeric, *readings.values(), strict=True):
             if dot != comma and ("," in word or delimiter == ";"):
-                raise InputError(
-                    f"{what} include {word}, which could be decimals or thousands; "
-                    "give the decimal mark with --decimal."
-                )
+                doubt = f"{what} include {word}, which could be decimals or thousands"
+                raise InputError(f"{doubt}; give the decimal mark with --decimal.")
     return [parse(word, suited[0]) for word in words]

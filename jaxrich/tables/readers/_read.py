@@ -1,7 +1,10 @@
 """``jr.read``: from any source to a table."""
 
+import io
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,22 +14,19 @@ from jaxrich.core.options import checks_keywords, decline, parameters
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
-from jaxrich.tables.readers import _groups, _metadata, _source
-from jaxrich.tables.readers._estimates import read_estimates
-from jaxrich.tables.readers._files import File, named_apart, part
-from jaxrich.tables.readers._hints import Doubt, Empty, Hints, Keywords, names_of, parts
+from jaxrich.tables.readers import _estimates, _metadata, _objects, _tables, _units
+from jaxrich.tables.readers._files import File, named_apart
+from jaxrich.tables.readers._hints import ROLES, Doubt, Empty, Hints, Keywords, names_of, parts
 from jaxrich.tables.readers._interpret import from_sheet
-from jaxrich.tables.readers._objects import frame_sheet, from_object
-from jaxrich.tables.readers._readings import combined, flags, settle
+from jaxrich.tables.readers._readings import PART, decide
 from jaxrich.tables.readers._sheet import Sheet, as_text, clean
 from jaxrich.tables.readers.formats import biom, lineage
-from jaxrich.tables.table import LAYOUTS, Table, Unsettled, counts_of, noting, require_units
+from jaxrich.tables.table import LAYOUTS, Table, noting
 
 Names = str | Sequence[str] | None
-_ROLES = ("species_column", "sample_column", "unit_column", "count_column")
-#: Whichever step obeys one of these says so in ``Hints.used``.
-_HINTS = ("samples", "header", "row_names", "label", "rank", *_ROLES)
 _DESCRIBING = ("layout", "samples", "header", "row_names", "delimiter", "encoding")
+#: Whichever step obeys one of these says so in ``Hints.used``.
+_HINTS = (*_DESCRIBING, "sheet", "label", "rank", *(f"{role}_column" for role in ROLES))
 
 
 @checks_keywords()
@@ -94,114 +94,15 @@ def read(
         ('north', 'south') ('Poa annua', 'Carex nigra')
     """
     given = {name: x for name, x in locals().items() if name != "source"}
-    options = (("layout", layout, LAYOUTS), ("samples", samples, ("rows", "columns")))
-    for name, value, choices in (*options, ("decimal", decimal, (".", ","))):
-        if value is not None:
-            require_choice(name, value, choices)
+    known = dict(layout=LAYOUTS, samples=("rows", "columns"), decimal=(".", ","))
+    for name in (name for name in known if given[name] is not None):
+        require_choice(name, given[name], known[name])
     sources = source if isinstance(source, list | tuple) and source else [source]
-    if all(map(_source.is_source, sources)):
+    if all(map(_is_file, sources)) and not _objects.is_sparse_frame(source):
         source = named_apart([File(each, encoding, delimiter) for each in sources])
-    if _source.is_source(metadata):
+    if _is_file(metadata):
         given["metadata"] = File(metadata, encoding)
-
-    def whole(added: Keywords) -> Table:
-        return _build(source, combined(given, added), _hints(combined(given, added), used=used))
-
-    def trial(added: Keywords) -> Table:
-        return _build(source, combined(given, added), _hints(combined(given, added), trial=True))
-
-    used: set[str] = set()
-    try:
-        table, added = whole({}), {}
-    except Doubt as doubt:
-        if isinstance(added := settle(doubt, given, trial, "(large)" not in used), InputError):
-            raise added from None
-        table = noting(
-            whole(added), f"{doubt} Read as with {flags(added)}, for want of another answer."
-        )
-    if isinstance(pending := getattr(table.unsettled, "error", None), Doubt):
-        question = settle(pending, given | added, lambda x: trial(added | x), "(large)" not in used)
-        table = replace(table, unsettled=Unsettled.of(question))
-    return table
-
-
-def _hints(options: Keywords, **more: Any) -> Hints:
-    where = {
-        names_of(name)[0]: {clean(as_text(x)) for x in np.ravel(np.array(wanted, object))}
-        for name, wanted in (options["where"] or {}).items()
-    }
-    more |= {name: options[name] for name in ("layout", *_HINTS)}
-    more |= {name: names_of(options[name]) for name in (*_ROLES, "ignore", "keep", "group")}
-    return Hints(has_units=options["units"] is not None, where=where, **more)
-
-
-def _build(source: Any, options: Keywords, hints: Hints) -> Table:
-    """One reading."""
-    files = source if isinstance(source, list) and source and isinstance(source[0], File) else []
-    decimal, sheet, replicates = options["decimal"], options["sheet"], options["replicates"]
-    if isinstance(source, Table):
-        table = source
-    elif hints.layout == "estimates":
-        if isinstance(source, list | tuple) and len(source) != 1:
-            raise InputError("Give one table of estimates.")
-        decline("cannot pool estimates", group=hints.group or None, replicates=replicates or None)
-        only = source[0] if isinstance(source, list | tuple) else source
-        table = read_estimates(_plain_sheet(only, hints, sheet), decimal)
-    else:
-        if files:
-            table = _from_files(files, replace(hints, several=len(files) > 1), sheet, decimal)
-        else:
-            rows = part(source, hints) if isinstance(source, pd.DataFrame) else None
-            table = _ranked(
-                from_object(source if rows is None else source.iloc[rows], hints), hints
-            )
-        hints.used.add("--rank")  # applied to every file, or refused
-    if not (hints.trial and "(large)" in hints.used):
-        _check_used(table, hints)
-
-    if options["metadata"] is not None:
-        try:
-            table = _metadata.attach(
-                table, _plain_sheet(options["metadata"], replace(hints, trial=False))
-            )
-        except Doubt as doubt:  # no flag describes the metadata
-            raise InputError(f"{doubt} Save the metadata as one table, under a header.") from None
-    table = replace(table, decimal=decimal) if decimal else table
-    table = _account_for(table, options, hints, was_read=isinstance(source, Table))
-    # Records have met the conditions on their own columns already, line by line.
-    if left := {k: x for k, x in hints.where.items() if f"--where {k}" not in hints.used}:
-        table = _metadata.select(table, left)
-    if hints.group:
-        table = _metadata.grouped(table, hints.group)
-    if replicates:
-        if hints.group:
-            raise InputError("Give either --replicates or --group.")
-        table = replace(table, groups=(table.name,) * len(table.samples))
-    if options["units"] is not None:
-        return _groups.apply_units(table, options["units"])
-    return _as_presences(table) if hints.layout == "incidence" else table
-
-
-def _from_files(files: list[File], hints: Hints, sheet: str | None, decimal: str | None) -> Table:
-    tables, empty = {}, None
-    for i, file in enumerate(files):
-        try:
-            cells = file.cells(hints, sheet, decimal)
-            table = (
-                from_sheet(cells, hints)
-                if isinstance(cells, Sheet)
-                else biom.as_meant(cells, hints)
-            )
-            tables[i] = replace(
-                _ranked(table, hints), incidence=table.incidence or hints.layout == "incidence"
-            )
-        except Empty as error:
-            empty = empty or error
-    if empty and not tables:
-        raise empty
-    like = next(iter(tables.values()))
-    every = [tables.get(i) or _groups.nothing(like, file.name) for i, file in enumerate(files)]
-    return like if len(files) == 1 else _groups.join(every)
+    return decide(given, partial(_build, source))
 
 
 def reading_keywords() -> list[str]:
@@ -209,66 +110,114 @@ def reading_keywords() -> list[str]:
     return parameters(read)[1:]
 
 
-def _account_for(table: Table, given: dict[str, Any], hints: Hints, *, was_read: bool) -> Table:
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike | io.IOBase | pd.DataFrame)
+
+
+def _hints(options: Keywords, **more: bool) -> Hints:
+    own = {name: options[name] for name in parameters(Hints) if name in options}
+    own |= {name: names_of(options[name]) for name in ("ignore", "keep", "group")}
+    own["columns"] = {role: x for role in ROLES if (x := names_of(options[f"{role}_column"]))}
+    own["where"] = {
+        names_of(name)[0]: {clean(as_text(x)) for x in np.ravel(np.array(wanted, object))}
+        for name, wanted in (options["where"] or {}).items()
+    }
+    return Hints(**own, **more)  # type: ignore[arg-type]
+
+
+def _build(source: Any, options: Keywords, trial: bool) -> Table:
+    """One reading."""
+    files = source if isinstance(source, list) and source and isinstance(source[0], File) else []
+    hints, replicates = _hints(options, several=len(files) > 1, trial=trial), options["replicates"]
+    if isinstance(source, Table):
+        table = source
+    elif hints.layout == "estimates":
+        if len(files) > 1:
+            raise InputError("Give one table of estimates.")
+        decline("cannot pool estimates", group=hints.group or None, replicates=replicates or None)
+        table = _estimates.read_estimates(_plain_sheet((files or [None])[0], hints), hints.decimal)
+    else:
+        table = _joined(files, hints) if files else _one(source, hints)
+    if PART not in table.notes:
+        _check_names(table, hints)
+    if options["metadata"] is not None:
+        try:
+            plain = replace(hints, trial=False, sheet=None)
+            table = _metadata.attach(table, _plain_sheet(options["metadata"], plain))
+        except Doubt as doubt:  # no flag describes the metadata
+            raise InputError(f"{doubt} Save the metadata as one table, under a header.") from None
+    table = replace(table, decimal=hints.decimal or table.decimal)
+    table = _account_for(table, options, hints, was_read=isinstance(source, Table))
+    # Records have met the conditions on their own columns already, line by line.
+    if left := {k: x for k, x in hints.where.items() if f"--where {k}" not in hints.used}:
+        table = _metadata.select(table, left)
+    if hints.group and replicates:
+        raise InputError("Give either --replicates or --group.")
+    if hints.group:
+        table = _metadata.grouped(table, hints.group)
+    if replicates:
+        table = replace(table, groups=(table.name,) * len(table.samples))
+    if hints.units is not None:
+        return _units.apply_units(table, hints.units)
+    return _units.as_presences(table) if hints.layout == "incidence" else table
+
+
+def _joined(files: list[File], hints: Hints) -> Table:
+    tables, empty = {}, []
+    for file in files:
+        try:
+            tables[file] = _one(file, hints)
+        except Empty as error:
+            empty.append(error)
+    if not tables:
+        raise empty[0]
+    like = next(iter(tables.values()))
+    every = [tables.get(file) or _tables.nothing(like, file.name) for file in files]
+    return like if len(files) == 1 else _tables.join(every)
+
+
+def _one(source: Any, hints: Hints) -> Table:
+    """The table in one file or object, at one rank if its species are lineages."""
+    hints.used.discard("--rank")  # each file must obey it
+    if not isinstance(source, File):
+        table = _objects.from_object(source, hints)
+    elif source.frame is not None:
+        table = _objects.from_frame(source.frame, _plain_sheet(source, hints), hints)
+    elif isinstance(cells := source.cells(hints), Sheet):
+        table = from_sheet(cells, hints)
+    else:
+        table = biom.as_meant(cells, hints)
+    if "--rank" not in hints.used and lineage.are_lineages(table.species or ()):
+        table = lineage.at_one_rank(table, hints)
+    if hints.rank and "--rank" not in hints.used:
+        raise InputError(f"{table.name} has no lineages, and no column for --rank {hints.rank}.")
+    return replace(table, incidence=table.incidence or hints.layout == "incidence")
+
+
+def _account_for(table: Table, given: Keywords, hints: Hints, *, was_read: bool) -> Table:
     """Object to the options that no step obeyed."""
-    given = {name: given[name] for name in ("sheet", "delimiter", "encoding")}
-    given |= {name: getattr(hints, name) for name in _HINTS}
-    idle = {k: x for k, x in given.items() if x not in (None, ()) and f"--{k}" not in hints.used}
-    if hints.layout not in (None, "incidence", *_layouts(table)):
-        idle["layout"] = hints.layout
+    held = ("frequencies",) if table.pairs else ("estimates",)
+    if hints.layout in ("incidence", *(held if table.counts is None else ("counts", "records"))):
+        hints.used.add("--layout")
+    idle = {k: given[k] for k in _HINTS if names_of(given[k]) and f"--{k}" not in hints.used}
     # To describe a file whose format says as much itself is no fault.
     moot = [] if was_read else [name for name in _DESCRIBING if idle.pop(name, None) is not None]
     if not hints.trial:
         decline(f"does nothing for {table.name}", **idle)
-    given_flags = (f"--{name.replace('_', '-')}" for name in moot)
-    return noting(
-        table, *(f"{x} was not used: the format, or another flag, settles it." for x in given_flags)
-    )
+    why = "was not used: the format, or another flag, settles it."
+    return noting(table, *(f"--{name.replace('_', '-')} {why}" for name in moot))
 
 
-def _layouts(table: Table) -> tuple[str, ...]:
-    if table.counts is not None:
-        return ("counts", "records")
-    return ("frequencies",) if table.pairs else ("estimates",)
-
-
-def _as_presences(table: Table) -> Table:
-    require_units(table)
-    if not table.tallied and counts_of(table, "Incidence without --units").data.max(initial=0) > 1:
-        if len(table.samples) == 1:
-            sentence = "These look like incidence frequencies; give their number of --units."
-            raise Doubt(sentence, *[{"units": "first"}] * (table.species is None))
-        table = noting(
-            table, "Counts were read as presences; for incidence frequencies give --units."
-        )
-    return replace(table, incidence=True)
-
-
-def _ranked(table: Table, hints: Hints) -> Table:
-    """A table whose species are lineages, at one rank."""
-    applied = "--rank" in hints.used
-    hints.used.discard("--rank")
-    if not applied and table.species and lineage.are_lineages(table.species):
-        return lineage.at_one_rank(table, hints.rank)
-    if hints.rank and not applied:
-        raise InputError(f"{table.name} has no lineages, and no column for --rank {hints.rank}.")
-    return table
-
-
-def _check_used(table: Table, hints: Hints) -> None:
+def _check_names(table: Table, hints: Hints) -> None:
     """A mistyped name would otherwise leave a covariate counted."""
     known = [*(x.name for x in table.parts), *table.samples, *(table.species or ())[:1000]]
-    for name in (x for text in (*hints.ignore, *hints.keep) for x in parts(text)):
+    for name in parts([*hints.ignore, *hints.keep]):
         if name not in hints.used and (name not in known or name in ",".join(hints.ignore)):
-            raise InputError(
-                f"{table.name} has no column or row {name!r} to ignore or keep; "
-                f"{suggest(name, known)}"
-            )
+            fault = f"{table.name} has no column or row {name!r} to ignore or keep"
+            raise InputError(f"{fault}; {suggest(name, known)}")
 
 
-def _plain_sheet(source: Any, hints: Hints, sheet: str | None = None) -> Sheet:
-    if isinstance(source, pd.DataFrame):
-        return frame_sheet(source)
-    if not (isinstance(source, File) and isinstance(cells := source.cells(hints, sheet), Sheet)):
+def _plain_sheet(source: Any, hints: Hints) -> Sheet:
+    if not (isinstance(source, File) and isinstance(cells := source.cells(hints), Sheet)):
         raise InputError("Metadata and estimates must be a DataFrame, text or a workbook.")
     return cells

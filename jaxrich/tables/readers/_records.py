@@ -1,14 +1,16 @@
 """Building a table from a plan in which each line is one observation."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._counts import presences
-from jaxrich.tables.readers._hints import locate
-from jaxrich.tables.readers._sheet import Sheet, lookalikes
+from jaxrich.tables.readers._hints import locate, names_of
+from jaxrich.tables.readers._metadata import meets
+from jaxrich.tables.readers._sheet import ALL, lookalikes
 from jaxrich.tables.readers.roles import Plan
 from jaxrich.tables.table import Part, Table, listing, plural, sparse
 
@@ -18,142 +20,92 @@ _UNCOUNTED = {"", "x", "na", "null", "present", "+", "?"}
 
 def build_records(plan: Plan) -> Table:
     """One sample for each site, or one for each unit with its site as the group."""
-    header, hints = plan.header, plan.hints
     roles = np.full(len(plan.body.codes), "", object)
     roles[list(plan.rows)] = [role for role, _ in plan.rows.values()]
-    chosen = (roles != "summary") & _selected(plan)
+    chosen = roles != "summary"
+    for name, allowed in plan.hints.where.items():  # on the file's own columns, line by line
+        for i in locate(name, plan.body.header)[:1]:
+            plan.hints.used.add(f"--where {name}")
+            chosen &= meets(name, plan.body.text(ALL, i), allowed)
     if not chosen.any():
         raise InputError(f"No line of {plan.body.name} meets all the conditions.")
-    body, seen = plan.body.take(chosen), roles[chosen] == ""
+    body, seen, tallies = plan.body.take(chosen), roles[chosen] == "", plan.having("count")
     species, sites, units = (plan.having(role) for role in ("species", "sample", "unit"))
-    for i in (*sites, *units):
-        if not body.codes[:, i].all():
-            line = body.lines[np.argmin(body.codes[:, i] > 0)]
-            raise InputError(f"Line {line} of {body.name} has no {header[i]}; fill it in.")
+    for x in (x for x in sites + units if not body.codes[:, x].all()):
+        line = body.lines[np.argmin(body.codes[:, x] > 0)]
+        raise InputError(f"Line {line} of {body.name} has no {x.name}; fill it in.")
 
     # A sample is split by whatever it is to be grouped by, such as the year.
-    groupers = [i for name in hints.group for i in locate(name, header)]
-    places = sites + units
-    places += [i for i in groupers if body.distinct(*places, i) > body.distinct(*places)]
+    groupers = [body.columns[i] for name in plan.hints.group for i in locate(name, body.header)]
+    places = sites + units + [x for x in groupers if x.splits(sites + units)]
     where = body.joined(places, " / ") if places else [body.name] * len(seen)
-    if units and not sites:
-        where = [f"{body.name} / {name}" for name in where]
-    names = body.joined(species, " ")
-    values, uncounted = _values(plan, body, seen)
-    if hints.rank:
+    row, samples = _number([f"{body.name} / {x}" for x in where] if units and not sites else where)
+    named, values = body.codes[:, species].any(1), np.ones(len(seen))
+    uncounted = np.zeros(len(seen), bool)  # sightings with no count, which count as 1
+    if tallies:
+        uncounted = np.all([body.among(x, lambda x: x.lower() in _UNCOUNTED) for x in tallies], 0)
+        values = (uncounted & named) * 1.0
+        values[~uncounted & seen] = body.take(~uncounted & seen).counts(tallies, species[-1]).sum(1)
+    if plan.hints.rank:
         seen &= body.codes[:, species[-1]] > 0
-    named = np.array([bool(name) for name in names]) & seen
-    if (wrong := (values > 0) & seen & ~named).any() and plan.having("count"):
+    if (wrong := (values > 0) & seen & ~named).any() and tallies:
         raise InputError(f"Line {body.lines[wrong][0]} of {body.name} has no species; fill it in.")
-    row, samples = _number(where)
-    column, kinds = _number([name for name, keep in zip(names, named, strict=True) if keep])
-    counts = sparse((values[named], (row[named], column)), shape=(len(samples), len(kinds)))
+    column, kinds = _number(body.take(seen := seen & named).joined(species))
+    counts = sparse((values[seen], (row[seen], column)), shape=(len(samples), len(kinds)))
 
     first = np.unique(row, return_index=True)[1]
-    groups = None
-    if units:
-        groups = tuple(body.take(first).joined(sites, " / ") if sites else [body.name] * len(first))
-    constant = [
-        i for i in range(len(header)) if np.all(body.codes[first[row], i] == body.codes[:, i])
-    ]
-    described = set(plan.having("covariate", "sample", "unit")) & set(constant)
-    table = Table(
-        body.name,
-        samples,
-        counts,
-        kinds,
-        groups=groups,
-        metadata={header[i]: tuple(body.text(first, i)) for i in sorted(described)},
-        parts=(*plan.parts(), *_left_out(plan)),
-        unsettled=plan.unsettled,
-    )
-    _explain(plan, body, table)
-    if (uncounted := uncounted[named]).any():
-        table = _bound(
-            plan, table, row[named][uncounted], column[uncounted], body.lines[named][uncounted]
-        )
-    listed = plan.having("count") and (values[named] == 0).any()
-    return presences(table, plan) if listed else table
+    groups = tuple(x or body.name for x in body.take(first).joined(sites, " / ")) if units else None
+    described = sorted(plan.having("covariate", "sample", "unit"))
+    constant = [x for x in described if np.all(body.codes[first[row], x] == body.codes[:, x])]
+    metadata = {x.name: tuple(body.text(first, x)) for x in constant}
+    table = Table(body.name, samples, counts, kinds, groups=groups, metadata=metadata)
+    table = replace(table, parts=_account(plan), unsettled=plan.unsettled)
+    for x in plan.having("species", "sample", "unit"):
+        body.notes.extend(lookalikes(body.text(ALL, x)))
+    if (marks := uncounted & seen).any():
+        table = _bound(plan, table, row[marks], column[marks[seen]], body.lines[marks])
+    return presences(table, plan) if (values[seen] == 0).any() else table
 
 
-def _selected(plan: Plan) -> np.ndarray:
-    """The lines that meet the conditions on the file's own columns."""
-    chosen = np.ones(len(plan.body.codes), bool)
-    for name, allowed in plan.hints.where.items():
-        for column in locate(name, plan.header)[:1]:
-            plan.hints.used.add(f"--where {name}")
-            meets = plan.body.among(column, allowed.__contains__)
-            if absent := allowed - set(plan.body.text(meets, column)):
-                raise InputError(f"Column {name!r} of {plan.body.name} never has {min(absent)!r}.")
-            chosen &= meets
-    return chosen
-
-
-def _values(plan: Plan, body: Sheet, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each line's count, and the lines that are sightings with none, which count as 1."""
-    columns = plan.having("count")
-    if not columns:
-        return np.ones(len(seen)), np.zeros(len(seen), bool)
-    label = plan.having("species")[-1]
-    marks = np.all([body.among(i, lambda x: x.lower() in _UNCOUNTED) for i in columns], axis=0)
-    values = (marks & body.codes[:, plan.having("species")].any(1)) * 1.0
-    values[~marks & seen] = body.take(~marks & seen).counts(columns, plan.header, label).sum(1)
-    return values, marks
-
-
-def _bound(
-    plan: Plan, table: Table, rows: np.ndarray, columns: np.ndarray, lines: np.ndarray
-) -> Table:
+def _bound(plan: Plan, table: Table, *sightings: np.ndarray) -> Table:
     """A sighting with no count makes its species' count a least value, as in an open class."""
-    if plan.hints.layout == "incidence" or plan.hints.has_units:
+    if plan.hints.layout == "incidence" or plan.hints.units is not None:
         return table
-    assert table.counts is not None
-    group = _number(list(table.groups or table.samples))[0]
+    (rows, kinds, lines), counts = sightings, plan.having("count")
+    group = _number(table.groups or table.samples)[0]
     pooled = sparse((np.ones(len(group)), (group, np.arange(len(group))))) @ table.counts
-    marks = Counter(zip(group[rows].tolist(), columns.tolist(), strict=True))
-    known = np.array([pooled[key] - marks[key] for key in zip(group[rows], columns, strict=True)])
-    counts, least = plan.having("count"), int(known.min())
-    told = plan.hints.match(plan.hints.keep, plan.names(counts))
-    if least < 3 and not told:
+    marks = Counter(keys := list(zip(group[rows].tolist(), kinds.tolist(), strict=True)))
+    known = np.array([pooled[key] - marks[key] for key in keys])
+    note = f"{plural(len(lines), 'sighting')} with no count, from line {lines[0]}, counted as 1"
+    if plan.hints.match(plan.hints.keep, names_of(counts)):
+        plan.body.notes.append(f"{note}.")
+        return table
+    if (least := int(known.min())) < 3:
         doubt = f"is blank on line {lines[known.argmin()]}; --keep takes such a sighting as 1"
-        answers = (
-            {"keep": plan.names(counts)},
-            {"ignore": plan.names(counts)},
-            {"layout": "incidence"},
-        )
+        answers = {"keep": counts}, {"ignore": counts}, {"layout": "incidence"}
         raise plan.ask(counts, doubt, *answers, insist=True)
-    plan.body.notes.append(
-        f"{plural(len(lines), 'sighting')} with no count, from line {lines[0]}, counted as 1"
-        + ("." if told else f"; so counts of {least} or more are not exact.")
-    )
-    return table if told else replace(table, open_class=least)
+    plan.body.notes.append(f"{note}; so counts of {least} or more are not exact.")
+    return replace(table, open_class=least)
 
 
-def _number(names: list[str]) -> tuple[np.ndarray, tuple[str, ...]]:
+def _number(names: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
     """Each name's place among the distinct ones, and those, in order of appearance."""
     place = {name: i for i, name in enumerate(dict.fromkeys(names))}
     return np.array([place[name] for name in names], int), tuple(place)
 
 
-def _left_out(plan: Plan) -> list[Part]:
-    lines: dict[tuple[str, str], list[int]] = {}
+def _account(plan: Plan) -> tuple[Part, ...]:
+    """What was done with each column, and with the lines left out; also as notes."""
+    parts, notes, left = plan.parts(), plan.body.notes, dict[tuple[str, str], list[int]]()
+    if others := listing(x.name for x in parts if x.role in ("covariate", "identifier")):
+        notes.append(f"Columns not counted: {others}.")
     for row, said in plan.rows.items():
-        lines.setdefault(said, []).append(plan.body.lines[row])
-    return [
-        Part("line", f"{min(x)}" + f" and {len(x) - 1:,} more" * (len(x) > 1), *said)
-        for said, x in lines.items()
-    ]
-
-
-def _explain(plan: Plan, body: Sheet, table: Table) -> None:
-    if others := [x.name for x in plan.parts() if x.role in ("covariate", "identifier")]:
-        body.notes.append(f"Columns not counted: {listing(others)}.")
-    for part in (x for x in table.parts if x.side == "line"):
-        why = "it is a total" if part.role == "summary" else part.reason
-        body.notes.append(f"Line {part.name} not counted: {why}.")
-    counted = listing(plan.header[i] for i in plan.having("count"))
-    body.notes.append(
-        f"Each line was read as a record of {f'as many as {counted} says' if counted else 'one'}."
-    )
-    for column in plan.having("species", "sample", "unit"):
-        body.notes.extend(lookalikes(body.text(slice(None), column)))
+        left.setdefault(said, []).append(plan.body.lines[row])
+    for (role, why), lines in left.items():
+        name = f"{min(lines)} and {len(lines) - 1:,} more" if lines[1:] else str(lines[0])
+        notes.append(f"Line {name} not counted: {'it is a total' if role == 'summary' else why}.")
+        parts += (Part("line", name, role, why),)
+    counted = listing(x.name for x in plan.having("count"))
+    each = f"as many as {counted} says" if counted else "one"
+    notes.append(f"Each line was read as a record of {each}.")
+    return parts

@@ -3,9 +3,10 @@
 import datetime
 import itertools
 import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ import numpy as np
 from jaxrich.core.counts import check_counts
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _numbers
-from jaxrich.tables.readers._hints import Doubt, Empty, either, headings
+from jaxrich.tables.readers._column import Column
+from jaxrich.tables.readers._hints import Doubt, Empty, either
 from jaxrich.tables.readers._words import fold
 from jaxrich.tables.table import listing
 
@@ -22,6 +24,7 @@ _INVISIBLE = str.maketrans("\u00a0", " ", "\u200b\ufeff")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 #: Stands for a workbook's formula that was never computed: a number, but no one knows which.
 UNCOMPUTED = "=(no stored value)"
+ALL = slice(None)
 Row = tuple[int, Sequence[str]]  # a line number and its cells
 
 
@@ -39,90 +42,93 @@ class Sheet:
     delimiter: str
     decimal: str | None
     notes: list[str]
+    header: Sequence[str] = ()  # once it has been parted from the rows
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        """From left to right."""
+        numbers = np.count_nonzero(self.numeric[self.codes], axis=0).tolist()
+        filled, uses = np.count_nonzero(self.codes, axis=0).tolist(), Counter(self.header)
+        alone = [uses[name] == 1 for name in self.header] or [False] * len(filled)
+        return [Column(i, self, *x) for i, x in enumerate(zip(numbers, filled, alone, strict=True))]
+
+    def headed(self, choices: str) -> list[Column]:
+        """The columns whose folded headings are among choices such as "a|b", in their order."""
+        return [x for word in choices.split("|") for x in self.columns if x.word == word != ""]
 
     def text(self, rows: Any, columns: Any) -> list[str]:
         """Part of one row or of one column."""
         return [self.words[code] for code in self.codes[rows, columns].tolist()]
 
-    def take(self, rows: Any) -> "Sheet":
+    def take(self, rows: Any, **changes: Any) -> "Sheet":
         """Only some rows."""
-        return replace(
-            self, codes=self.codes[rows], lines=self.lines[rows], lengths=self.lengths[rows]
-        )
+        taken = {name: getattr(self, name)[rows] for name in ("codes", "lines", "lengths")}
+        return replace(self, **taken, **changes)
 
-    def with_column(self, cells: Sequence[str]) -> "Sheet":
-        """With one more column, of names."""
+    def without(self, columns: Collection[int]) -> "Sheet":
+        """With fewer columns."""
+        header = [name for i, name in enumerate(self.header) if i not in columns]
+        return replace(self, codes=np.delete(self.codes, list(columns), axis=1), header=header)
+
+    def with_column(self, name: str, cells: Sequence[str]) -> "Sheet":
+        """With one more column."""
         index: dict[str, int] = defaultdict(itertools.count(len(self.words)).__next__, {"": 0})
-        column = np.array([index[cell] for cell in cells], np.int32)
-        added = list(index)[1:]
-        return replace(
-            self,
-            codes=np.column_stack([self.codes, column]),
-            words=self.words + added,
-            numeric=np.append(self.numeric, np.zeros(len(added), bool)),
-            values=np.append(self.values, np.full(len(added), np.nan)),
-        )
+        codes = np.column_stack([self.codes, np.array([index[x] for x in cells], np.int32)])
+        values = np.array([_numbers.roughly(word) for word in list(index)[1:]])
+        numeric, words = np.append(self.numeric, ~np.isnan(values)), self.words + list(index)[1:]
+        wider = replace(self, codes=codes, words=words, header=[*self.header, name])
+        return replace(wider, numeric=numeric, values=np.append(self.values, values))
 
-    def joined(self, columns: Sequence[int], between: str) -> list[str]:
+    def joined(self, columns: Sequence[int], between: str = " ") -> list[str]:
         """Each row's name, from its filled cells in those columns."""
-        cells = [self.text(slice(None), i) for i in columns]
+        cells = [self.text(ALL, i) for i in columns] or [[""] * len(self.codes)]
         if len(cells) == 1:
             return cells[0]
         return [between.join(filter(None, row)) for row in zip(*cells, strict=True)]
 
     def distinct(self, *columns: int) -> int:
         """How many different rows those columns have."""
-        if len(columns) == 1:
-            return int(np.count_nonzero(np.bincount(self.codes[:, columns[0]])))
         key = np.zeros(len(self.codes), np.int64)
         for i in columns:
             key = np.unique(key * len(self.words) + self.codes[:, i], return_inverse=True)[1]
         return int(key.max(initial=-1)) + 1
+
+    def is_unique(self, *columns: int) -> bool:
+        """Whether those columns tell all rows apart."""
+        return self.distinct(*columns) == len(self.codes)
 
     def among(self, column: int, test: Callable[[str], object]) -> np.ndarray:
         """Which rows pass a test of their cell in that column."""
         codes, inverse = np.unique(self.codes[:, column], return_inverse=True)
         return np.array([bool(test(self.words[code])) for code in codes], bool)[inverse]
 
-    def counts(
-        self, columns: Sequence[int], header: Sequence[str], label: int | None
-    ) -> np.ndarray:
+    def counts(self, columns: Sequence[int], label: int | None = None) -> np.ndarray:
         """Those columns as checked counts; an error names the line, the row and the column."""
         codes = self.codes.take(list(columns), axis=1)
 
         def where(index: int) -> str:
-            row, column = divmod(index, len(columns))
+            row, column = index // len(columns), self.columns[columns[index % len(columns)]]
             name = "" if label is None else f" (row {listing(self.text([row], label))})"
-            heading = (
-                listing([header[columns[column]]])
-                if header[columns[column]]
-                else columns[column] + 1
-            )
+            heading = listing([column.name]) if column.name else column + 1
             return f"line {self.lines[row]}{name}, column {heading} of {self.name}"
 
         used = np.zeros(len(self.words), bool)
         used[codes] = True
-        words = list(itertools.compress(self.words, used))
-        parsed, torn, note = _numbers.convert(words, self.decimal, self.delimiter)
-        values = np.zeros(len(self.words))
-        values[used] = parsed
-        if np.isnan(parsed).any():
+        words, values = list(itertools.compress(self.words, used)), np.zeros(len(used))
+        values[used], torn, notes = _numbers.convert(words, self.decimal, self.delimiter)
+        if np.isnan(values).any():
             index = int(np.argmax(np.isnan(values)[codes]))
-            if self.words[codes.flat[index]] == UNCOMPUTED:
-                raise InputError(
-                    f"The formula at {where(index)} has no stored value; open the workbook in a "
-                    "spreadsheet program and save it again."
-                )
-            word, others = listing([self.words[codes.flat[index]]]), len(columns) > 1
-            answers = [{"ignore": headings(header, [columns[index % len(columns)]])}] * others
-            raise Doubt(
-                f"The text {word} at {where(index)} is not a count; write a number.", *answers
-            )
+            word, column = self.words[codes.flat[index]], columns[index % len(columns)]
+            if word == UNCOMPUTED:
+                remedy = "open the workbook in a spreadsheet program and save it again"
+                raise InputError(f"The formula at {where(index)} has no stored value; {remedy}.")
+            doubt = f"The text {listing([word])} at {where(index)} is not a count; write a number."
+            raise Doubt(doubt, *([{"ignore": [self.columns[column]]}] if columns[1:] else []))
         if torn >= 0:
             index = int(np.argmax(codes == np.flatnonzero(used)[torn]))
             doubt = f"The number {words[torn]} at {where(index)} may have decimals or thousands."
             raise Doubt(doubt, *either("decimal", ".", ","), insist=True)
-        self.notes.extend([note] * bool(note) + ["Blank cells were read as 0."] * bool(used[0]))
+        self.notes.extend([*notes, "Blank cells were read as 0."] if used[0] else notes)
         return check_counts(values[codes], where)
 
 
@@ -130,45 +136,26 @@ def build(
     name: str, rows: Iterable[Row], delimiter: str, decimal: str | None, notes: list[str]
 ) -> Sheet:
     """A sheet without empty rows or columns."""
-    index: dict[str, int] = defaultdict(itertools.count().__next__)
-    index[""]
-    kept, lines, width = [], [], 0
-    for line, cells in rows:
-        if any(cells):
-            kept.append(np.fromiter(map(index.__getitem__, cells), np.int32, len(cells)))
-            lines.append(line)
-            width = max(width, len(cells))
-            if width * len(kept) > MAX_CELLS:
-                raise InputError(
-                    f"{name} has over {MAX_CELLS:,} cells, the limit; store it as BIOM."
-                )
+    index: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+    kept, width = [], 0
+    for line, cells in (row for row in rows if any(row[1])):
+        kept.append((line, np.fromiter(map(index.__getitem__, cells), np.int32, len(cells))))
+        if (width := max(width, len(cells))) * len(kept) > MAX_CELLS:
+            raise InputError(f"{name} has over {MAX_CELLS:,} cells, the limit; store it as BIOM.")
     words: dict[str, int] = defaultdict(itertools.count().__next__)
     stripped = np.array([words[clean(word)] for word in index], np.int32)
     codes = np.zeros((len(kept), width), np.int32)
-    for row, part in zip(codes, kept, strict=True):
+    for row, (_, part) in zip(codes, kept, strict=True):
         row[: len(part)] = stripped[part]
     filled, used = codes.any(1), codes.any(0)
     if not filled.any():
         raise Empty(f"{name} holds no data.")
-    lengths = np.cumsum(used)[np.array([len(part) for part in kept]) - 1]
+    lines, sizes = np.array([(line, len(part)) for line, part in kept]).T
     values = np.array([_numbers.roughly(word) for word in words])
-    numeric = ~np.isnan(values)
+    numeric = ~np.isnan(values) | (np.arange(len(words)) == words.get(UNCOMPUTED))
     values[0] = 0
-    if UNCOMPUTED in words:
-        numeric[words[UNCOMPUTED]] = True
-    sheet = Sheet(
-        name,
-        codes[:, used],
-        list(words),
-        numeric,
-        values,
-        np.array(lines),
-        lengths,
-        delimiter,
-        decimal,
-        notes,
-    )
-    return sheet.take(filled)
+    content = codes[:, used], list(words), numeric, values, lines, np.cumsum(used)[sizes - 1]
+    return Sheet(name, *content, delimiter, decimal, notes).take(filled)
 
 
 def as_text(value: Any) -> str:
@@ -197,7 +184,5 @@ def lookalikes(names: Iterable[str]) -> list[str]:
     for name in dict.fromkeys(names):
         plain = unicodedata.normalize("NFKC", name)
         spellings.setdefault(plain if _numbers.is_number(plain) else fold(plain), []).append(name)
-    alike = [name for group in spellings.values() if len(group) > 1 for name in group]
-    return [f"Check these names, kept apart though they look alike: {listing(alike)}."] * bool(
-        alike
-    )
+    alike = listing(name for group in spellings.values() if len(group) > 1 for name in group)
+    return [f"Check these names, kept apart though they look alike: {alike}."] if alike else []

@@ -1,12 +1,11 @@
 """Bytes from a path or a stream, unpacked within limits, and decoded."""
 
-import codecs
 import gzip
 import io
-import os
+import re
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -15,18 +14,7 @@ from jaxrich.core.status import InputError
 
 MAX_BYTES = 2**30
 ZIP_MARK = b"PK\x03\x04"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-
-
-def is_source(value: Any) -> bool:
-    """Whether a value names a file or is a stream."""
-    return isinstance(value, str | os.PathLike | io.IOBase)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 def load(source: Any) -> tuple[bytes, str]:
@@ -36,8 +24,7 @@ def load(source: Any) -> tuple[bytes, str]:
         name = "stdin" if source == "-" else Path(str(getattr(source, "name", "data"))).name
         content = _read_capped(stream, name)
     else:
-        path = Path(source).expanduser()
-        name = path.name
+        name = (path := Path(source).expanduser()).name
         try:
             check_size(path.stat().st_size, name)
             with path.open("rb") as stream:
@@ -56,10 +43,8 @@ def load(source: Any) -> tuple[bytes, str]:
 def check_size(size: int, name: str) -> None:
     """Refuse more than the limit, packed or unpacked."""
     if size > MAX_BYTES:
-        raise InputError(
-            f"{name} holds more than the limit of {MAX_BYTES / 2**30:g} GiB, unpacked; "
-            "split it, or store it sparsely as BIOM."
-        )
+        fault = f"{name} holds more than the limit of {MAX_BYTES / 2**30:g} GiB, unpacked"
+        raise InputError(f"{fault}; split it, or store it sparsely as BIOM.")
 
 
 def open_zip(content: bytes, name: str) -> zipfile.ZipFile:
@@ -67,6 +52,15 @@ def open_zip(content: bytes, name: str) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(io.BytesIO(content))
     check_size(sum(member.file_size for member in archive.infolist()), name)
     return archive
+
+
+def member(archive: zipfile.ZipFile, patterns: Sequence[str], fault: str) -> bytes:
+    """The one file that a pattern names, or a lone text file. QIIME 2's provenance is no data."""
+    names = [name for name in archive.namelist() if "/provenance/" not in name]
+    for pattern in (*patterns, *([] if names[1:] else [r".*\.(csv|tsv|txt)"])):
+        if len(found := [name for name in names if re.fullmatch(pattern, name)]) == 1:
+            return archive.read(found[0])
+    raise InputError(fault)
 
 
 @contextmanager
@@ -83,8 +77,8 @@ def damaged(name: str, kind: str) -> Iterator[None]:
 
 def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
     """Text with "\\n" line ends: as marked, else UTF-16 or UTF-8 if it is, else Windows-1252."""
-    encoding = encoding or next((code for mark, code in _MARKS if content.startswith(mark)), None)
     head = content[:4096]
+    encoding = encoding or next((x for x in _MARKED if head.startswith("\ufeff".encode(x))), None)
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
     try:
@@ -98,10 +92,8 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
     except UnicodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(
-            f"{name} is not text in a known encoding, BIOM, .qza or a workbook; "
-            "save it as CSV in UTF-8, or give --encoding."
-        )
+        fault = f"{name} is not text in a known encoding, BIOM, .qza or a workbook"
+        raise InputError(f"{fault}; save it as CSV in UTF-8, or give --encoding.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -2,6 +2,9 @@
 
 import re
 
+from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
+
 
 def _set(text: str) -> set[str]:
     return set(text.split())
@@ -9,20 +12,15 @@ def _set(text: str) -> set[str]:
 
 #: Headings of words in a text, where "total", "year" and "none" are species like any other.
 TEXT = _set("word words token tokens lemma lemmas term terms ngram wort mot palabra")
+GRAMMAR = _set("the of and to in der die und le la de el et")
 FEATURES = _set("otu otus otuid asv asvs asvid zotu feature featureid gene genes geneid sequence")
 SPECIES_IDS = _set("taxonid speciesid speciescode taxoncode")
 COMMON_NAMES = _set("commonname vernacularname englishname")
-SPECIES = (
-    TEXT
-    | FEATURES
-    | SPECIES_IDS
-    | COMMON_NAMES
-    | _set("""
+SPECIES = TEXT.union(FEATURES, SPECIES_IDS, COMMON_NAMES) | _set("""
     species speciesname scientificname latinname binomial sp spp taxon taxa taxonname
     morphospecies cladename art artname arten espèce espece espèces especie especies espécie specie
     soort gatunek laji 种 物种 種名 вид
 """)
-)
 GENUS = _set("genus gattung genre género genero gênero genere")
 EPITHET = _set("epithet specificepithet")
 SITES = _set("""
@@ -41,8 +39,9 @@ COUNTS = _set("""
     count counts abundance individuals reads quantity individualcount howmany anzahl individuen
     abundancia abundância abondance effectif cantidad individuos aantal antal
 """)
+NUMBERS = _set("number no nr")
 #: Counts, unless a better heading or the values say otherwise: N may be a northing.
-WEAK_COUNTS = _set("n number no num nr value freq frequency total qty tally")
+WEAK_COUNTS = NUMBERS | _set("n num value freq frequency total qty tally")
 PRESENCE = _set("presence present presenceabsence pa detected occurrence occurrencestatus seen")
 ABSENT = _set("absent absence notdetected notseen notfound notpresent abwesend ausente assente")
 NO = ABSENT | _set("no n false f 0 a nein non")
@@ -51,7 +50,7 @@ YES = _set("""
 """)
 #: What stands in a species' place when a visit found nothing.
 NOTHING = re.compile(
-    r"|na|nan|null|nil|none\w*|nothing\w*|empty\w*|0|keine?|nichts|aucune?|rien|ningun[ao]|nada"
+    r"|na|nan|null|nil|(none|nothing|empty)\w*|0|keine?|nichts|aucune?|rien|ningun[ao]|nada"
     r"|no(species|birds?|catch|captures?|detections?|records?|observations?|animals?|fish)\w*"
 )
 
@@ -73,11 +72,11 @@ SUMMARIES = _set("""
     riqueza richesse moyenne promedio
 """)
 RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+RANK_LETTERS = dict(zip("dkpcofgst", RANKS, strict=True))
 TAXONOMY = _set("taxonomy taxa taxon lineage consensuslineage kingdom phylum confidence")
+DESCRIPTIONS = TAXONOMY | set(RANKS)
 
-IDENTIFIERS = _set(
-    "id index row rowid rownames unnamed0 rank taxid ncbitaxid key code number no nr"
-)
+IDENTIFIERS = NUMBERS | _set("id index row rowid rownames unnamed0 rank taxid ncbitaxid key code")
 #: What is measured of a species. These alone apply where columns are samples, which may well be
 #: called "treatment" or "day".
 TRAITS = _set("length genelength mass bodymass weight bodysize confidence dbh gc")
@@ -102,11 +101,8 @@ PLACE_HINTS = SITES | _set("""
     wood woodland forest meadow field farm stream river brook lake pond reef island beach shore
     marsh reserve park garden stand transect route locality place region catchment cave village
 """)
-COUNT_HINTS = (
-    COUNTS
-    | WEAK_COUNTS
-    | _set("counted caught catch seen found ind males females adults juveniles young")
-)
+_TALLIED = _set("counted caught catch seen found ind males females adults juveniles young")
+COUNT_HINTS = COUNTS | WEAK_COUNTS | _TALLIED
 TIMES = _set("date year month season day visit round survey time")
 
 
@@ -123,6 +119,13 @@ def fold_all(names: list[str]) -> list[str]:
 def tokens(word: str) -> list[str]:
     """The words of a heading such as "soilDepth_cm"."""
     return _TOKEN.findall((word if word.islower() else _HUMP.sub(" ", word)).casefold())
+
+
+def rank_of(word: str) -> str:
+    """A rank, from its name or letter."""
+    if (rank := RANK_LETTERS.get(word.lower(), word.lower())) not in RANKS:
+        raise InputError(f"There is no rank {word!r}; {suggest(word, RANKS)}")
+    return rank
 
 
 def is_identifier(word: str) -> bool:

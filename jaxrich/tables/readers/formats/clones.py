@@ -1,159 +1,130 @@
-"""Immune repertoires, where a species is a clone. Names are folded headings, the best first."""
+"""Immune repertoires, where a species is a clone."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from jaxrich.tables.readers._hints import Doubt, Hints
-from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.readers._words import fold
-from jaxrich.tables.readers.formats._claims import Claim, complete, counted, first, settle
+from jaxrich.tables.readers._sheet import ALL, Sheet
+from jaxrich.tables.readers.formats._format import Format
 
-_CLONE, _UNASSIGNED = "(clone)", "(no clone)"
 _NULL = {"", "none", "na", "null", "nan"}
-_SAMPLES = "sampleid repertoireid samplename sample tagvaluesample"
-_SCOPES = "repertoireid subjectid dataprocessingid"
+_SAMPLES = "sampleid|repertoireid|samplename|sample|tagvaluesample"
+_SCOPES = f"{_SAMPLES}|subjectid|dataprocessingid"
 
 
-class _Format(NamedTuple):
-    name: str
-    marks: str  # all must be there
-    counts: str
+@dataclass
+class _Clones:
+    """Names each line's clone by its sequence and genes, so that files can be joined."""
+
     sequence: str
     genes: str = ""
-    #: What numbers the clones, within a file or a repertoire. Without it each line is a clone.
-    ids: str = ""
-    #: A pattern for the columns that name a cell, which counts once however many lines it has.
-    cells: str = "(?!)"
+    ids: str = ""  # what numbers the clones; without it each line is one
+    cells: str = "(?!)"  # a pattern for the columns that name a cell, which counts once
+    by_chain: bool = False  # each chain's clones are numbered apart, so a cell counts for each
+    #: Whether any tool may have written it, with nulls, and with ids that hold across samples.
+    standard: bool = False
+
+    def __call__(self, body: Sheet, hints: Hints) -> Sheet:
+        for x in body.headed("iscell")[:1]:
+            body = body.take(body.among(x, lambda cell: cell.lower() not in ("false", "f", "0")))
+        flagged = hints.match(hints.columns.get("sample", ()), body.header)
+        scopes, names = body.joined([*body.headed(_SCOPES), *flagged]), self._names(body)
+        ids = ["" if x.lower() in _NULL else x for x in body.joined(body.headed(self.ids)[:1])]
+        cells = body.joined([x for x in body.columns if re.fullmatch(self.cells, x.word)])
+        if self.by_chain or not self.ids:
+            # Without ids, the lines of an export that is split by cell have only their sequences.
+            ids = [f"{x or (0 if cells[i] else i)} {names[i]}" for i, x in enumerate(ids)]
+        if any(cells) and "count" not in hints.columns:
+            kept = _keeps(cells.count(""), "cell", body, hints, True)
+            keys = [x or (i if kept else None) for i, x in enumerate(cells)]
+            cell = _grouped(zip(keys, scopes, ids if self.by_chain else scopes, strict=True))
+            lines = [own for key, own in cell.items() if key[0] is not None]
+            names = [" + ".join(sorted({names[i] for i in own})) for own in lines]
+            ids, scopes = [max(ids[i] for i in own) for own in lines], [scopes[x[0]] for x in lines]
+            body = body.take([x[0] for x in lines]).with_column("(one per cell)", ["1"] * len(ids))
+        if any(ids) and "species" not in hints.columns:
+            names = self._clones(body, hints, scopes, ids, names)
+            body, names = body.take(np.array(names, bool)), list(filter(None, names))
+        return body.with_column("(clone)", names)
+
+    def _names(self, body: Sheet) -> list[str]:
+        # Where a line has no junction, the next best column names it.
+        columns = np.array(body.headed(self.sequence))
+        best = columns[np.argmax(body.codes[:, columns] > 0, axis=1)]
+        names = body.text(np.arange(len(best)), best)
+        for calls in (body.text(ALL, x) for x in body.headed(self.genes)):
+            names = [f"{a} {re.split('[*(,]', b)[0]}" for a, b in zip(names, calls, strict=True)]
+        return names
+
+    def _clones(self, body: Sheet, hints: Hints, *lines: list[str]) -> list[str]:
+        """Each line's clone; "" to leave it out. An id holds only in the run that gave it."""
+        scopes, ids, names = lines
+        known = {(scope, name): x for scope, x, name in zip(*lines, strict=True) if x}
+        ids = [x or known.get((scope, name), "") for scope, x, name in zip(*lines, strict=True)]
+        if _keeps(ids.count(""), "clone", body, hints, self.standard):
+            ids = [x or name for x, name in zip(ids, names, strict=True)]
+        keys = list(zip(scopes, ids, strict=True))
+        members = {key: Counter(names[i] for i in own) for key, own in _grouped(keys).items()}
+        if self.standard and not hints.several:
+            # Samples whose clones were found together have like sequences under one id.
+            own = list(members.values())
+            shared = [[own[i] for i in x] for x in _grouped(x for _, x in members).values()]
+            alike = [len(set().union(*x)) < sum(map(len, x)) for x in shared if len(x) > 1]
+            if 2 * sum(alike) >= len(alike):
+                return ids
+        seen, called = Counter[tuple[str, str]](), {}
+        for (scope, clone), sequences in members.items():
+            seen[scope, name := sequences.most_common(1)[0][0]] += 1
+            called[scope, clone] = clone and f"{name} ({seen[scope, name]})".removesuffix(" (1)")
+        return [called[key] for key in keys]
 
 
-_AIRR = _Format(
-    "AIRR rearrangements",
-    "sequenceid vcall jcall",
-    "umicount duplicatecount",
-    "junction cdr3 junctionaa sequence sequenceid",
-    "vcall jcall",
-    "cloneid",
-    "cellid",
+def _keeps(lost: int, what: str, body: Sheet, hints: Hints, ask: bool) -> bool:
+    """Whether each line with no cell, or no clone, is one of its own. Otherwise it is left out."""
+    label = [f"(no {what})"]
+    kept, dropped = (bool(hints.match(names, label)) for names in (hints.keep, hints.ignore))
+    if lost and ask and not (kept or dropped):
+        doubt = f"In {body.name}, {lost:,} sequences have no {what}_id; they can be left out"
+        answers: list[Any] = [{"ignore": label}, {"keep": label}]
+        if what == "cell":  # or the reads counted instead
+            answers += [{"count_column": [x]} for x in body.headed(_COPIES)]
+        raise Doubt(f"{doubt}, or each kept as a {what}.", *answers)
+    if lost:
+        body.notes.append(f"{'Kept' if kept else 'Left out'} {lost:,} lines with no {what}.")
+    return kept
+
+
+def _grouped(keys: Iterable[Any]) -> dict[Any, list[int]]:
+    places = defaultdict(list)
+    for place, key in enumerate(keys):
+        places[key].append(place)
+    return places
+
+
+def _format(name: str, marks: str, count: str, clones: _Clones) -> Format:
+    """One of its counts must be there, unless cells or lines can be counted."""
+    needed = [marks, clones.sequence, "" if clones.standard else count]
+    return Format(name, " ".join(needed), f"onepercell|{count}", clones, sample=_SAMPLES)
+
+
+_JUNCTION, _COPIES = "junction|cdr3|junctionaa|sequence|sequenceid", "umicount|duplicatecount"
+_AIRR = _Clones(_JUNCTION, "vcall|jcall", "cloneid", "cellid", standard=True)
+_CONTIGS = _Clones("cdr3nt|cdr3|rawclonotypeid", ids="rawclonotypeid", cells="barcode")
+_TARGET, _HITS = "targetsequences|clonalsequence|nseqcdr3", "allvhitswithscore|alljhitswithscore"
+_MIXCR = _Clones(f"{_TARGET}|cloneid", _HITS, "cloneid", "tagvaluecell.*|cellid", by_chain=True)
+_MOLECULES = "uniquemoleculecount|uniqueumicount|uniquetagcountmolecule|uniquetagcountumi"
+_TEMPLATES = "templates|counttemplates|counttemplatesreads|countreads|reads|seqreads|count|copy"
+FORMATS = (
+    _format("AIRR rearrangements", "sequenceid vcall jcall", _COPIES, _AIRR),
+    _format("Cell Ranger contigs", "barcode rawclonotypeid", "", _CONTIGS),
+    _format("MiXCR clones", "", f"{_MOLECULES}|clonecount|readcount", _MIXCR),
+    _format("VDJtools clones", "", "count|clones", _Clones("cdr3nt", "v|j|vname|jname")),
+    _format("VDJtools clones", "", "seqcount", _Clones("nsequence", "vsegments|jsegments")),
+    _format("immunoSEQ clones", "aminoacid", _TEMPLATES, _Clones("rearrangement|nucleotide")),
+    _format("Cell Ranger clonotypes", "proportion", "frequency", _Clones("cdr3snt|clonotypeid")),
 )
-_MIXCR = _Format(
-    "MiXCR clones",
-    "cloneid",
-    "uniquemoleculecount uniqueumicount uniquetagcountumi clonecount readcount",
-    "targetsequences clonalsequence nseqcdr3 cloneid",
-    "allvhitswithscore alljhitswithscore",
-    "cloneid",
-    "tagvaluecell.*",
-)
-_FORMATS = (
-    _AIRR,
-    _Format(
-        "Cell Ranger contigs",
-        "barcode rawclonotypeid",
-        "",
-        "cdr3nt cdr3 rawclonotypeid",
-        "",
-        "rawclonotypeid",
-        "barcode",
-    ),
-    _MIXCR,
-    _Format("VDJtools clones", "cdr3nt", "count clones", "cdr3nt", "v j vname jname"),
-    _Format(
-        "immunoSEQ rearrangements",
-        "aminoacid",
-        "templates counttemplatesreads countreads reads seqreads",
-        "rearrangement nucleotide",
-    ),
-    _Format("Cell Ranger clonotypes", "clonotypeid proportion", "frequency", "cdr3snt clonotypeid"),
-)
-
-
-def claim(header: list[str], body: Sheet, hints: Hints) -> Claim | None:
-    """Records of clones, named by sequence and genes so that files can be joined."""
-    for kind in _FORMATS:
-        marked = all(first(header, x) for x in kind.marks.split()) and first(header, kind.sequence)
-        if marked and (kind is _AIRR or not kind.counts or first(header, kind.counts)):
-            break
-    else:
-        return None
-
-    def joined(names: Sequence[str]) -> list[str]:
-        columns = [header.index(x) for x in names]
-        return body.joined(columns, " ") if columns else [""] * len(body.codes)
-
-    for name in first(header, "iscell") if not kind.counts else ():
-        body = body.take(body.among(header.index(name), lambda x: x.lower() in ("true", "t")))
-    sample = hints.sample_column or complete(header, body, _SAMPLES)
-    scopes = joined([x for y in f"{_SAMPLES} {_SCOPES}".split() for x in first(header, y)])
-    counts, names = counted(header, body, kind.counts), _sequences(kind, header, body)
-    ids = [x * (x.lower() not in _NULL) for x in joined(first(header, kind.ids))]
-    if kind is _MIXCR or not kind.ids:
-        ids = [f"{x or i} {name}" for i, (x, name) in enumerate(zip(ids, names, strict=True))]
-    cells = [x for x in header if re.fullmatch(kind.cells, fold(x))]
-    if cells and all(joined(cells)) and not hints.count_column:
-        # MiXCR numbers each chain's clones apart, so there a cell counts once for each.
-        keys = zip(scopes, joined(cells), ids if kind is _MIXCR else scopes, strict=True)
-        lines = list(_grouped(list(keys), range(len(ids))).values())
-        names = [" + ".join(sorted({names[i] for i in own})) for own in lines]
-        ids, scopes = [max(ids[i] for i in own) for own in lines], [scopes[x[0]] for x in lines]
-        body, counts = body.take([own[0] for own in lines]), ()
-        body.notes.append("Each cell was counted once.")
-    if any(ids) and not hints.species_column:
-        names = _clones(kind, body, hints, scopes, ids, names)
-        body, names = body.take(np.array(names, bool)), list(filter(None, names))
-    roles = dict(species_column=(_CLONE,), sample_column=sample, count_column=counts)
-    return [*header, _CLONE], body.with_column(names), settle(hints, kind.name, "records", **roles)
-
-
-def _sequences(kind: _Format, header: list[str], body: Sheet) -> list[str]:
-    columns = [header.index(x) for each in kind.sequence.split() for x in first(header, each)]
-    # Where a line has no junction, the next best column names it.
-    best = np.array(columns)[np.argmax(body.codes[:, columns] > 0, axis=1)]
-    names = body.text(np.arange(len(best)), best)
-    for gene in (x for each in kind.genes.split() for x in first(header, each)):
-        calls = body.text(slice(None), header.index(gene))
-        names = [f"{a} {re.split('[*(,]', b)[0]}" for a, b in zip(names, calls, strict=True)]
-    return names
-
-
-def _clones(
-    kind: _Format, body: Sheet, hints: Hints, scopes: list[str], ids: list[str], names: list[str]
-) -> list[str]:
-    """Each line's clone; "" to leave it out. An id means nothing outside the run that gave it."""
-    known = {(scope, name): x for scope, name, x in zip(scopes, names, ids, strict=True) if x}
-    ids = [
-        x or known.get((scope, name), "") for scope, name, x in zip(scopes, names, ids, strict=True)
-    ]
-    if lost := ids.count(""):
-        kept = hints.match(hints.keep, [_UNASSIGNED])
-        if kind is _AIRR and not (kept or hints.match(hints.ignore, [_UNASSIGNED])):
-            raise Doubt(
-                f"In {body.name}, {lost:,} sequences have no clone_id; they can be left out, or "
-                "each junction kept as a clone.",
-                {"ignore": [_UNASSIGNED]},
-                {"keep": [_UNASSIGNED]},
-            )
-        ids = [x or name * bool(kept) for x, name in zip(ids, names, strict=True)]
-        body.notes.append(f"{'Kept' if kept else 'Left out'} {lost:,} lines with no clone.")
-    members = _grouped(list(zip(scopes, ids, strict=True)), names)
-    if kind is _AIRR and not hints.several:
-        # Samples whose clones were found together have like sequences under one id.
-        by_id = _grouped([x for _, x in members], [set(x) for x in members.values()]).values()
-        alike = [len(set().union(*x)) < sum(map(len, x)) for x in by_id if len(x) > 1]
-        if 2 * sum(alike) >= len(alike):
-            return ids
-    seen, called = Counter[tuple[str, str]](), {}
-    for (scope, clone), own in members.items():
-        seen[scope, name := Counter(own).most_common(1)[0][0]] += 1
-        called[scope, clone] = f"{name} ({seen[scope, name]})".removesuffix(" (1)") if clone else ""
-    return [called[key] for key in zip(scopes, ids, strict=True)]
-
-
-def _grouped(keys: Sequence[Any], values: Sequence[Any]) -> dict[Any, list[Any]]:
-    groups = defaultdict(list)
-    for key, value in zip(keys, values, strict=True):
-        groups[key].append(value)
-    return groups

@@ -6,88 +6,69 @@ as S1 lies below its rank. A taxon is its id, as two may have one name.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._hints import Hints
-from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.readers._words import fold
-from jaxrich.tables.readers.formats._claims import Claim, first, settle
-from jaxrich.tables.readers.formats.lineage import rank_of
-from jaxrich.tables.table import Part, Table, listing, sparse
+from jaxrich.tables.readers._sheet import ALL, Sheet
+from jaxrich.tables.readers._words import rank_of
+from jaxrich.tables.readers.formats._format import Format
+from jaxrich.tables.table import listing
 
 _CODE = re.compile(r"[URDKPCOFGS]\d*|-")
 
 
-def read_report(sheet: Sheet, hints: Hints) -> Table | None:
-    """The reads in each clade of one rank."""
+def dialect(sheet: Sheet, hints: Hints) -> Sheet | None:
+    """A report's lines under a header like KrakenUniq's."""
     width = sheet.codes.shape[1]
-    if width < 6 or hints.names_columns:
+    if width == 2 and sheet.text([0], 0)[0][:3] in ("d__", "k__") and not hints.header:
+        return replace(sheet, header=["clade_name", sheet.name])  # from --use-mpa-style
+    if width < 6 or hints.columns or not _CODE.fullmatch(sheet.text([-1], -3)[0]):
         return None
     counted = sheet.numeric[sheet.codes[:, 1]] & (sheet.lengths == width)
-    header = sheet.text(max(np.argmax(counted) - 1, 0), slice(None))
-    uniq = [fold(x) for x in header[-3:]] == ["taxid", "rank", "taxname"]
-    level, taxid = (width - 2, width - 3) if uniq else (width - 3, width - 2)
-    if not (counted.any() and (uniq or _CODE.fullmatch(sheet.text([-1], level)[0]))):
+    body, above = sheet.take(counted), sheet.text(max(np.argmax(counted) - 1, 0), ALL)
+    values = np.delete(body.values[body.codes], [-3, -1], axis=1)
+    plain = counted.any() and not np.isnan(values).any() and body.among(-3, _CODE.fullmatch).all()
+    if not plain or np.any(values[:, 1] < values[:, 2]):
         return None
-    body = sheet.take(counted)
-    share, clade, own = body.values[body.codes[:, :3]].T
-    numbers = body.numeric[np.delete(body.codes, [level, width - 1], axis=1)]
-    if not (uniq or (numbers.all() and body.among(level, _CODE.fullmatch).all())):
-        return None
-    columns = list(range(3, width - 3, 2))
-    if uniq or not np.array_equal(body.values[body.codes[:, columns]].sum(1), clade):
-        columns = [1]
-    if np.any(clade < own) or share.max() > 1e6 or not (uniq or width in (6, 8) or columns[0] > 1):
-        return None
-    rank = rank_of(hints.rank or "species")
-    hints.used.add("--rank")
-    codes = np.array(body.text(slice(None), level))
-    wanted = codes == (rank.replace("domain", "superkingdom") if uniq else rank[0].upper())
-    if not wanted.any() or (rank == "strain" and not uniq):
-        raise InputError(
-            f"{sheet.name} has no line of the rank {rank}, only {listing(dict.fromkeys(codes))}; "
-            "choose with --rank."
-        )
-    body = body.take(wanted)
-    body = body.take(
-        np.setdiff1d(
-            np.arange(wanted.sum()), hints.match(hints.ignore, body.text(slice(None), width - 1))
-        )
-    )
-    samples = [
-        x.removesuffix("_all") if x.endswith("_all") else str(i // 2)
-        for i in columns
-        for x in [header[i]]
-    ]
-    roles = {**dict.fromkeys(columns, "count"), width - 1: "species"}
-    return Table(
-        sheet.name,
-        tuple(samples) if len(columns) > 1 else (sheet.name,),
-        sparse(body.counts(columns, [""] * width, width - 1).T),
-        tuple(_taxa(body, width - 1, taxid, hints)),
-        notes=(f"Read as a Kraken report, at the rank {rank}; see --rank.",),
-        parts=tuple(Part("column", f"#{i + 1}", x, "Kraken report") for i, x in roles.items()),
-    )
+    header = ["%", "reads", "taxReads", "minimizers", "distinct"][: width - 3]
+    if width > 8 and np.array_equal(values[:, 3:-1:2].sum(1), values[:, 1]):
+        numbered = [f"{i + 1}_{x}" for i in range(width // 2 - 3) for x in ("all", "lvl")]
+        header = ["%", "total", "tot_lvl", *(above[3:-3] if "tot_all" in above else numbered)]
+    header += ["rank", "taxID", "taxName"]
+    return replace(body, header=header) if len(header) == width != 7 else None
 
 
-def claim_bracken(header: list[str], body: Sheet, hints: Hints) -> Claim | None:
-    """One sample's re-estimated reads, or several samples' as Bracken's script combines them."""
-    if [fold(word) for word in header[:3]] != ["name", "taxonomyid", "taxonomylvl"]:
-        return None
-    if not (counts := first(header, "newestreads") or [x for x in header if x.endswith("_num")]):
-        return None
-    layout = "counts" if counts[0].endswith("_num") else "records"
-    header, counts = ([word.removesuffix("_num") for word in x] for x in (header, counts))
-    roles = dict(species_column=["(taxon)"], count_column=counts)
-    body = body.with_column(_taxa(body, 0, 1, hints))
-    return [*header, "(taxon)"], body, settle(hints, "Bracken table", layout, **roles)
-
-
-def _taxa(body: Sheet, name: int, taxid: int, hints: Hints) -> list[str]:
+def with_taxa(body: Sheet, hints: Hints, names: list[str], ids: list[str]) -> Sheet:
     """One name for each id, in all the files. A second taxon of one name has its id added."""
-    ids, taken = body.text(slice(None), taxid), set(hints.taxa.values())
-    for number, text in zip(ids, body.text(slice(None), name), strict=True):
-        taken.add(hints.taxa.setdefault(number, f"{text} {number}" if text in taken else text))
-    return [hints.taxa[number] for number in ids]
+    taken = set(hints.taxa.values())
+    for number, name in zip(ids, names, strict=True):
+        taken.add(hints.taxa.setdefault(number, f"{name} {number}" if name in taken else name))
+    return body.with_column("(taxon)", [hints.taxa[number] for number in ids])
+
+
+def _at_rank(body: Sheet, hints: Hints) -> Sheet:
+    rank = rank_of(hints.rank or "species")
+    level, name, taxid = (body.headed(x)[0] for x in ("rank", "taxname", "taxid"))
+    other = {"domain": ("D", "superkingdom"), "strain": ()}.get(rank, (rank[0].upper(),))
+    if not (wanted := body.among(level, (rank, *other).__contains__)).any():
+        fault = f"{body.name} has no line of the rank {rank}, only {listing(level.levels)}"
+        raise InputError(f"{fault}; choose with --rank.")
+    hints.used.add("--rank")
+    body.notes.append(f"Counted the reads in each clade of the rank {rank}; see --rank.")
+    return with_taxa(body.take(wanted), hints, body.text(wanted, name), body.text(wanted, taxid))
+
+
+def _bracken(body: Sheet, hints: Hints) -> Sheet:
+    return with_taxa(body, hints, *(body.joined(body.headed(x)) for x in ("name", "taxonomyid")))
+
+
+_BRACKEN = "name taxonomyid taxonomylvl"
+FORMATS = (
+    Format("Kraken report", "reads taxid rank taxname", "reads", _at_rank),
+    Format("Kraken report", "totlvl taxid rank taxname", "*_all", _at_rank, wide=True),
+    Format("Bracken table", f"{_BRACKEN} newestreads", "newestreads", _bracken),
+    Format("Bracken table", _BRACKEN, "*_num", _bracken, wide=True, pattern=r"_num\b"),
+)

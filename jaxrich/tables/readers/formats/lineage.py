@@ -1,29 +1,19 @@
 """Species named by lineages, such as k__Bacteria|p__Firmicutes, as in MetaPhlAn and QIIME."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxrich.core.status import InputError
-from jaxrich.core.text import suggest
-from jaxrich.tables.readers._words import RANKS
+from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._tables import regroup
+from jaxrich.tables.readers._words import RANK_LETTERS, RANKS, rank_of
 from jaxrich.tables.table import Table, counts_of, noting, sparse
 
-_LETTERS = dict(zip("dkpcofgst", RANKS, strict=True))
 _PREFIX = re.compile(r"([a-z])(__|:)")
 _SEPARATOR = re.compile(r"\s*[|;]\s*")
-
-
-def rank_of(word: str) -> str:
-    """A rank, from its name or letter."""
-    rank = _LETTERS.get(word.lower(), word.lower())
-    if rank not in RANKS:
-        raise InputError(f"There is no rank {word!r}; {suggest(word, RANKS)}")
-    return rank
 
 
 def are_lineages(names: Sequence[str]) -> bool:
@@ -32,54 +22,45 @@ def are_lineages(names: Sequence[str]) -> bool:
     return sum(bool(_SEPARATOR.search(name)) for name in some) * 2 >= max(len(some), 1)
 
 
-def at_one_rank(table: Table, rank: str | None, lineages: Sequence[str] | None = None) -> Table:
+def at_one_rank(table: Table, hints: Hints, lineages: Sequence[str] = ()) -> Table:
     """Keep one rank of a table that lists parents beside children; or sum a table up to a rank."""
+    hints.used.add("--rank")
     paths = [_path(name) for name in lineages or table.species or ()]
-    counts, column = counts_of(table, "--rank"), {path: i for i, path in enumerate(paths)}
-    nested = lineages is None and _holds_children(counts, paths, column)
-    if not nested and rank is None:
+    nested = not lineages and _holds_children(counts_of(table, "--rank"), paths)
+    if not (nested or hints.rank):
         return table
-    ranks = {_rank(path, depth) for path in paths for depth in range(len(path))}
-    if rank is not None and rank_of(rank) not in ranks:
-        raise InputError(f"The lineages in {table.name} do not mark the rank {rank_of(rank)}.")
-    wanted = rank_of(rank) if rank else "species" if "species" in ranks else None
-    deepest, members = max(map(len, paths)), defaultdict(list)
-    for i, path in enumerate(paths):
-        depths = [d + 1 for d in range(len(path)) if _rank(path, d) == wanted]
-        depth = depths[0] if wanted and depths else 0 if wanted else deepest
-        if nested and depth == len(path):
-            members[(table.species or ())[i]].append(i)
-        elif not nested and depth and _PREFIX.sub("", path[depth - 1]).strip("_"):
-            members[";".join(path[:depth])].append(i)
-    taken = np.array([i for group in members.values() for i in group], int)
-    place = np.repeat(np.arange(len(members)), [len(group) for group in members.values()])
-    summing = sparse((np.ones(len(taken)), (taken, place)), shape=(len(paths), len(members)))
-    table = replace(table, counts=sparse(counts @ summing), species=tuple(members))
-    others = "at other ranks" if nested else "not named to that rank"
-    return noting(
-        table,
-        f"Counted the lineages at the {f'rank {wanted}' if wanted else 'deepest rank'}, and left "
-        f"out {len(paths) - len(taken):,} {others}; see --rank.",
-    )
+    ranks = [[_rank(path, depth) for depth in range(len(path))] for path in paths]
+    wanted = rank_of(hints.rank or "species")
+    if not (marked := any(wanted in own for own in ranks)) and hints.rank:
+        raise InputError(f"The lineages in {table.name} do not mark the rank {wanted}.")
+    deepest, names = max(map(len, paths)), list[str | None]()
+    for name, path, own in zip(table.species or (), paths, ranks, strict=True):
+        depth = own.index(wanted) + 1 if wanted in own else 0 if marked else deepest
+        if nested:
+            names.append(name if depth == len(path) else None)
+        else:
+            named = depth and _PREFIX.sub("", path[depth - 1]).strip("_")
+            names.append(";".join(path[:depth]) if named else None)
+    note = f"Counted the lineages at the {f'rank {wanted}' if marked else 'deepest rank'}"
+    others = f"{names.count(None):,} {'at other ranks' if nested else 'not named to that rank'}"
+    return noting(regroup(table, names), f"{note}, and left out {others}; see --rank.")
 
 
 def _path(name: str) -> tuple[str, ...]:
-    # mothur writes each level's confidence after it.
-    return tuple(re.sub(r"\(\d+\)$", "", x) for x in _SEPARATOR.split(name.strip("|; ")))
+    # mothur writes each level's confidence after it, and may quote it.
+    return tuple(re.sub(r'"|\(\d+\)$', "", x) for x in _SEPARATOR.split(name.strip("|; ")))
 
 
 def _rank(path: tuple[str, ...], depth: int) -> str | None:
     """By its prefix; with none, by its place in the usual seven."""
     if prefix := _PREFIX.match(path[depth]):
-        return _LETTERS.get(prefix[1])
+        return RANK_LETTERS.get(prefix[1])
     return None if _PREFIX.match(path[0]) or depth >= 7 else RANKS[depth + 1]
 
 
-def _holds_children(
-    counts: Any, paths: list[tuple[str, ...]], column: dict[tuple[str, ...], int]
-) -> bool:
+def _holds_children(counts: Any, paths: list[tuple[str, ...]]) -> bool:
     """Whether some lineages lie within others, and each parent has at least its children's sum."""
-    pairs = []
+    pairs, column = [], {path: i for i, path in enumerate(paths)}
     for child, path in enumerate(paths):
         above = (column[path[:d]] for d in range(len(path) - 1, 0, -1) if path[:d] in column)
         if (parent := next(above, None)) is not None:

@@ -3,84 +3,60 @@
 import itertools
 from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import Doubt, Keywords, either
-from jaxrich.tables.readers.formats.lineage import rank_of
+from jaxrich.tables.readers._column import Column
+from jaxrich.tables.readers._hints import Doubt, either
+from jaxrich.tables.readers._sheet import ALL
 from jaxrich.tables.readers.roles import _likely, _names
-from jaxrich.tables.readers.roles._doubts import Items, Verdict, is_run
-from jaxrich.tables.readers.roles._plan import BY_HEADING, TEXT, Plan, species_columns
+from jaxrich.tables.readers.roles._doubts import Items, Suspect, ignored_or_kept, is_run
+from jaxrich.tables.readers.roles._plan import BY_HEADING, EMPTY, TEXT, Plan, species_columns
 from jaxrich.tables.table import listing
 
-_DESCRIPTIONS = words.TAXONOMY | set(words.RANKS)
 _MISSING = {"na", "nan", "null", ""}
+_ONE_SAMPLE = words.COUNTS | {"n", "number"}
+_NAMES_ROWS, _NOT_THE_COUNT = "it names the rows", "another column holds the counts"
 
 
 def plan_counts(plan: Plan) -> None:
     """Find the names of the rows, then the side of the samples, then what is not counts."""
-    labels, says = _labels(plan)
-    if not plan.has_header and labels and plan.hints.header is None:
-        doubt = (
-            f"The first line of {plan.body.name} could be a header of numbers or a row of counts."
-        )
-        raise Doubt(doubt, *either("header", True, False))
-    if not plan.has_header and plan.hints.header is None and _starts_with_years(plan):
-        doubt = f"The first line of {plan.body.name} could be years or counts."
-        raise Doubt(doubt, *either("header", True, False))
+    (labels, says), body, hints = _labels(plan), plan.body, plan.hints
+    if not body.header and hints.header is None and (labels or _starts_with_years(plan)):
+        what = "a header of numbers or a row of counts" if labels else "years or counts"
+        doubt = f"The first line of {body.name} could be {what}."
+        odd, firm = _names.manner(body.joined(labels))
+        headed = not firm or bool(odd[0])
+        raise Doubt(doubt, *either("header", headed, not headed))
     numeric = _set_text_aside(plan, labels)
     if not labels:
         _unpad(plan, numeric)
-    elif says != "species" and not (plan.hints.names_columns or plan.hints.layout == "counts"):
+    elif says != "species" and not (plan.told or hints.layout == "counts"):
         _ask_if_records(plan, labels[0], says, numeric)
-    down = plan.body.joined(labels, " / ") if labels else []
-    plan.samples_in_rows = _orient(plan, labels, says, down, numeric)
-    _name_rows(plan, labels)
-    _one_rank(plan)
-    doubts = _examine(plan, numeric, down)
-    if doubts and not plan.hints.signature:
-        told = ", ".join(f"the {x.side} {listing([x.name])} ({x.why})" for x in doubts[:12])
-        raise Doubt(f"In {plan.body.name}, {told} may not be counts.", *_ignored_or_kept(doubts))
+    down = body.joined(labels, " / ") if labels else []
+    in_rows = plan.samples_in_rows = _orient(plan, labels, says, numeric)
+    plan.give(labels[:1] if in_rows else labels, "sample" if in_rows else "species", _NAMES_ROWS)
+    plan.give(labels, "unit", BY_HEADING)
+    merged = not in_rows and ("species" in plan.told or "--rank" in hints.used)
+    if not merged and len(set(down)) < len(down):
+        _ask_about_repeats(plan, labels, down)
+    if not in_rows:
+        _one_rank(plan)
+        _prefer_named_count(plan, numeric)
+    if (doubts := _examine(plan, numeric, down)) and not plan.signature:
+        told = ", ".join(x.told for x in doubts[:12])
+        raise Doubt(f"In {body.name}, {told} may not be counts.", *ignored_or_kept(doubts))
     plan.give(numeric, "count", "it holds counts")
     if not plan.having("count"):
-        raise InputError(f"{plan.body.name} has no column of counts left to read.")
-
-
-class _Suspect(NamedTuple):
-    side: str
-    name: str
-    why: str
-    #: The cost of keeping it, less that of leaving it out.
-    against: float
-
-
-def _ignored_or_kept(doubts: list[_Suspect]) -> list[tuple[float, Keywords]]:
-    """Each as it leans, then with few of them the other way; and all alike."""
-    leaning = {x.name for x in doubts if x.against < 0}
-    unsure = sorted(doubts, key=lambda x: abs(x.against))[:6]
-    turned = [x for n in range(4) for x in itertools.combinations(unsure, n)]
-    kept = [
-        (sum(abs(x.against) for x in some), leaning ^ {x.name for x in some}) for some in turned
-    ]
-    answers = []
-    for cost, names in (*kept, (1.0, set()), (2.5, {x.name for x in doubts})):
-        both = {
-            k: [x.name for x in doubts if (x.name in names) == (k == "keep")]
-            for k in ("ignore", "keep")
-        }
-        answers.append((cost, {name: x for name, x in both.items() if x}))
-    return answers
+        raise InputError(f"{body.name} has no column of counts left to read.")
 
 
 def _starts_with_years(plan: Plan) -> bool:
     values = plan.body.values[plan.body.codes]
-    years = np.all((values[0] > 1800) & (values[0] < 2100)) and len(set(values[0])) == len(
-        values[0]
-    )
-    return bool(years and min(values.shape) > 1 and np.mean(values[1:] > 1800) < 0.1)
+    years = {x for x in values[0] if 1800 < x < 2100}
+    return 1 < len(years) == len(values[0]) and len(values) > 1 and np.mean(values[1:] > 1800) < 0.1
 
 
 def samples_in_rows(
@@ -89,299 +65,197 @@ def samples_in_rows(
     """Whether the names say that the samples are the rows; an error if they do not say."""
     if words.fold(corner) in words.SPECIES | words.SAMPLES:
         return words.fold(corner) in words.SAMPLES
+    if len(columns) == 1 and words.fold(columns[0]) in _ONE_SAMPLE:
+        return False
     across = _names.are_species(columns) or _names.are_samples(rows)
     down = _names.are_species(rows) or _names.are_samples(columns) or taxonomy
-    if len(columns) == 1 and words.fold(columns[0]) in words.COUNTS | {"n", "number"}:
-        return False
-    if across == down:
-        doubt = f"The headings of {name} do not say whether its samples are rows or columns."
-        sides = ("rows", "columns")[:: 1 if rows and len(rows) < len(columns) else -1]
-        headed = {"header": True, "row_names": False, "samples": "columns"}
-        raise Doubt(doubt, *either("samples", *sides), *[headed] * (not columns))
-    return across
+    if across != down or (not across and _names.are_lineages(rows)):
+        return across
+    sides = ("rows", "columns") if rows and len(rows) < len(columns) else ("columns", "rows")
+    headed = [] if columns else [{"header": True, "row_names": False, "samples": "columns"}]
+    doubt = f"The headings of {name} do not say whether its samples are rows or columns."
+    raise Doubt(doubt, *either("samples", *sides), *headed)
 
 
-def _labels(plan: Plan) -> tuple[list[int], str | None]:
+def _labels(plan: Plan) -> tuple[list[Column], str | None]:
     """The columns that name the rows, and whether they say "species" or "sample"."""
-    if given := plan.having("species"):
-        return given, "species"
-    if given := plan.having("sample", "unit"):
-        return given, "sample"
-    hints, free = plan.hints, plan.open()
-    if len(plan.header) < 2 or not free:
+    if given := plan.having("species") or plan.having("sample", "unit"):
+        return given, "species" if plan.having("species") else "sample"
+    if len(plan.body.columns) < 2 or not (free := plan.open()):
         return [], None
-    first, species = free[0], species_columns(plan)
-    places = [i for i in plan.open(words.SAMPLES) if plan.is_text(i) or i < free[0] + 3]
-    text = [i for i in free if plan.is_text(i)]
-    named = plan.is_text(first) and plan.is_unique(first)
-    if species and hints.samples != "rows" and (plan.is_text(species[-1]) or species == [first]):
+    first, species, side = free[0], species_columns(plan), plan.hints.samples
+    named = first.is_text and first.is_unique
+    if species and side != "rows" and (species[-1].is_text or species == [first]):
         # Beside a first column of OTUs' ids, a later "species" or "taxon" only describes them.
-        describes = plan.folded[species[-1]] in words.TAXONOMY or not plan.is_unique(*species)
-        if first in species or not (describes and plan.is_unique(first)):
-            return species, "species"
-        if named or plan.folded[species[-1]] in words.TAXONOMY:
-            return [first], "species"
-        return species, "species"
-    placed = places and (plan.is_text(places[0]) or places[0] == first or not named)
-    if placed and hints.samples != "columns" and (found := _places(plan, places, named)):
-        return found, "sample"
-    if not plan.is_text(first) and text and hints.row_names is None and _numbers_rows(plan, first):
-        after = [i for i in text if plan.folded[i] not in words.TAXONOMY and plan.is_unique(i)]
-        return after[:1] or _first_column(plan, first), None
-    return _first_column(plan, first), None
+        lineage = species[-1].word in words.TAXONOMY and first.is_unique
+        shared = named and not plan.body.is_unique(*species)
+        return [first] if first not in species and (lineage or shared) else species, "species"
+    places = [x for x in plan.open(words.SAMPLES) if x.is_text or x < first + 3]
+    if places and side != "columns" and (places[0].is_text or places[0] == first or not named):
+        # One column that tells the rows apart, else a site with its units.
+        chains = [[x] for x in places if x == places[0] or x.word in words.SAMPLE_WORDS]
+        ordered = sorted(places, key=lambda x: x.word not in words.SITES)
+        chains += [] if named else [ordered[: count + 1] for count in range(len(places))]
+        unique = (chain for chain in chains if plan.body.is_unique(*chain))
+        if found := next(unique, [] if named else places[:1]):
+            return found, "sample"
+    after = [x for x in free if x.is_text and x.word not in words.TAXONOMY and x.is_unique]
+    numbered = after and not first.is_text and plan.hints.row_names is None and _numbers_rows(first)
+    return after[:1] if numbered else [first] if _holds_names(plan, first) else [], None
 
 
-def _places(plan: Plan, places: list[int], first_is_unique: bool) -> list[int]:
-    """One column that tells the rows apart, else a site with its units."""
-    for i in places:
-        if (i == places[0] or plan.folded[i] in words.SAMPLE_WORDS) and plan.is_unique(i):
-            return [i]
-    if first_is_unique:
-        return []
-    ordered = sorted(places, key=lambda i: plan.folded[i] not in words.SITES)
-    chains = (ordered[:count] for count in range(1, len(places) + 1))
-    return next((chain for chain in chains if plan.is_unique(*chain)), places[:1])
-
-
-def _numbers_rows(plan: Plan, column: int) -> bool:
+def _numbers_rows(x: Column) -> bool:
     """Whether a leading column of numbers is R's or pandas's row numbers, or ids."""
-    word, values = plan.folded[column], plan.values(column)
-    if not word or words.is_identifier(plan.header[column]):
+    if not x.word or words.is_identifier(x.name):
         return True
-    rising = word in ("x", "1", "x1") and bool(np.all(np.diff(values) > 0))
-    return (rising or (is_run(values) and len(values) > 4)) and plan.is_text(column + 1)
+    rising = x.word in ("x", "1", "x1") and bool(np.all(np.diff(x.values) > 0))
+    return (rising or (is_run(x.values) and len(x.values) > 4)) and x.sheet.columns[x + 1].is_text
 
 
-def _first_column(plan: Plan, first: int) -> list[int]:
-    """The first column, if it holds names."""
-    word, told = plan.folded[first], plan.hints.row_names
-    if plan.has_header and word in words.SPECIES | words.SAMPLES | words.NAMES | {""}:
-        return [] if told is False and not word else [first]
-    if not plan.numbers[first] and plan.filled[first] == len(plan.body.codes):
-        return [first]
-    if told is not None:
-        return [first] * told
-    if 2 * (plan.filled[first] - plan.numbers[first]) >= len(plan.body.codes):
-        return [first]
-    if not plan.is_unique(first):
-        return []
-    if words.TAXONOMY.intersection(plan.folded):
-        return [first]  # numbered OTUs
-    if plan.has_header:
-        rising = bool(np.all(np.diff(plan.values(first)) > 0))
-        raise plan.ask(
-            [first], "could be names or counts", *either("row_names", rising, not rising)
-        )
-    return []
+def _holds_names(plan: Plan, first: Column) -> bool:
+    body, told = plan.body, plan.hints.row_names
+    if body.header and first.word in words.SPECIES | words.SAMPLES | words.NAMES | {""}:
+        return told is not False or bool(first.word)
+    if told is not None or 2 * (first.filled - first.numbers) >= len(body.codes):
+        return told is not False or (first.is_full and not first.numbers)
+    if not (first.is_unique and body.header):
+        return False
+    if any(x.word in words.TAXONOMY for x in body.columns):
+        return True  # numbered OTUs
+    rising = bool(np.all(np.diff(first.values) > 0))
+    raise plan.ask([first], "could be names or counts", *either("row_names", rising, not rising))
 
 
-def _set_text_aside(plan: Plan, labels: list[int]) -> list[int]:
+def _set_text_aside(plan: Plan, labels: list[Column]) -> list[Column]:
     """Give a role to what cannot be counts, and return the columns that may be."""
-    for i in (i for i in plan.open() if i not in labels):
-        if labels and i < labels[0] and not plan.is_text(i) and _numbers_rows(plan, i):
-            if i == 0 and not (plan.header[i] and plan.hints.row_names is False):
-                plan.give([i], "identifier", "it numbers the rows")
-        elif plan.numbers[i] < plan.filled[i] and _is_described(plan, i):
-            plan.give([i], "covariate", TEXT)
-        elif plan.folded[i] == "confidence":
-            plan.give([i], "covariate", BY_HEADING)
-        elif not (plan.header[i] or plan.filled[i]):
-            plan.give([i], "covariate", "it is empty")
-    numeric = [i for i in plan.open() if i not in labels]
-    if plan.having("count"):
-        plan.give(numeric, "covariate", "another column holds the counts")
-        return plan.having("count")
-    if not numeric:
+    # One word in a narrow line may be a bad count.
+    roomy = len(plan.body.codes) > 1 or len(plan.body.columns) > 3
+    for x in (x for x in plan.open() if x not in labels):
+        worded = x.word in words.DESCRIPTIONS or words.is_identifier(x.name)
+        if labels and x < labels[0] and not x.is_text and _numbers_rows(x):
+            if x == 0 and not (x.name and plan.hints.row_names is False):
+                plan.give([x], "identifier", "it numbers the rows")
+        elif x.numbers < x.filled and (worded or (roomy and not x.numbers)):
+            plan.give([x], "covariate", TEXT)
+        elif x.word == "confidence" or not (x.name or x.filled):
+            plan.give([x], "covariate", BY_HEADING if x.name else EMPTY)
+    numeric = [x for x in plan.open() if x not in labels]
+    plan.give(numeric if plan.having("count") else [], "covariate", _NOT_THE_COUNT)
+    if not (numeric := plan.having("count") or numeric):
         raise InputError(f"{plan.body.name} has no column of counts, nor one headed as species.")
     return numeric
 
 
-def _is_described(plan: Plan, column: int) -> bool:
-    """Whether a column with some text is text. One word in a narrow line may be a bad count."""
-    if plan.folded[column] in _DESCRIPTIONS or words.is_identifier(plan.header[column]):
-        return True
-    return not plan.numbers[column] and (len(plan.body.codes) > 1 or len(plan.header) > 3)
-
-
-def _ask_if_records(plan: Plan, label: int, says: str | None, numeric: list[int]) -> None:
+def _ask_if_records(plan: Plan, label: Column, says: str | None, numeric: list[Column]) -> None:
     """Few numbers beside names that repeat, under unknown headings, may be records."""
-    numbers = sum(_likely.could_count(plan, i) for i in numeric)
-    text = _likely.unknown_text(plan, [i for i, (_, why) in plan.columns.items() if why == TEXT])
-    if numbers > 3 or not text:
+    text = _likely.unknown_text(plan.having(TEXT))
+    if not text or (numbers := sum(x.could_count for x in numeric)) > 3:
         return
-    if plan.is_unique(label):
-        names = plan.body.text(slice(None), label)
-        plain = _names.are_species(names) or (_names.manner(names) is None and plan.is_text(label))
-        if numbers > 1 or plan.is_unique(text[0]) or (plain and not says):
-            return
-    raise plan.ask(text[:3], "may hold the species of records", {"layout": "counts"})
+    names = plan.body.text(ALL, label)
+    plain = _names.are_species(names) or (_names.manner(names)[1] is None and label.is_text)
+    if not (label.is_unique and (numbers > 1 or text[0].is_unique or (plain and not says))):
+        raise plan.ask(text[:3], "may hold the species of records", {"layout": "counts"})
 
 
-def _unpad(plan: Plan, numeric: list[int]) -> None:
+def _unpad(plan: Plan, numeric: list[Column]) -> None:
     """R fills the shorter of several lists of counts with NA."""
-    body = plan.body
-    missing = np.array([word.lower() in _MISSING for word in body.words])[body.codes[:, numeric]]
-    padding = np.logical_and.accumulate(missing[::-1])[::-1]
-    if np.any(padding & (body.codes[:, numeric] > 0)) and plan.hints.samples != "rows":
-        codes = body.codes.copy()
-        codes[:, numeric] *= ~padding
+    body, codes = plan.body, plan.body.codes.copy()
+    missing = np.array([word.lower() in _MISSING for word in body.words])[codes[:, numeric]]
+    codes[:, numeric] *= ~np.logical_and.accumulate(missing[::-1])[::-1]
+    if np.any(codes != body.codes) and plan.hints.samples != "rows":
         plan.body = replace(body, codes=codes)
         body.notes.append("NA at the foot of a column was read as the end of its list.")
 
 
-def _orient(
-    plan: Plan, labels: list[int], says: str | None, down: list[str], numeric: list[int]
-) -> bool:
-    hints, name = plan.hints, plan.body.name
+def _orient(plan: Plan, labels: list[Column], says: str | None, numeric: list[Column]) -> bool:
+    hints, body, counted = plan.hints, plan.body, "count" in plan.told
     if hints.samples and not plan.having("species", "sample", "unit"):
         return hints.samples == "rows"
-    if says:
+    if says or (len(numeric) == 1 and counted):
         return says == "sample"
-    lone = len(plan.header) == 1 or (not plan.has_header and len(plan.body.codes) == 1)
-    if not labels and lone:
-        counted = plan.folded[0] in words.COUNTS | {"n", "number"}
-        if not (hints.layout or hints.has_units or counted or hints.count_column):
-            doubt = f"{name} is one list of numbers: counts per species, or frequencies of counts."
+    if not labels and (len(body.columns) == 1 or (not body.header and len(body.codes) == 1)):
+        told = hints.layout or hints.units is not None or counted
+        if not (told or body.columns[0].word in _ONE_SAMPLE):
+            doubt = f"{body.name} is one list of numbers: counts per species, or frequencies."
             raise Doubt(doubt, *either("layout", "counts", "frequencies", "incidence"))
         return len(numeric) > 1
-    if len(numeric) == 1 and hints.count_column:
-        return False
-    taxonomy = any(plan.folded[i] in words.TAXONOMY for i in plan.having("covariate"))
-    across = [plan.header[i] for i in numeric] if plan.has_header else []
-    return samples_in_rows(name, plan.header[labels[0]] if labels else "", down, across, taxonomy)
+    taxonomy = any(x.word in words.TAXONOMY for x in plan.having("covariate"))
+    across = [x.name for x in numeric] if body.header else []
+    down = body.joined(labels, " / ") if labels else []
+    return samples_in_rows(body.name, labels[0].name if labels else "", down, across, taxonomy)
 
 
-def _name_rows(plan: Plan, labels: list[int]) -> None:
-    """Give the labels their role, and ask if they do not tell the rows apart."""
-    if plan.samples_in_rows:
-        plan.give(labels[:1], "sample", "it names the rows")
-        plan.give(labels[1:], "unit", BY_HEADING)
-    else:
-        plan.give(labels, "species", "it names the rows")
-    merged = plan.hints.species_column or "--rank" in plan.hints.used
-    if not labels or plan.is_unique(*labels) or (merged and not plan.samples_in_rows):
+def _ask_about_repeats(plan: Plan, labels: list[Column], down: list[str]) -> None:
+    """Rows of one name may be added up, or told apart by more columns."""
+    body, in_rows = plan.body, plan.samples_in_rows
+    repeated = [x for x, n in Counter(down).items() if n > 1 and words.fold(x) not in words.TOTALS]
+    if not (twice := [x for x in repeated if x and not plan.hints.match(plan.hints.ignore, [x])]):
         return
-    repeated = (x for x, n in Counter(plan.body.joined(labels, " / ")).items() if x and n > 1)
-    excused = (x for x in repeated if words.fold(x) not in words.TOTALS)
-    twice = next((x for x in excused if not plan.hints.match(plan.hints.ignore, [x])), None)
-    if twice is None:
-        return
-    kind = "sample" if plan.samples_in_rows else "species"
-    costs = [] if plan.samples_in_rows else [(2.0, labels)]  # which adds them up
-    others = [i for i in range(min(len(plan.header), 12)) if i not in labels]
-    others = [i for i in others if plan.is_text(i) or _numbers_visits(plan, i)]
-    for more in (list(x) for size in (1, 2) for x in itertools.combinations(others, size)):
-        dated = any(_likely.hinted(plan, i, words.TIMES) for i in more)
-        if plan.is_unique(*labels, *more) and not (len(more) > 1 and len(costs) > 1):
-            counts = any(_likely.could_count(plan, i) for i in more) and not dated
-            costs.append(
-                (len(more) - dated + 7 * counts + 0.1 * more[-1], sorted([*labels, *more]))
-            )
-    raise Doubt(
-        f"The {kind} name {twice!r} appears more than once in the column "
-        f"{listing(plan.names(labels))} of {plan.body.name}.",
-        *plan.answers(kind, costs),
-        insist=True,
-    )
 
+    def numbers_visits(x: Column) -> bool:
+        early = in_rows and x < 4 and x.values.min() > 0
+        return (early or x.is_explained) and not (np.any(x.values % 1) or words.is_measure(x.name))
 
-def _numbers_visits(plan: Plan, column: int) -> bool:
-    values, name = plan.values(column), plan.header[column]
-    early = plan.samples_in_rows and column < 4 and values.min() > 0
-    headed = words.is_covariate(name) or words.is_identifier(name)
-    return bool(
-        (early or headed) and np.all(values == np.floor(values)) and not words.is_measure(name)
-    )
+    kind, costs = ("sample", []) if in_rows else ("species", [(2.0, labels)])
+    others = [x for x in body.columns[:12] if x not in labels and (x.is_text or numbers_visits(x))]
+    for more in (*itertools.combinations(others, 1), *itertools.combinations(others, 2)):
+        if not (len(more) > 1 and len(costs) > 1) and body.is_unique(*labels, *more):
+            dated = any(x.hinted(words.TIMES) for x in more)
+            cost = -1 if dated else 7 * any(x.could_count for x in more)
+            costs.append((len(more) + cost + 0.1 * more[-1], sorted([*labels, *more])))
+    doubt = f"The {kind} name {twice[0]!r} appears more than once in the column {listing(labels)}"
+    answers = [(cost, {f"{kind}_column": columns}) for cost, columns in costs]
+    raise Doubt(f"{doubt} of {body.name}.", *answers, insist=True)
 
 
 def _one_rank(plan: Plan) -> None:
     """A column that gives each row's rank shows that parents may stand beside their children."""
-    body, ranks = plan.body, set(words.RANKS)
-    for i in plan.having("covariate") if not plan.samples_in_rows else ():
-        found = {word.lower() for word in body.text(slice(2000), i)} - {""}
-        if len(found & ranks) < 2 or plan.columns[i][1] == "--ignore":
+    for x in (x for x in plan.having("covariate") if plan.roles[x][1] != "--ignore"):
+        if len(found := {word.lower() for word in x.levels}.intersection(words.RANKS)) < 2:
             continue
         if not plan.hints.rank:
-            deepest = max(found & ranks - {"strain"}, key=words.RANKS.index)
-            answers = {"rank": deepest}, {"ignore": plan.names([i])}
-            raise plan.ask([i], "gives the rows different ranks", *answers)
-        rank = rank_of(plan.hints.rank)
+            answers = {"rank": max(found - {"strain"}, key=words.RANKS.index)}, {"ignore": [x]}
+            raise plan.ask([x], "gives the rows different ranks", *answers)
         plan.hints.used.add("--rank")
-        others = [row for row, x in enumerate(body.text(slice(None), i)) if x.lower() != rank]
-        plan.rows |= dict.fromkeys(others, ("summary", "--rank"))
+        others = np.char.lower(plan.body.text(ALL, x)) != words.rank_of(plan.hints.rank)
+        plan.rows |= dict.fromkeys(np.flatnonzero(others).tolist(), ("summary", "--rank"))
 
 
-def _examine(plan: Plan, numeric: list[int], down: list[str]) -> list[_Suspect]:
-    """Settle what the headings explain, and return the side, name and reason of each doubt."""
-    body, hints, in_rows = plan.body, plan.hints, plan.samples_in_rows
-    for row in hints.match(hints.ignore, down):
-        plan.rows[row] = ("covariate", "--ignore")
-    if down and len(numeric) > 1:
-        # Lines of text under the header describe the columns.
-        cells = (body.codes[row, numeric] for row in range(len(down) - 1))
-        described = itertools.takewhile(
-            lambda row: not body.numeric[row].any() and row.all(), cells
-        )
-        for row, codes in enumerate(described):
-            if not {body.words[code].lower() for code in codes[:5]} <= _MISSING | {"x"}:
-                plan.rows.setdefault(row, ("covariate", TEXT))
-    if not in_rows and not plan.having("count"):
-        _prefer_named_count(plan, numeric)
-    corner = {plan.folded[i] for i in plan.having("species")}
-    doubts: list[_Suspect] = []
-    doubted: set[int] = set()
-    values = np.zeros(0)
-    for side in ("column", "row"):
-        columns = [i for i in numeric if plan.columns.get(i, ("count",))[0] == "count"]
-        columns = [i for i in columns if i not in doubted]
-        rows = np.delete(np.arange(len(body.codes)), list(plan.rows))
-        across = side == "column"
-        if not (columns and len(rows) and (plan.has_header if across else down)):
-            continue
-        index = columns if across else rows.tolist()
-        names = [plan.header[i] if across else down[i] for i in index]
-        kept = hints.match(hints.keep, names)
-        if across and hints.count_column:
-            continue
-        if values.shape != (len(rows), len(columns)):
-            values = body.values[(body.codes[rows] if plan.rows else body.codes).take(columns, 1)]
-        items = Items(
-            names,
-            values.T if across else values,
-            species=in_rows == across,
-            columns=across,
-            prose=bool(corner & words.TEXT),
-        )
-        verdicts = items.examine(kept)
-        if across and in_rows:
-            verdicts = _cut_off(plan, index, items) | verdicts
-        for place, (role, why) in sorted(verdicts.items()):
-            if role:
-                (plan.columns if across else plan.rows)[index[place]] = (role, why)
-            else:
-                name = names[place] or f"#{index[place] + 1}"
-                doubts.append(_Suspect(side, name, why, items.against(place, why)))
-                doubted.update([index[place]] * across)
-    return doubts
-
-
-def _prefer_named_count(plan: Plan, numeric: list[int]) -> None:
-    """Beside one column headed "count", other numbers are not samples."""
-    named = [i for i in numeric if plan.folded[i] in words.COUNTS]
-    others = [i for i in numeric if i not in named and not words.is_count(plan.header[i])]
-    if len(named) == 1 and len(others) == len(numeric) - 1 and 0 < len(others) <= 8:
-        total = sum(map(plan.values, others))
-        if not np.array_equal(plan.values(named[0]), total) or len(others) == 1:
-            kept = plan.hints.match(plan.hints.keep, plan.header)
+def _prefer_named_count(plan: Plan, numeric: list[Column]) -> None:
+    """Beside one column headed "count", other numbers are not samples, unless it is their sum."""
+    named = [x for x in numeric if words.is_count(x.name)] if 2 <= len(numeric) <= 9 else []
+    if len(named) == 1 and named[0].word in words.COUNTS and not plan.having("count"):
+        others = [x for x in numeric if x not in named]
+        if len(others) == 1 or not np.array_equal(named[0].values, sum(x.values for x in others)):
+            kept = plan.hints.match(plan.hints.keep, plan.body.header)
             plan.give(named, "count", BY_HEADING)
-            plan.give(set(others) - set(kept), "covariate", "another column holds the counts")
+            plan.give((x for x in others if x not in kept), "covariate", _NOT_THE_COUNT)
 
 
-def _cut_off(plan: Plan, index: list[int], items: Items) -> dict[int, Verdict]:
-    """A few numbers that text parts from the block of species stand among the covariates."""
-    text = [i for i, (_, why) in plan.columns.items() if why in (TEXT, "it names the rows")]
-    stretch = np.searchsorted(sorted(text), index)
-    sizes = np.bincount(stretch)
-    apart = items.open & (2 * sizes[stretch] <= sizes.max())
-    why = "text parts it from the species"
-    return dict.fromkeys(np.flatnonzero(apart).tolist(), Verdict(None, why))
+def _examine(plan: Plan, numeric: list[Column], down: list[str]) -> list[Suspect]:
+    """Settle what the headings explain, and return the doubts: of the columns, then of the rows."""
+    body, hints, in_rows = plan.body, plan.hints, plan.samples_in_rows
+    plan.rows |= dict.fromkeys(hints.match(hints.ignore, down), ("covariate", "--ignore"))
+    for row in range(len(down) - 1 if numeric[1:] else 0):  # lines of text describe the columns
+        if body.numeric[codes := body.codes[row, numeric]].any() or not codes.all():
+            break
+        if not {body.words[code].lower() for code in codes[:5]} <= _MISSING | {"x"}:
+            plan.rows.setdefault(row, ("covariate", TEXT))
+    prose = any(x.word in words.TEXT for x in plan.having("species"))
+    columns = [x for x in numeric if plan.roles.get(x, ("count",))[0] == "count"]
+    rows, doubts = np.delete(np.arange(len(body.codes)), list(plan.rows)).tolist(), list[Suspect]()
+    values = body.values[(body.codes[rows] if plan.rows else body.codes).take(columns, 1)]
+    kept = hints.match(hints.keep, names := [x.name for x in columns])
+    if values.size and body.header and "count" not in plan.told:
+        items = Items(names, values.T, species=in_rows, columns=True, prose=prose)
+        stretch = np.searchsorted(sorted(plan.having(TEXT, _NAMES_ROWS)), columns)
+        settled, doubts = items.examine(kept, columns, stretch if in_rows else None)
+        plan.roles |= settled
+        if items.verdicts:
+            values = np.delete(values, list(items.verdicts), axis=1)
+    if values.size and down:
+        names = [down[row] for row in rows]
+        items = Items(names, values, species=not in_rows, columns=False, prose=prose)
+        settled, more = items.examine(hints.match(hints.keep, names), rows)
+        plan.rows, doubts = plan.rows | settled, doubts + more
+    return doubts

@@ -4,22 +4,42 @@ The items are the rows of ``values``, whichever way the sheet had them. Covariat
 summaries stand at the ends of a table, so weaker signs count there than in its middle.
 """
 
-from typing import NamedTuple
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._hints import Keywords
 from jaxrich.tables.readers.roles import _names, _sums
 from jaxrich.tables.readers.roles._plan import BY_HEADING
 
 _LONGEST_END = 60
+_SUMMARY = words.TOTALS | words.SUMMARIES | {"", "all"}
+#: An item's role, or "" if it is only doubted; and the reason.
+Verdict = tuple[str, str]
+Findings = tuple[dict[Any, Verdict], list["Suspect"]]
 
 
-class Verdict(NamedTuple):
-    """An item's role, or None if it is only doubted; and the reason."""
+class Suspect(NamedTuple):
+    """A row or column that may be no count."""
 
-    role: str | None
-    why: str
+    name: str
+    told: str
+    against: float  # the cost of keeping it, less that of leaving it out
+
+
+def ignored_or_kept(doubts: list[Suspect]) -> list[tuple[float, Keywords]]:
+    """The answers: each as it leans, then with few of them the other way; and all alike."""
+    every, leaning = [x.name for x in doubts], {x.name for x in doubts if x.against < 0}
+    unsure = sorted(doubts, key=lambda x: abs(x.against))[:6]
+    turned = [x for n in range(4) for x in itertools.combinations(unsure, n)]
+    kept = [(sum(abs(x.against) for x in own), leaning ^ {x.name for x in own}) for own in turned]
+    answers = []
+    for cost, keep in (*kept, (1.0, set()), (2.5, set(every))):
+        both = {k: [x for x in every if (x in keep) == (k == "keep")] for k in ("ignore", "keep")}
+        answers.append((cost, {name: x for name, x in both.items() if x}))
+    return answers
 
 
 def is_run(values: np.ndarray) -> bool:
@@ -41,34 +61,41 @@ def is_narrow(values: np.ndarray, chance: float) -> bool:
 class Items:
     """The species or the samples of a table, under examination."""
 
-    def __init__(
-        self, names: list[str], values: np.ndarray, *, species: bool, columns: bool, prose: bool
-    ) -> None:
+    def __init__(self, names: list[str], values: Any, *, species: bool, columns: bool, prose: bool):
         self.names, self.values, self.species, self.columns = names, values, species, columns
         self.prose = species and (prose or _names.are_prose(names))
-        self.manner = None if self.prose else _names.manner(names)
-        self.firm = bool(self.manner and self.manner.firm)
         self.low, self.high = values.min(1), values.max(1)
-        ends = {*range(len(names))[:_LONGEST_END], *range(len(names))[-_LONGEST_END:]}
-        for i in ends if self.manner and self.firm and species and columns else ():
-            self.manner.alike[i] &= not _names.only_looks_latin(names[i], self.low[i] >= 2)  # type: ignore[union-attr]
-        self.open = ~self.manner.alike if self.manner and self.firm else np.ones(len(names), bool)
+        odd, firm = _names.manner(names)
+        self.odd, self.firm = odd & (not self.prose), bool(firm) and not self.prose
+        if self.firm and species and columns:
+            for i in {*range(len(names))[:_LONGEST_END], *range(len(names))[-_LONGEST_END:]}:
+                self.odd[i] |= _names.only_looks_latin(names[i], self.low[i] >= 2)
+        self.open = self.odd | (not self.firm)
         self.verdicts: dict[int, Verdict] = {}
 
-    def against(self, i: int, why: str) -> float:
-        """How much likelier a doubted item is to be no count. Counts are not round, and vary."""
-        row = self.values[i]
-        plain = self.species and ("unlike" in why or "parts" in why) and 0 <= row.max() < 5000
-        named = words.COVARIATES.intersection(words.tokens(self.names[i]))
-        if plain and not (named or self.firm or np.all(row % 10 == 0) or np.any(row % 1)):
-            return 0.5 if i == len(self.names) - 1 or 8 * row.std() < row.mean() else -0.5
-        return 1.0 if plain else 1.5
-
-    def examine(self, kept: list[int]) -> dict[int, Verdict]:
-        """The items that are not plainly what the others are. The ``kept`` ones are."""
+    def examine(self, kept: list[int], places: list[Any], stretch: Any = None) -> Findings:
+        """The roles by place, and the doubts. ``stretch`` numbers the runs between texts."""
         self.open[kept] = False
-        if len(self.names) < 2 or not self.open.any():
-            return {}
+        if len(self.names) > 1 and self.open.any():
+            self._judge()
+        if stretch is not None:  # a few numbers apart from the block stand among the covariates
+            sizes = np.bincount(stretch)
+            for i in np.flatnonzero(self.open & (2 * sizes[stretch] <= sizes.max())).tolist():
+                self._note(i, ("", "text parts it from the species"))
+        verdicts = sorted(self.verdicts.items())
+        doubts = [self._suspect(i, places[i], why) for i, (role, why) in verdicts if not role]
+        return {places[i]: verdict for i, verdict in verdicts if verdict[0]}, doubts
+
+    def _suspect(self, i: int, place: int, why: str) -> Suspect:
+        """Counts are not round, and vary."""
+        row, name = self.values[i], self.names[i] or f"#{place + 1}"
+        plain = self.species and ("unlike" in why or "parts" in why) and 0 <= row.max() < 5000
+        against, named = 1.0 if plain else 1.5, words.COVARIATES.intersection(words.tokens(name))
+        if plain and not (named or self.firm or np.all(row % 10 == 0) or np.any(row % 1)):
+            against = 0.5 if i == len(self.names) - 1 or 8 * row.std() < row.mean() else -0.5
+        return Suspect(name, f"the {'column' if self.columns else 'row'} {name!r} ({why})", against)
+
+    def _judge(self) -> None:
         index = np.flatnonzero(self.open).tolist()
         folded = dict(zip(index, words.fold_all([self.names[i] for i in index]), strict=True))
         ends = self._ends(folded)
@@ -77,14 +104,14 @@ class Items:
         worded = [i for i, word in folded.items() if word in _SUMMARY or "total" in word]
         # Only an item with no zero, or one at an end, can be a measurement or an id.
         suspects = ends.union(np.flatnonzero(self.open & ~(self.low == 0) & self.columns).tolist())
-        if self.values.shape[1] > 1:
-            crowd = self._crowd(ends)
-            sample = np.ascontiguousarray(self.values[crowd])
-            for i in sorted(suspects - set(worded)):
-                others = sample[crowd != i] if i in crowd else sample
-                self._note(i, self._by_values(i, i in ends, others))
+        # They are compared with some of the counts that are in no doubt.
+        if not len(crowd := np.delete(np.arange(len(self.names)), [*ends, *self.verdicts])):
+            crowd = np.flatnonzero(self.low <= max(np.nanmin(np.append(self.low, np.inf)), 1))
+        sample = np.ascontiguousarray(self.values[crowd := crowd[:: max(len(crowd) // 200, 1)]])
+        for i in sorted(suspects - set(worded)) if self.values.shape[1] > 1 else ():
+            others = sample[crowd != i] if i in crowd else sample
+            self._note(i, self._by_values(i, i in ends, others))
         self._summaries(worded, folded, ends)
-        return self.verdicts
 
     def _note(self, item: int, verdict: Verdict | None) -> None:
         if verdict:
@@ -105,51 +132,42 @@ class Items:
                     break
         return ends
 
-    def _crowd(self, ends: set[int]) -> np.ndarray:
-        """Some of the counts that are in no doubt, to compare the rest with."""
-        plain = np.delete(np.arange(len(self.names)), [*ends, *self.verdicts])
-        if not len(plain):
-            plain = np.flatnonzero(self.low <= max(np.nanmin(np.append(self.low, np.inf)), 1))
-        return plain[:: max(len(plain) // 200, 1)]
-
     def _by_heading(self, i: int, word: str, at_end: bool) -> Verdict | None:
         name, row = self.names[i], self.values[i]
         named = self.columns and not self.prose and words.is_identifier(name)
         if named and min(len(np.unique(row)), int(np.count_nonzero(row))) > len(row) / 2:
-            return Verdict("identifier", BY_HEADING)
+            return "identifier", BY_HEADING
         if not self.species:
             measured = (words.TRAITS | words.AMOUNTS).intersection([word, *words.tokens(name)[:3]])
             plain = word in words.TRAITS | words.AMOUNTS or words.is_covariate(name)
             trait = measured and plain and self.low[i] != 0
-            return Verdict("covariate", BY_HEADING) if trait else None
+            return ("covariate", BY_HEADING) if trait else None
         if not (words.is_covariate(name) or word in words.SAMPLES) or len(row) < 2 - self.columns:
             return None
-        if self.prose:
-            doubted = self.columns and at_end and self.low[i] > 1
-            return Verdict(None, "it is headed like a covariate") if doubted else None
-        if self.firm or (at_end and self.columns):
-            return Verdict("covariate", BY_HEADING)
-        return Verdict(None, "it is headed like a covariate")
+        outer = at_end and self.columns
+        if not self.prose and (self.firm or outer):
+            return "covariate", BY_HEADING
+        doubted = not self.prose or (outer and self.low[i] > 1)
+        return ("", "it is headed like a covariate") if doubted else None
 
     def _by_values(self, i: int, at_end: bool, others: np.ndarray) -> Verdict | None:
         name, row = self.names[i], self.values[i]
         if i in self.verdicts or (self.species and _names.is_taxon(name)) or not len(others):
             return None
-        odd = self.manner is not None and not self.manner.alike[i]
         # A stray fraction among counts is a fault, and is refused by its line.
         measured = np.sum((row > np.floor(row)) | (row < 0)) > np.isfinite(row).sum() / 2
         if measured and np.all(others == np.floor(others)) and (self.species or len(row) > 3):
-            settled = self.species and self.firm
-            return Verdict("covariate" if settled else None, "it holds fractions or negatives")
+            role = "covariate" if self.species and self.firm else ""
+            return role, "it holds fractions or negatives"
         sparse = np.mean(others[:, :100] <= 1) >= 0.15
         if is_run(row) and len(row) >= (8 if not at_end else 4 if row[0] <= 1 else 5):
-            return Verdict(None, f"it runs {row[0]:.0f}, {row[1]:.0f}, {row[2]:.0f}, …")
+            return "", f"it runs {row[0]:.0f}, {row[1]:.0f}, {row[2]:.0f}, …"
         if sparse and is_narrow(row, 2e-3 if at_end else 1e-4 / len(self.names)):
-            return Verdict(None, "it is nearly constant, and far from zero")
+            return "", "it is nearly constant, and far from zero"
         if sparse and self._is_apart(i, others, at_end):
-            return Verdict(None, "its numbers are unlike those beside it")
-        if self.species and odd and self._is_named_apart(i, at_end):
-            return Verdict(None, "it is named unlike the rest")
+            return "", "its numbers are unlike those beside it"
+        if self.species and self.odd[i] and self._is_named_apart(i, at_end):
+            return "", "it is named unlike the rest"
         return None
 
     def _is_apart(self, i: int, others: np.ndarray, at_end: bool) -> bool:
@@ -159,10 +177,8 @@ class Items:
             return False
         # A deep sample or a dominant species has large counts too, but they follow the others'.
         ranks = np.argsort(np.argsort([row, others.sum(0)]))
-        follows = len(row) >= 5 and np.ravel(np.corrcoef(ranks))[1] >= (
-            0.25 if self.species else 0.5
-        )
-        top = max(others.max(), 10)
+        least, top = 0.25 if self.species else 0.5, max(others.max(), 10)
+        follows = len(row) >= 5 and np.ravel(np.corrcoef(ranks))[1] >= least
         if self.species:
             return low >= (50 if follows else 5) * top
         distinct = len(np.unique(row)) >= 0.9 * len(row)
@@ -180,7 +196,7 @@ class Items:
     def _summaries(self, worded: list[int], folded: dict[int, str], ends: set[int]) -> None:
         """Totals and the like: first those so headed, then any that the values betray."""
         core = np.ones(len(self.names), bool)
-        core[[*worded, *(i for i, v in self.verdicts.items() if v.role)]] = False
+        core[[*worded, *(i for i, v in self.verdicts.items() if v[0])]] = False
         undoubted = core.copy()
         undoubted[list(self.verdicts)] = False
         others = self.values[undoubted] if worded else self.values
@@ -193,38 +209,30 @@ class Items:
                 continue
             for last in (True, False):
                 for place, why in _sums.block(values, self.open[index], last).items():
-                    self._summary(int(index[place]), why, values[:-1], place == len(index) - 1)
+                    # Under any name, a sum of several rows in several places is no accident.
+                    wide = np.sum(np.count_nonzero(values[:-1], axis=0) >= 3) >= 2
+                    total = place == len(index) - 1 and "sum of" in why and values[-1].sum() >= 50
+                    self.verdicts[int(index[place])] = ("summary" if wide and total else "", why)
             if self.species and not self.prose:
                 for place in _sums.subtotals(values, self.open[index]):
-                    self._note(int(index[place]), Verdict(None, "it is a sum of others"))
-
-    def _summary(self, i: int, why: str, rest: np.ndarray, is_last: bool) -> None:
-        # Under any name, a sum of several rows in several places is no accident.
-        plain = np.sum(np.count_nonzero(rest, axis=0) >= 3) >= 2 and self.values[i].sum() >= 50
-        self.verdicts[i] = Verdict(
-            "summary" if plain and is_last and "sum of" in why else None, why
-        )
+                    self._note(int(index[place]), ("", "it is a sum of others"))
 
     def _worded(self, i: int, word: str, at_end: bool, others: np.ndarray) -> Verdict | None:
-        row = self.values[i]
-        what = _sums.summarises(row, others)
         if not len(others):
             return None
+        what = _sums.summarises(row := self.values[i], others)
         if what and (not self.prose or (at_end and _sums.bits(row) >= 3)):
-            return Verdict("summary", f"it is {what}")
+            return "summary", f"it is {what}"
         if self.prose or word in ("", "all"):
             return None
         if word in words.TOTALS or {"total", "subtotal"} & set(words.tokens(self.names[i])):
             if np.array_equal(row, others.sum(0)):
-                return Verdict("summary", "it is the sum of the others")
+                return "summary", "it is the sum of the others"
             if not np.any(row < others.max(0)) and (at_end or word in words.TOTALS):
-                return Verdict("summary", "its heading, though it does not match the sum")
-            return Verdict(None, "it is headed like a total, but does not match the sum")
+                return "summary", "its heading, though it does not match the sum"
+            return "", "it is headed like a total, but does not match the sum"
         if word not in words.SUMMARIES:
             return None
         if self.firm or (at_end and self.species):
-            return Verdict("summary", BY_HEADING)
-        return Verdict(None, "it is headed like a summary") if at_end and len(others) > 1 else None
-
-
-_SUMMARY = words.TOTALS | words.SUMMARIES | {"", "all"}
+            return "summary", BY_HEADING
+        return ("", "it is headed like a summary") if at_end and len(others) > 1 else None

@@ -1,185 +1,117 @@
 """The roles given so far, the flags' say, and which of the two layouts a sheet has."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from jaxrich.core.status import InputError
+from jaxrich.core.text import suggest
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import Doubt, Hints, either, headings, require
+from jaxrich.tables.readers._column import Column
+from jaxrich.tables.readers._hints import Doubt, Hints, either, locate, parts
 from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.readers.formats.lineage import rank_of
 from jaxrich.tables.readers.roles import _names
 from jaxrich.tables.table import Part, listing
 
-BY_HEADING, TEXT = "its heading", "it holds text"
+BY_HEADING, TEXT, EMPTY = "its heading", "it holds text", "it is empty"
 
 
-@dataclass
 class Plan:
     """Each column's role and the reason for it; and the same for the rows that are not counted."""
 
-    header: list[str]
-    has_header: bool
-    body: Sheet
-    hints: Hints
-    columns: dict[int, tuple[str, str]] = field(default_factory=dict)
-    rows: dict[int, tuple[str, str]] = field(default_factory=dict)
-    records: bool = False
-    samples_in_rows: bool = False
-    #: A question that matters only to methods that use the sampling units.
-    unsettled: str = ""
+    def __init__(self, body: Sheet, hints: Hints, signature: str = "") -> None:
+        self.body, self.hints, self.signature = body, hints, signature
+        self.roles: dict[Column, tuple[str, str]] = {}
+        self.rows: dict[int, tuple[str, str]] = {}
+        self.records = self.samples_in_rows = False
+        self.told = set(hints.columns)  # the roles that a flag or the signature gave
+        self.unsettled = ""  # a question that matters only to methods that use the sampling units
+        header = [x.name for x in body.columns]
+        for role, name in ((k, x) for k, own in hints.columns.items() for x in parts(own, header)):
+            if not (places := locate(name, header)):
+                raise InputError(f"{body.name} has no column {name!r}; {suggest(name, header)}")
+            if self.roles.get(column := body.columns[places[0]], (role,))[0] != role:
+                raise InputError(f"The column {column.name!r} can have only one role.")
+            self.give([column], role, f"--{role}-column")
+        for i in hints.match(hints.ignore, header):
+            self.give([body.columns[i]], "covariate", "--ignore")
+        if hints.rank and not (signature or "species" in self.told):
+            for ranked in self.open({words.rank_of(hints.rank)})[:1]:
+                hints.used.add("--rank")
+                self.give(_with_genus(self, ranked), "species", "--rank")
 
-    @cached_property
-    def folded(self) -> list[str]:
-        """The headings without case or punctuation."""
-        return [words.fold(word) for word in self.header]
-
-    @cached_property
-    def numbers(self) -> np.ndarray:
-        """How many cells of each column are numbers."""
-        return np.count_nonzero(self.body.numeric[self.body.codes], axis=0)
-
-    @cached_property
-    def filled(self) -> np.ndarray:
-        """How many cells of each column are not blank."""
-        return np.count_nonzero(self.body.codes, axis=0)
-
-    def is_text(self, column: int) -> bool:
-        """Whether under half of its filled cells are numbers."""
-        return bool(2 * self.numbers[column] < self.filled[column])
-
-    def is_unique(self, *columns: int) -> bool:
-        """Whether those columns tell all rows apart."""
-        return self.body.distinct(*columns) == len(self.body.codes)
-
-    def values(self, column: int) -> np.ndarray:
-        """A column's numbers, unchecked."""
-        return self.body.values[self.body.codes[:, column]]
-
-    def give(self, columns: Iterable[int], role: str, why: str) -> None:
+    def give(self, columns: Iterable[Column], role: str, why: str) -> None:
         """Settle the role of those columns that have none yet."""
         for column in columns:
-            self.columns.setdefault(column, (role, why))
+            self.roles.setdefault(column, (role, why))
 
-    def having(self, *roles: str) -> list[int]:
-        """The columns with any of those roles, in the order they were given them."""
-        return [column for column, (role, _) in self.columns.items() if role in roles]
+    def set_aside(self, columns: Iterable[Column], why: str) -> None:
+        """As ids or covariates."""
+        for x in columns:
+            self.give([x], "identifier" if words.is_identifier(x.name) else "covariate", why)
 
-    def open(self, headed: set[str] | None = None) -> list[int]:
+    def having(self, *roles: str) -> list[Column]:
+        """The columns with any of those roles, or reasons, in the order they were given them."""
+        return [x for x, (role, why) in self.roles.items() if role in roles or why in roles]
+
+    def open(self, headed: set[str] | None = None) -> list[Column]:
         """The columns with no role yet; if given, only those with one of the headings."""
-        return [
-            i
-            for i, word in enumerate(self.folded)
-            if i not in self.columns and (headed is None or word in headed)
-        ]
+        free = (x for x in self.body.columns if x not in self.roles)
+        return [x for x in free if headed is None or x.word in headed]
 
-    def levels(self, column: int) -> list[str]:
-        """Its distinct filled cells, among the first."""
-        return list(filter(None, dict.fromkeys(self.body.text(slice(2000), column))))
-
-    def names(self, columns: Iterable[int]) -> list[str]:
-        """What a flag calls those columns."""
-        return headings(self.header, columns)
-
-    def answers(
-        self, role: str, costs: Iterable[tuple[float, list[int]]], **more: Any
-    ) -> list[Any]:
-        """Those that give the role to each set of columns."""
-        return [(cost, more | {f"{role}_column": self.names(own)}) for cost, own in costs]
-
-    def ask(self, columns: list[int], doubt: str, *answers: Any, insist: bool = False) -> Doubt:
+    def ask(self, columns: list[Column], doubt: str, *answers: Any, insist: bool = False) -> Doubt:
         """A doubt about some columns."""
-        named = f"column{'s' * (len(columns) > 1)} {listing(self.names(columns))}"
+        named = f"{'columns' if columns[1:] else 'column'} {listing(columns)}"
         return Doubt(f"In {self.body.name}, the {named} {doubt}.", *answers, insist=insist)
 
     def parts(self) -> tuple[Part, ...]:
         """The account of the columns."""
-        names = headings(self.header, range(len(self.header)))
-        return tuple(Part("column", names[i], *self.columns[i]) for i in sorted(self.columns))
+        return tuple(Part("column", x.flag, *self.roles[x]) for x in sorted(self.roles))
 
 
-def begin(header: list[str] | None, body: Sheet, hints: Hints) -> Plan:
-    """A plan with what the flags and the signature say."""
-    plan = Plan(header or [""] * body.codes.shape[1], header is not None, body, hints)
-    for role in ("species", "sample", "unit", "count"):
-        columns = require(getattr(hints, f"{role}_column"), plan.header, body.name)
-        if taken := [i for i in columns if i in plan.columns]:
-            raise InputError(f"The column {plan.header[taken[0]]!r} can have only one role.")
-        plan.give(columns, role, hints.signature or f"--{role}-column")
-    plan.give(hints.match(hints.ignore, plan.header), "covariate", "--ignore")
-    if hints.rank and not hints.species_column and (ranked := plan.open({rank_of(hints.rank)})):
-        hints.used.add("--rank")
-        plan.give(_with_genus(plan, ranked[0]), "species", "--rank")
-    if hints.signature:
-        for i in plan.open():
-            role = "identifier" if words.is_identifier(plan.header[i]) else "covariate"
-            plan.give([i], role, hints.signature)
-    return plan
-
-
-def species_columns(plan: Plan) -> list[int]:
+def species_columns(plan: Plan) -> list[Column]:
     """The columns that name the species, by a flag or by their headings."""
-    if given := plan.having("species"):
-        return given
-
-    def merit(i: int) -> tuple[bool, ...]:
-        word = plan.folded[i]
-        return not plan.is_text(i), word in words.SPECIES_IDS, word in words.COMMON_NAMES
-
-    named = [i for i in plan.open(words.SPECIES | words.EPITHET) if plan.filled[i]]
-    if numbered := [i for i in named[:1] if plan.folded[i] in words.FEATURES]:
-        return numbered
-    return _with_genus(plan, min(named, key=merit)) if named else []
+    named = [x for x in plan.open(words.SPECIES | words.EPITHET) if x.filled]
+    if plan.having("species") or not named or named[0].word in words.FEATURES:
+        return plan.having("species") or named[:1]
+    ids, common = words.SPECIES_IDS, words.COMMON_NAMES
+    named.sort(key=lambda x: (not x.is_text, x.word in ids, x.word in common))
+    return _with_genus(plan, named[0])
 
 
-def _with_genus(plan: Plan, column: int) -> list[int]:
+def _with_genus(plan: Plan, column: Column) -> list[Column]:
     """An epithet names a species only beside its genus."""
-    genus = plan.open(words.GENUS)[:1]
-    if genus and column not in genus and plan.folded[column] not in words.FEATURES:
-        pairs = zip(*(plan.body.text(slice(2000), i) for i in (genus[0], column)), strict=True)
-        if any(_names.is_epithet(name, above) for above, name in pairs):
-            return [genus[0], column]
+    for genus in plan.open(words.GENUS)[:1]:
+        cells = (plan.body.text(slice(2000), x) for x in (column, genus))
+        if column.word not in words.FEATURES and any(map(_names.is_epithet, *cells)):
+            return [genus, column]
     return [column]
 
 
 def are_records(plan: Plan) -> bool:
     """Whether each line is an observation, rather than a species or a sample."""
-    hints, species = plan.hints, species_columns(plan)
+    hints, species, named = plan.hints, species_columns(plan), "species" in plan.told
     if hints.layout in ("records", "counts"):
         return hints.layout == "records"
-    if not species or (hints.samples == "rows" and not hints.species_column):
+    if not species or (hints.samples == "rows" and not named):
         return False
-    if hints.species_column and (hints.sample_column or hints.unit_column):
+    if named and plan.told & {"sample", "unit"}:
         return True
-    if hints.signature:
-        return len(hints.count_column) < 2
     places = plan.having("sample", "unit") + plan.open(words.SAMPLES)
-    rest = [i for i in plan.open() if i not in (*species, *places)]
-    numeric = [i for i in rest if plan.filled[i] and not plan.is_text(i)]
-    unexplained = [
-        i
-        for i in numeric
-        if not (words.is_identifier(plan.header[i]) or words.is_covariate(plan.header[i]))
-    ]
-    if not plan.is_text(species[0]) and not hints.species_column and len(unexplained) > 1:
-        return species[0] == 0 and any(map(plan.is_text, places))  # else a summary, "Species"
-    repeated = not plan.is_unique(*species)
-    if places and species == [0] and not repeated and not any(map(plan.is_text, rest + places)):
-        if hints.names_columns:
-            return True
+    rest = [x for x in plan.open() if x not in (*species, *places)]
+    numeric = [x for x in rest if x.is_numeric]
+    unexplained, first = [x for x in numeric if not x.is_explained], species[0]
+    if not first.is_text and not named and len(unexplained) > 1:
+        return first == 0 and any(x.is_text for x in places)  # else a summary, "Species"
+    repeated = not plan.body.is_unique(*species)
+    textual = any(x.is_text for x in rest + places)
+    if places and species == [0] and not (repeated or plan.told or textual):
         doubt = "could hold counts, or name the samples of records"
         raise plan.ask(places[:1], doubt, *either("layout", "records", "counts"))
-    if places:
-        return True
-    counts = plan.having("count") or [i for i in numeric if words.is_count(plan.header[i])]
-    if not (counts or unexplained):
-        return repeated or not numeric
-    weak = [i for i in unexplained if plan.folded[i] in words.WEAK_COUNTS]
+    counts = plan.having("count") or [x for x in numeric if words.is_count(x.name)]
+    if places or not (counts or unexplained):
+        return bool(places) or repeated or not numeric
+    weak = [x for x in unexplained if x.word in words.WEAK_COUNTS]
     # Beside a column of ids that are text, a species may be only what each OTU was named as.
-    described = any(plan.is_text(i) and plan.is_unique(i) for i in rest if i < species[0])
-    described |= plan.folded[species[0]] in words.TAXONOMY or len(unexplained) > 8
-    return repeated and (len(counts or weak) == 1 or (not described and species[0] > 0))
+    described = any(x.is_text and x.is_unique for x in rest if x < first)
+    described |= first.word in words.TAXONOMY or len(unexplained) > 8
+    return repeated and (len(counts or weak) == 1 or (not described and first > 0))

@@ -3,7 +3,9 @@
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._hints import Doubt, either
+from jaxrich.tables.readers._sheet import ALL
 from jaxrich.tables.readers.roles import _likely, _names
 from jaxrich.tables.readers.roles._doubts import is_narrow, is_run
 from jaxrich.tables.readers.roles._plan import BY_HEADING, TEXT, Plan, species_columns
@@ -12,247 +14,173 @@ from jaxrich.tables.table import Unsettled, listing
 
 def plan_records(plan: Plan) -> None:
     """Find the species, the places and the count, then the lines that are no sighting."""
-    plan.records = True
-    _species(plan)
+    plan.give(species := _species(plan), "species", BY_HEADING)
     _places(plan)
     _absences(plan)
-    _question_genus(plan)
-    _sample(plan)
-    _count(plan)
-    _question_marks(plan)
-    for i in plan.open():
-        role = "identifier" if words.is_identifier(plan.header[i]) else "covariate"
-        plan.give([i], role, TEXT if plan.is_text(i) else "it is not the count")
-    _lines(plan)
+    for x in _likely.unknown_text([x for x in plan.open() if x == species[0] - 1]):
+        if x.splits(species) and _names.are_epithets(species[0].levels):
+            answers = {"species_column": [x, *species]}, {"ignore": [x]}
+            raise plan.ask([x], "may hold the genus", *answers)
+    if not plan.having("sample") and (plan.hints.trial or not plan.hints.layout):
+        _question_sample(plan, species)
+    plan.give(plan.having("count") or _count(plan, species[-1]), "count", BY_HEADING)
+    if not (plan.having("count") or plan.rows):
+        _question_marks(plan, species)
+    plan.set_aside([x for x in plan.open() if x.is_text], TEXT)
+    plan.set_aside(plan.open(), "it is not the count")
+    _lines(plan, species)
 
 
-def _species(plan: Plan) -> None:
+def _species(plan: Plan) -> list[Column]:
     """Of two columns with such headings, one may be a higher group or may number the lines."""
-    chosen, distinct = species_columns(plan), plan.body.distinct
-    if not chosen:
+    if not (chosen := species_columns(plan)):
+        answers = [(cost, {"species_column": [x]}) for cost, x in _likely.species(plan)]
         doubt = f"No heading of {plan.body.name} says which column holds the species."
-        raise Doubt(doubt, *plan.answers("species", _likely.species(plan)), insist=True)
-    own, lines = chosen[-1], len(plan.body.codes)
-    named = plan.folded[own].startswith(("species", "scientific")) and plan.is_text(own)
+        raise Doubt(doubt, *answers, insist=True)
+    own, lines, distinct = chosen[-1], len(plan.body.codes), plan.body.distinct
+    if plan.having("species") or _names.are_species(own.levels):
+        return chosen
+    named = own.word.startswith(("species", "scientific")) and own.is_text
 
-    def is_rival(i: int) -> bool:
-        latin, finer = _names.are_species(plan.levels(i)), distinct(*chosen, i) > distinct(*chosen)
-        if plan.folded[i] not in words.SPECIES:
-            hinted = latin or _likely.hinted(plan, i, words.SPECIES_HINTS)
-            return hinted and finer and not named and distinct(*chosen, i) == distinct(i) < lines
-        numbering = plan.folded[own] in ("sequence", "feature") and distinct(i) < distinct(own)
-        return (latin and distinct(i) != distinct(*chosen)) if named else finer or numbering
+    def is_rival(x: Column) -> bool:
+        latin, finer = _names.are_species(x.levels), x.splits(chosen)
+        if x.word not in words.SPECIES:
+            hinted = latin or x.hinted(words.SPECIES_HINTS)
+            return hinted and finer and not named and distinct(*chosen, x) == x.distinct < lines
+        numbering = own.word in ("sequence", "feature") and x.distinct < own.distinct
+        return (latin and x.distinct != distinct(*chosen)) if named else finer or numbering
 
-    rivals = []
-    if not (plan.having("species") or _names.are_species(plan.levels(own))):
-        others = plan.open(words.SPECIES - words.SPECIES_IDS) + _likely.unknown_text(
-            plan, plan.open()
-        )
-        others = [i for i in others if i not in chosen and 2 * plan.filled[i] > lines]
-        rivals = [i for i in others if plan.is_text(i) and is_rival(i)]
-    if rivals:
-        costs = enumerate([*([i] for i in rivals), chosen])
-        raise plan.ask(
-            [*chosen, *rivals], "could each name the species", *plan.answers("species", costs)
-        )
-    plan.give(chosen, "species", BY_HEADING)
+    others = plan.open(words.SPECIES - words.SPECIES_IDS) + _likely.unknown_text(plan.open())
+    others = [x for x in others if x not in chosen and x.is_text and 2 * x.filled > lines]
+    if rivals := list(filter(is_rival, others)):
+        choices = either("species_column", *([x] for x in rivals), chosen)
+        raise plan.ask([*chosen, *rivals], "could each name the species", *choices)
+    return chosen
 
 
 def _places(plan: Plan) -> None:
     """The sample is the site, or failing that what is called a sample. The rest are its units."""
-    told, body = plan.hints, plan.body
     sites = plan.open(words.SITES)[:1]
-    if not told.sample_column:
+    if "sample" not in plan.told:
         plan.give(sites or plan.open(words.SAMPLE_WORDS)[:1], "sample", BY_HEADING)
-    if told.unit_column or not (units := plan.open(words.UNITS)):
-        return
-    sample = plan.having("sample")
-    if not sample or sites or told.sample_column:
+    units = [] if "unit" in plan.told else plan.open(words.UNITS)
+    if not plan.having("sample") or sites or "sample" in plan.told:
         plan.give(units[:1], "unit", BY_HEADING)
-    coarse = plan.having("sample", "unit")
-    if body.distinct(*coarse, *units) > body.distinct(*coarse):
-        coarser = {
-            "unit_column" if plan.having("unit") else "ignore": plan.names(
-                units[: 1 if plan.having("unit") else None]
-            )
-        }
-        answers = {"unit_column": plan.names(units)}, coarser
-        plan.unsettled = Unsettled.of(
-            plan.ask(units, "could mark the sampling units", *answers, insist=True)
-        )
+    if any(x.splits(plan.having("sample", "unit")) for x in units):
+        coarser = {"unit_column": units[:1]} if plan.having("unit") else {"ignore": units}
+        doubt, answers = "could mark the sampling units", ({"unit_column": units}, coarser)
+        plan.unsettled = Unsettled.of(plan.ask(units, doubt, *answers, insist=True))
 
 
 def _absences(plan: Plan) -> None:
     """Lines that say that a species was looked for and not found."""
-    ignored = {i for i, (_, why) in plan.columns.items() if why == "--ignore"}
-    for i in (
-        set(range(len(plan.header)))
-        - ignored
-        - set(plan.having("species", "sample", "unit", "count"))
-    ):
-        if not plan.is_text(i) or plan.body.distinct(i) > 6:
-            continue
-        found = {words.fold(x) for x in set(plan.body.text(slice(None), i))} - {""}
-        headed = plan.folded[i] in words.PRESENCE
-        if (headed and found & words.NO) or (
-            found & words.ABSENT and found <= words.NO | words.YES
-        ):
-            plan.columns[i] = ("covariate", "it marks absences")
-            for row in np.flatnonzero(plan.body.among(i, lambda x: words.fold(x) in words.NO)):
-                plan.rows[int(row)] = ("covariate", "it records an absence")
+    taken = set(plan.having("species", "sample", "unit", "count", "--ignore"))
+    for x in (x for x in plan.body.columns if x.is_text and x not in taken and x.distinct <= 6):
+        found = {words.fold(cell) for cell in set(plan.body.text(ALL, x))} - {""}
+        worded = found & words.ABSENT and found <= words.NO | words.YES
+        if worded or (x.word in words.PRESENCE and found & words.NO):
+            plan.roles[x] = ("covariate", "it marks absences")
+            absent = plan.body.among(x, lambda cell: words.fold(cell) in words.NO)
+            _leave(plan, absent, "covariate", "it records an absence")
 
 
-def _count(plan: Plan) -> None:
+def _count(plan: Plan, species: Column) -> list[Column]:
     """A number with no role may be the count, so no line counts as 1 while one is left."""
-    if plan.having("count"):
-        return
-    header = plan.header
-    named = [i for i in plan.open() if words.is_count(header[i])]
-    named = [i for i in named if plan.numbers[i]] or named
-    numeric = [i for i in plan.open() if plan.numbers[i] and not plan.is_text(i)]
-    weak = [i for i in numeric if plan.folded[i] in words.WEAK_COUNTS | words.PRESENCE]
-    plain = [i for i in weak if not (_numbers_lines(plan, i) or _is_coordinate(plan.values(i)))]
-    exact = [i for i in named if plan.folded[i] in words.COUNTS]
-    if len({plan.values(i).tobytes() for i in exact or named or plain}) > 1:
-        answers = plan.answers("count", _likely.counts(plan, exact or named or plain))
-        raise plan.ask(exact or named or plain, "could each hold the counts", *answers)
-    if exact or named or plain:
-        return plan.give((exact or named or plain)[:1], "count", BY_HEADING)
-    unknown = [
-        i
-        for i in numeric
-        if i in weak or not (words.is_identifier(header[i]) or words.is_covariate(header[i]))
-        if not (_numbers_lines(plan, i) and len(plan.body.codes) >= 5)
-        and np.any(plan.values(i) != 1)
-    ]
-    whole = [i for i in unknown if i in weak or _likely.could_count(plan, i)]
+    named = [x for x in plan.open() if words.is_count(x.name)]
+    named = [x for x in named if x.numbers] or named
+    numeric, lines = [x for x in plan.open() if x.is_numeric], len(plan.body.codes)
+    weak = [x for x in numeric if x.word in words.WEAK_COUNTS | words.PRESENCE]
+    plain = [x for x in weak if not ((is_run(x.values) and lines > 2) or _is_coordinate(x.values))]
+    if best := [x for x in named if x.word in words.COUNTS] or named or plain:
+        if len({x.values.tobytes() for x in best}) > 1:
+            raise plan.ask(best, "could each hold the counts", *_likely.counts(best, species))
+        return best[:1]
+    unknown = [x for x in numeric if (x in weak or not x.is_explained) and np.any(x.values != 1)]
+    unknown = [x for x in unknown if not (is_run(x.values) and lines >= 5)]
+    whole = [x for x in unknown if x in weak or x.could_count]
     # Where each line is an individual that was measured, no count is 0, or never 1.
-    if any(_measures_individuals(plan, i) for i in numeric):
-        amounts = words.AMOUNTS | words.COUNT_HINTS
-        ones = [i for i in whole if plan.values(i).min() == 1]
-        ones = [i for i in ones if not _likely.hinted(plan, i, words.COVARIATES)]
-        hinted = [i for i in unknown if _likely.hinted(plan, i, amounts)]
-        unknown = sorted({*ones, *(i for i in hinted if i not in whole or not plan.is_unique(i))})
+    if any(_measures_individuals(x, plan.having("sample", "unit")) for x in numeric):
+        ones = [x for x in whole if x.values.min() == 1 and not x.hinted(words.COVARIATES)]
+        hinted = [x for x in unknown if x.hinted(words.AMOUNTS | words.COUNT_HINTS)]
+        unknown = sorted({*ones, *(x for x in hinted if x not in whole or not x.is_unique)})
     if unknown:
-        answers = plan.answers("count", _likely.counts(plan, [i for i in whole if i in unknown]))
+        answers = _likely.counts([x for x in whole if x in unknown], species)
         doubt = "may hold the counts; without them each line is 1"
-        raise plan.ask(unknown, doubt, *answers, (0, {"ignore": plan.names(unknown)}))
-    return None
+        raise plan.ask(unknown, doubt, *answers, (0, {"ignore": unknown}))
+    return []
 
 
-def _measures_individuals(plan: Plan, column: int) -> bool:
+def _measures_individuals(x: Column, places: list[Column]) -> bool:
     """Such as a weight or a wing's length, which differs between the lines of one place."""
-    name, places = plan.header[column], plan.having("sample", "unit")
-    parts = set(words.tokens(name))
-    bodily = parts & words.TRAITS or (parts & {"mm", "cm", "g"} and not parts & words.AMOUNTS)
-    varies = plan.body.distinct(*places, column) > 1.3 * max(plan.body.distinct(*places), 1)
-    return bool(
-        bodily
-        and varies
-        and not parts & {"depth", "mean", "total"}
-        and 0 not in plan.values(column)[plan.body.codes[:, column] > 0]
-    )
-
-
-def _numbers_lines(plan: Plan, column: int) -> bool:
-    return is_run(plan.values(column)) and len(plan.body.codes) > 2
+    bodily = x.hinted(words.TRAITS) or (x.hinted({"mm", "cm", "g"}) and not x.hinted(words.AMOUNTS))
+    if not bodily or x.hinted({"depth", "mean", "total"}) or np.count_nonzero(x.values) < x.filled:
+        return False
+    return x.sheet.distinct(*places, x) > 1.3 * x.sheet.distinct(*places)
 
 
 def _is_coordinate(values: np.ndarray) -> bool:
     return is_narrow(values, 1e-3) or (values.min() > 1000 and np.ptp(values) < values.min() / 2)
 
 
-def _question_genus(plan: Plan) -> None:
-    """Text under an unknown heading, just before epithets."""
-    species, distinct = plan.having("species"), plan.body.distinct
-    for i in _likely.unknown_text(plan, [i for i in plan.open() if i == species[0] - 1]):
-        if distinct(*species, i) > distinct(*species) and _names.are_epithets(
-            plan.levels(species[0])
-        ):
-            answers = {"species_column": plan.names([i, *species])}, {"ignore": plan.names([i])}
-            raise plan.ask([i], "may hold the genus", *answers)
-
-
-def _sample(plan: Plan) -> None:
+def _question_sample(plan: Plan, species: list[Column]) -> None:
     """With no column for the sample, text under an unknown heading may be it."""
-    hints, distinct, lines = plan.hints, plan.body.distinct, len(plan.body.codes)
-    species, units = plan.having("species"), plan.having("unit")
-    if plan.having("sample") or hints.signature or (hints.layout and not hints.trial):
-        return
-    free = [i for i in plan.open() if plan.header[i] not in (*hints.where, *hints.group)]
-    text = [i for i in _likely.unknown_text(plan, free) if 1 < distinct(i) < lines]
-    numbered = [i for i in free if not plan.is_text(i) and 1 < distinct(i) <= lines / 2]
-    numbered = [i for i in numbered if _likely.hinted(plan, i, words.PLACE_HINTS)]
-    costs = _likely.samples(plan, text + numbered)
+    hints, units, lines = plan.hints, plan.having("unit"), len(plan.body.codes)
+    free = [x for x in plan.open() if x.is_full and x.name not in (*hints.where, *hints.group)]
+    text = [x for x in _likely.unknown_text(free) if 1 < x.distinct < lines]
+    named = [x for x in free if x.hinted(words.PLACE_HINTS)]
+    numbered = [x for x in named if not x.is_text and 1 < x.distinct <= lines / 2]
+    costs = {x: _likely.sample(x, species[0]) for x in text + numbered}
 
-    def is_doubted(cost: float, i: int) -> bool:
-        splits = distinct(*species, i) > distinct(*species)
-        if units:  # which, if they are numbered afresh within it, would be merged
-            afresh = distinct(*units, i) > distinct(*units)
-            splits &= cost < -2.5 or (afresh and (cost < -1.2 or _likely.is_blocked(plan, i)))
-        named = _likely.hinted(plan, i, words.PLACE_HINTS)
-        return named or (splits and not words.is_identifier(plan.header[i]))
+    def is_doubted(x: Column) -> bool:
+        # Units that are numbered afresh within it would be merged.
+        afresh = x.splits(units) and (costs[x] < -1.2 or _likely.is_blocked(x))
+        matters = x.splits(species) and (not units or afresh or costs[x] < -2.5)
+        return x in named or (matters and not words.is_identifier(x.name))
 
-    doubted = [i for cost, (i,) in costs if is_doubted(cost, i)]
-    if doubted:
-        answers = [*plan.answers("sample", costs), (0, {"ignore": plan.names(doubted)})]
-        raise plan.ask(doubted, "may name the samples", *answers)
+    if doubted := list(filter(is_doubted, costs)):
+        answers = [(cost, {"sample_column": [x]}) for x, cost in costs.items()]
+        raise plan.ask(doubted, "may name the samples", *answers, (0, {"ignore": doubted}))
 
 
-def _question_marks(plan: Plan) -> None:
+def _question_marks(plan: Plan, species: list[Column]) -> None:
     """Where every species is listed at every place, two words may say whether it was seen."""
-    distinct, places = plan.body.distinct, plan.having("sample", "unit")
-    species = plan.having("species")
-    if plan.having("count") or plan.rows or not places:
-        return
-    for i in _likely.unknown_text(plan, plan.open()):
-        listed = distinct(*species) * distinct(*places) == len(plan.body.codes)
-        name, splits = plan.header[i], distinct(*species, i) > distinct(*species)
-        if listed and splits and distinct(i) == 2 and name not in plan.hints.where:
-            answers = either("where", *({name: [x]} for x in sorted(plan.levels(i))))
-            raise plan.ask(
-                [i], "may say whether a species was seen", *answers, {"ignore": plan.names([i])}
-            )
+    body, places = plan.body, plan.having("sample", "unit")
+    for x in (x for x in _likely.unknown_text(plan.open()) if places and x.distinct == 2):
+        listed = body.distinct(*species) * body.distinct(*places) == len(body.codes)
+        if listed and x.splits(species) and x.name not in plan.hints.where:
+            answers = either("where", *({x.name: [level]} for level in sorted(x.levels)))
+            raise plan.ask([x], "may say whether a species was seen", *answers, {"ignore": [x]})
 
 
-def _lines(plan: Plan) -> None:
+def _lines(plan: Plan, species: list[Column]) -> None:
     """Totals, and the marks of visits that found nothing."""
-    body, hints, species = plan.body, plan.hints, plan.having("species")
-    names, index = np.unique(body.joined(species, " "), return_inverse=True)
-    names = names.tolist()
-    kept = hints.match(hints.keep, names)
-    for place in hints.match(hints.ignore, names):
-        _leave(plan, index == place, "covariate", "--ignore")
-    if plan.folded[species[0]] in words.TEXT or _names.are_prose(names):
+    body, hints = plan.body, plan.hints
+    distinct, index = np.unique(body.joined(species), return_inverse=True)
+    kept = hints.match(hints.keep, names := distinct.tolist())
+    _leave(plan, np.isin(index, hints.match(hints.ignore, names)), "covariate", "--ignore")
+    if species[0].word in words.TEXT or _names.are_prose(names):
         return
-    folded = [words.fold(name) for name in names]
-    totals = np.isin(
-        index, [i for i, x in enumerate(folded) if x in words.TOTALS and i not in kept]
-    )
-    for i in plan.having("sample") or [0]:
-        totals |= body.among(i, lambda word: words.fold(word) in words.TOTALS) & (i not in species)
+    folded = words.fold_all(names)
+    totals = np.array([x in words.TOTALS and i not in kept for i, x in enumerate(folded)])[index]
+    for x in set(plan.having("sample") or body.columns[:1]) - set(species):
+        totals |= body.among(x, lambda word: words.fold(word) in words.TOTALS)
     _leave(plan, totals, "summary", BY_HEADING)
 
     places, counts = plan.having("sample", "unit"), plan.having("count")
     visit = np.unique(body.codes[:, places], axis=0, return_inverse=True)[1].ravel()
     alone = (np.bincount(visit)[visit] == 1) & bool(places)
-    amount = sum(map(plan.values, counts)) if counts else np.ones(len(index))
-    lines, lonely = np.bincount(index), np.bincount(index, alone)
-    manner, doubts = _names.manner(names), []
-    for i, name in enumerate(names):
-        marked = (
-            name
-            and words.NOTHING.fullmatch(folded[i])
-            and (plan.is_text(species[0]) or name != "0")
-        )
-        always_alone = name and lonely[i] == lines[i] and not counts and alone.mean() < 0.6
-        odd = manner and manner.firm and not manner.alike[i] and not _names.is_taxon(name)
-        if i in kept or not (marked or (always_alone and (lines[i] >= 3 or odd))):
+    amount = sum(x.values for x in counts) if counts else 1
+    lines, (unlike, firm), doubts = np.bincount(index), _names.manner(names), []
+    lonely, seldom = np.bincount(index, alone) == lines, not counts and alone.mean() < 0.6
+    for i, name in ((i, name) for i, name in enumerate(names) if name and i not in kept):
+        plausible = name.lower().startswith("nonea") or (name == "0" and not species[0].is_text)
+        marked = words.NOTHING.fullmatch(folded[i]) and not plausible  # Nonea is a borage
+        odd = firm and unlike[i] and not _names.is_taxon(name)
+        if not (marked or (seldom and lonely[i] and (lines[i] >= 3 or odd))):
             continue
-        rows = (index == i) & (amount != 0)
-        if not rows.any() or int(np.argmax(rows)) in plan.rows:
+        if not (rows := (index == i) & (amount != 0)).any() or int(rows.argmax()) in plan.rows:
             continue
-        if marked and not counts and (lonely[i] == lines[i] or folded[i] not in ("na", "nan", "")):
+        if marked and not counts and (lonely[i] or folded[i] not in ("na", "nan", "")):
             _leave(plan, rows, "empty", "it marks a visit that found nothing")
         else:
             doubts.append(name)
