@@ -130,6 +130,36 @@ def test_files_of_one_name_and_empty_ones(tmp_path):
     assert list(found.values()) == [{"w": 2}, {"v": 1}, {}] and "b/x/n.csv" in list(found)[1]
 
 
+def test_a_report_with_nothing_at_the_rank_does_not_stop_the_others():
+    mpa = "#clade_name\testimated_number_of_reads_from_the_clade\nUNCLASSIFIED\t9\n"
+    for texts in (
+        ("100\t9\t9\tU\t0\tunclassified\n", "100\t5\t5\tS\t9\ts__b\n"),
+        (mpa, mpa + "s__b\t5\n"),
+    ):
+        assert cells(jr.read(list(map(io.StringIO, texts)))) == {
+            "1/data": {},
+            "2/data": {"s__b": 5},
+        }
+
+
+def test_lists_of_counts_along_lines_of_different_lengths():
+    found, asked = tables(lambda: io.StringIO("north,31,17,5,1,1\nsouth,22,9,1,1\neast,4,1\n"))
+    assert asked and found[0].counts.sum(1).tolist() == [55, 33, 5]
+    with pytest.raises(jr.InputError, match="Line 2"):  # zeros are written, so one is lost
+        read("north,31,0,5\nsouth,22,9\neast,4,1,1\n", header=False, samples="rows")
+
+
+def test_lists_padded_with_a_dash():
+    table = read("a,b\n9,4\n9,1\n1,-\n", samples="columns")
+    assert table.counts.sum(1).tolist() == [19, 5]
+
+
+@pytest.mark.parametrize("heading", ["Flowers open", "Grazing pressure"])
+def test_a_covariate_with_the_shape_of_a_binomial_is_asked_about(heading):
+    with pytest.raises(jr.InputError, match=f"--ignore '{heading}'"):
+        read(f"site,{heading},Poa annua,Carex nigra,Acer campestre\nn,4,5,1,0\ns,3,0,2,1\n")
+
+
 def archive(core, extension="", **files):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as file:
@@ -222,6 +252,24 @@ WOODS, NUMBERS = np.repeat(["Long Hanger", "Bramble End"], 6), np.tile([1, 7, 2,
         ),
         (dict(Plot=[1, 2] * 6, Species=PLANTS, Coppice=WOODS), {"sample_column": ["Coppice"]}),
         (dict(Site=WOODS, Species=PLANTS, Mass=np.arange(12) * 1.5 + 3, Fat=NUMBERS - 1), None),
+        (
+            {
+                "Site": WOODS,
+                "Species": PLANTS,
+                "Total length (mm)": np.arange(12) * 7 + 40,
+                "Gut": NUMBERS - 1,
+            },
+            None,
+        ),
+        (
+            {
+                "Site": WOODS,
+                "Species": PLANTS,
+                "Peak freq (kHz)": np.arange(12) * 3 + 20,
+                "Fit": NUMBERS - 1,
+            },
+            None,
+        ),
         (
             dict(Site=WOODS, Species=PLANTS, Mass=np.arange(12) * 1.5 + 3, Kpl=NUMBERS),
             {"count_column": ["Kpl"]},

@@ -257,6 +257,17 @@ def test_flags_give_roles_whatever_the_language():
             read(text, **roles | wrong)
 
 
+def test_a_number_in_a_flag_names_a_column_and_no_row():
+    assert cells(read("species,x,z\na,1,9\nb,3,9\nc,5,9\n", ignore="#3")) == {
+        "x": dict(a=1, b=3, c=5)
+    }
+    assert read("site,species,z\nw,a,4\nw,b,1\nw,c,2\n", ignore="#3").species == ("a", "b", "c")
+    assert "Höhe" in read(WIDE.format("Höhe", 340, 120), keep="#2").species
+    with pytest.raises(jr.InputError) as question:
+        read("species,x,y,z,v\na,5,1,2,2\nb,2,7,1,3\n,7,8,3,5\nc,3,2,0,1\nd,1,4,2,2\n,4,6,2,3\n")
+    assert question.value.readings == [{"ignore": ["(blank)"]}]
+
+
 def test_a_sighting_with_no_count_spoils_only_the_methods_that_need_it():
     result = jr.estimate(FILES / "records_blank_count.csv", ["chao1", "jackknife", "ace"])
     assert list(result.status[:3]) == ["ok", "open_class", "ok"] and result.cutoff[2] == 4

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import Doubt, either
+from jaxrich.tables.readers._hints import BLANK, Doubt, either
 from jaxrich.tables.readers._sheet import ALL
 from jaxrich.tables.readers._tables import from_matrix, regroup
 from jaxrich.tables.readers.formats import lineage
@@ -27,9 +26,10 @@ def build_counts(plan: Plan) -> Table:
     counts = sparse(body.counts(columns, labels[0] if labels else None))
     down = [names[row] for row in np.flatnonzero(counted)] if labels else None
     across = [x.name for x in columns] if body.header else None
-    for kind, each in (("Row", down), ("Column", across)):
-        if each and "" in each:
-            raise InputError(f"{kind} {each.index('') + 1} of counts in {body.name} needs a name.")
+    unnamed = [x for x in columns if across and not x.name]
+    if unnamed or "" in (down or ()):
+        what = f"Column {unnamed[0] + 1}" if unnamed else f"Row {(down or []).index('') + 1}"
+        raise Doubt(f"{what} of {body.name} needs a name.", {"ignore": unnamed or [BLANK]})
 
     if in_rows:
         table = from_matrix(body.name, counts, down, across)

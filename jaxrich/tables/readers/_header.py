@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import Doubt, Empty
+from jaxrich.tables.readers._hints import Doubt, Empty, Hints
 from jaxrich.tables.readers._sheet import ALL, Sheet
 from jaxrich.tables.table import listing
 
@@ -32,9 +32,12 @@ def heading(sheet: Sheet, row: int, width: int, corners: set[str]) -> list[str]:
     return ["", *header[:-1]] if short else header
 
 
-def split_header(sheet: Sheet, has_header: bool | None) -> Sheet:
+def split_header(sheet: Sheet, hints: Hints) -> Sheet:
     """The rows of data, all of one width, under their header if there is one."""
-    rows = Rows(sheet)
+    rows, has_header = Rows(sheet), hints.header
+    if has_header is False and hints.samples == "rows" and "0" not in sheet.words:  # lists
+        full = rows.has_number * sheet.lengths[rows.has_number].max(initial=0)
+        sheet = replace(sheet, lengths=np.maximum(sheet.lengths, full))
     width = _width(sheet, rows, has_header)
     top, begin = _locate(sheet, rows, width, has_header)
     comment = rows.prose | rows.hashed & (rows.filled < width)
@@ -55,8 +58,8 @@ def split_header(sheet: Sheet, has_header: bool | None) -> Sheet:
         uneven |= short
     for row in (*lost, *(row for row in body if uneven[row])):
         fault = f"Line {sheet.lines[row]} of {sheet.name} has {sheet.lengths[row]} cells"
-        answers = [{"header": True}] if top is None else []
-        raise Doubt(f"{fault} where other lines have {width}; mend that line.", *answers)
+        answers = [{"header": True}, {"header": False, "samples": "rows"}] if top is None else []
+        raise Doubt(f"{fault} where others have {width}; mend that line.", *answers, insist=True)
     header = [] if top is None else heading(sheet, top, width, _KEYWORDS)
     return replace(sheet, codes=sheet.codes[:, :width]).take(body, header=header)
 

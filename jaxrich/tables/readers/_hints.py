@@ -10,6 +10,7 @@ from jaxrich.core.status import InputError
 from jaxrich.tables.readers._words import fold
 
 Keywords = dict[str, Any]
+BLANK = "(blank)"  # what a flag calls the rows that have no name
 ROLES = ("species", "sample", "unit", "count")
 
 
@@ -63,9 +64,9 @@ class Hints:
     #: The flags and names that some step has obeyed, so that an idle one is noticed at the end.
     used: set[str] = field(default_factory=set)
 
-    def match(self, wanted: Sequence[str], names: Sequence[str]) -> list[int]:
-        """Where those of ``wanted`` that are there stand among the names."""
-        found = {part: locate(part, names) for part in parts(wanted, names)}
+    def match(self, wanted: Sequence[str], names: Sequence[str], rows: bool = False) -> list[int]:
+        """Where those of ``wanted`` that are there stand among headings, or the names of rows."""
+        found = {part: locate(part, names, rows) for part in parts(wanted, names)}
         self.used.update(parts([part for part in found if found[part]]))
         return [place for places in found.values() for place in places]
 
@@ -81,12 +82,12 @@ def parts(texts: Iterable[str], names: Sequence[str] = ()) -> list[str]:
     return [x.strip() for text in texts for x in ([text] if text in names else text.split(","))]
 
 
-def locate(name: str, names: Sequence[str]) -> list[int]:
-    """The places of a name: as written, else whatever its case, else "#3" for the third."""
-    if name in names:
-        return [i for i, each in enumerate(names) if each == name]
+def locate(name: str, names: Sequence[str], rows: bool = False) -> list[int]:
+    """The places of a name: as written, else whatever its case, else "#3" for the third column."""
+    if name in names or (rows and name == BLANK):
+        return [i for i, each in enumerate(names) if name in (each, each or BLANK)]
     if name[:1] == "#" and name[1:].isdecimal() and 0 < int(name[1:20]) <= len(names):
-        return [int(name[1:]) - 1]
+        return [i for i in [int(name[1:]) - 1] if not (rows and names[i])]  # or an unnamed row
     folded = fold(name)
     return [i for i, each in enumerate(names) if fold(each) == folded][:1] if folded else []
 

@@ -18,7 +18,7 @@ def from_sheet(sheet: Sheet, hints: Hints) -> Table:
     body = sheet if sheet.header else formats.in_dialect(sheet, hints)
     if body is None:
         hints.used.add("--header")
-        body = split_header(sheet, hints.header)
+        body = split_header(sheet, hints)
     table = body if isinstance(body, Table) else _from_body(body, hints)
     notes = tuple(dict.fromkeys([*sheet.notes, *table.notes]))
     return replace(table, notes=notes, delimiter=sheet.delimiter)

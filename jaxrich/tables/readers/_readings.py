@@ -76,7 +76,7 @@ def _search(doubt: Doubt, given: Keywords, build: Build) -> tuple[Keywords, Ques
             if isinstance(error, Doubt):
                 branch(error, step)
             if not step.cost:  # the likeliest reading's last word, should nothing work
-                fault = str(error)
+                fault = str(error).removeprefix(str(doubt))
     steps, tables = [x for x, _ in found.values()], [x for _, x in found.values()]
     sentence = f"{doubt} The likeliest reading fails: {fault}" if fault else str(doubt)
     lines = [f"{_flags(step.added)}  # {_sizes(table)}" for step, table in found.values()]

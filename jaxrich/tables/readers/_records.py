@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._counts import presences
-from jaxrich.tables.readers._hints import locate, names_of
+from jaxrich.tables.readers._hints import locate
 from jaxrich.tables.readers._metadata import meets
 from jaxrich.tables.readers._sheet import ALL, lookalikes
 from jaxrich.tables.readers.roles import Plan
@@ -77,7 +77,7 @@ def _bound(plan: Plan, table: Table, *sightings: np.ndarray) -> Table:
     marks = Counter(keys := list(zip(group[rows].tolist(), kinds.tolist(), strict=True)))
     known = np.array([pooled[key] - marks[key] for key in keys])
     note = f"{plural(len(lines), 'sighting')} with no count, from line {lines[0]}, counted as 1"
-    if plan.hints.match(plan.hints.keep, names_of(counts)):
+    if set(counts) & set(plan.hints.match(plan.hints.keep, plan.body.header)):
         plan.body.notes.append(f"{note}.")
         return table
     if (least := int(known.min())) < 3:

@@ -89,7 +89,7 @@ COVARIATES = TRAITS | _set("""
     effort duration conductivity oxygen nitrogen phosphorus canopy height width diameter batch
     run dose bmi subject notes note remarks comments comment stage method weather visibility wind
     score cloud tide surveyor collector ringer recordedby identifiedby condition maturity moult
-    vigour litter shade exposure
+    vigour litter shade exposure level turbidity velocity nights hours minute bearing
 """)
 
 # Words in a heading that only make a role likelier.
@@ -145,7 +145,7 @@ def is_covariate(word: str) -> bool:
     """Whether a heading is a covariate's, perhaps with its unit: "depth (m)", "soil_pH"."""
     parts = tokens(word)
     known = COVARIATES.intersection(parts) and set(parts) - COVARIATES <= _QUALIFIERS
-    measured = is_measure(word) and not (AMOUNTS | COUNT_HINTS).intersection(parts)
+    measured = is_measure(word) and not (AMOUNTS | COUNTS | _TALLIED).intersection(parts)
     return bool(fold(word) in COVARIATES or known or measured)
 
 
@@ -154,14 +154,14 @@ def is_measure(word: str) -> bool:
     return bool(_MEASURE.search(word))
 
 
-_UNIT = r"([µμmck]?m|[mk]?g|°\w?|deg|s|min|h|v|m/s|km/h|m?g/l|lux|ppm|%"
+_UNIT = r"([µμmck]?m|[mk]?g|°\w?|deg|m?s|min|h|v|m/s|km/h|m?g/l|lux|ppm|%"
 _UNIT += r"|oktas?|beaufort|bft|khz|db|years?|days?|hours?|ha|m?l|[01] ?[-–] ?\d+)"
 _MEASURE = re.compile(rf"(?i)\D([(\[]{_UNIT}[)\]]|[ _.](mm|cm|kg|score|class|grade)|%)$")
 _PUNCTUATION = re.compile(r"[\W_]")
 _TOKEN, _HUMP = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _QUALIFIERS = _set("""
     m km cm mm m2 ha c deg g kg mg l min h s asl ppt psu dd utm decimal soil water air mean max
-    event start end sampling collection of body tree cover percent type since days leaf
+    event start end sampling collection of body tree cover percent type since days leaf trap
 """)
 #: They begin headings that have the shape of a binomial, such as "Soil texture".
 SURROUNDINGS = _set("soil water air leaf tree shrub grass herb moss canopy sward bare dead ground")

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._column import Column
-from jaxrich.tables.readers._hints import ROLES, Hints
+from jaxrich.tables.readers._hints import ROLES, Empty, Hints
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.formats import clones, darwin_core, estimates, features, kraken, mothur
 from jaxrich.tables.readers.formats._format import Pick
@@ -48,7 +48,8 @@ def claim(body: Sheet, hints: Hints) -> Plan | None:
     marked = (x for x in _FORMATS if all(there & set(y.split("|")) for y in x.marks.split()))
     if not (kind := next((x for x in marked if re.search(x.pattern, top)), None)):
         return None
-    body = kind.prepare(body, hints)
+    if not len((body := kind.prepare(body, hints)).codes):
+        raise Empty(f"{body.name}, read as {kind.name}, has no line that counts.")
     found = {x: _picked(getattr(kind, x), x, body, hints) for x in ROLES if x not in hints.columns}
     if str(kind.count).startswith("*"):
         body = replace(body, header=[x.removesuffix(str(kind.count)[1:]) for x in body.header])

@@ -87,7 +87,7 @@ class _Clones:
 def _keeps(lost: int, what: str, body: Sheet, hints: Hints, ask: bool) -> bool:
     """Whether each line with no cell, or no clone, is one of its own. Otherwise it is left out."""
     label = [f"(no {what})"]
-    kept, dropped = (bool(hints.match(names, label)) for names in (hints.keep, hints.ignore))
+    kept, dropped = (bool(hints.match(x, label, rows=True)) for x in (hints.keep, hints.ignore))
     if lost and ask and not (kept or dropped):
         doubt = f"In {body.name}, {lost:,} sequences have no {what}_id; they can be left out"
         answers: list[Any] = [{"ignore": label}, {"keep": label}]

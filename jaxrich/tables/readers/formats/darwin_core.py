@@ -107,7 +107,7 @@ def _count(body: Sheet, hints: Hints) -> list[Column]:
     """organismQuantity is a count only if its type is individuals or reads."""
     counts = [x for x in body.headed(_COUNTS) if x.numbers]
     quantity = [x for x in body.headed("organismquantity") if x.filled][:1]
-    if counts or not quantity or hints.match(hints.ignore, [quantity[0].name]):
+    if counts or not quantity or quantity[0] in hints.match(hints.ignore, body.header):
         return counts[:1]
     kinds = set(body.joined(body.headed("organismquantitytype"))) - {""} or {"unknown"}
     if all(set(words.tokens(x)) & {"individual", "individuals", "reads"} for x in kinds):

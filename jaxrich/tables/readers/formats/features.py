@@ -30,9 +30,13 @@ def _lineages(body: Sheet, hints: Hints) -> list[Column]:
     return list(takewhile(lambda x: re.fullmatch(_TAXON, x.name), body.columns[1:]))
 
 
+def _classified(body: Sheet, hints: Hints) -> Sheet:
+    return body.take(body.among(0, lambda name: name not in ("UNCLASSIFIED", "UNKNOWN")))
+
+
 _GENES = "geneid chr start end strand length"
 FORMATS = (
-    Format("MetaPhlAn profile", f"cladename {_READS}", _READS, species="cladename"),
+    Format("MetaPhlAn profile", f"cladename {_READS}", _READS, _classified, species="cladename"),
     Format("featureCounts table", _GENES, _libraries, species="geneid", wide=True),
     Format("QIIME 2 bar plot", "", _lineages, species="", sample="index", wide=True, pattern=_PLOT),
 )

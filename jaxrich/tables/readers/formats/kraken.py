@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxrich.core.status import InputError
-from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._hints import Empty, Hints
 from jaxrich.tables.readers._sheet import ALL, Sheet
 from jaxrich.tables.readers._words import rank_of
 from jaxrich.tables.readers.formats._format import Format
@@ -55,7 +54,7 @@ def _at_rank(body: Sheet, hints: Hints) -> Sheet:
     other = {"domain": ("D", "superkingdom"), "strain": ()}.get(rank, (rank[0].upper(),))
     if not (wanted := body.among(level, (rank, *other).__contains__)).any():
         fault = f"{body.name} has no line of the rank {rank}, only {listing(level.levels)}"
-        raise InputError(f"{fault}; choose with --rank.")
+        raise Empty(f"{fault}; choose with --rank.")
     hints.used.add("--rank")
     body.notes.append(f"Counted the reads in each clade of the rank {rank}; see --rank.")
     return with_taxa(body.take(wanted), hints, body.text(wanted, name), body.text(wanted, taxid))

@@ -158,9 +158,9 @@ def _ask_if_records(plan: Plan, label: Column, says: str | None, numeric: list[C
 
 
 def _unpad(plan: Plan, numeric: list[Column]) -> None:
-    """R fills the shorter of several lists of counts with NA."""
+    """R fills the shorter of several lists of counts with NA, and people with a dash."""
     body, codes = plan.body, plan.body.codes.copy()
-    missing = np.array([word.lower() in _MISSING for word in body.words])[codes[:, numeric]]
+    missing = np.array([x.lower() in _MISSING or x == "-" for x in body.words])[codes[:, numeric]]
     codes[:, numeric] *= ~np.logical_and.accumulate(missing[::-1])[::-1]
     if np.any(codes != body.codes) and plan.hints.samples != "rows":
         plan.body = replace(body, codes=codes)
@@ -189,7 +189,8 @@ def _ask_about_repeats(plan: Plan, labels: list[Column], down: list[str]) -> Non
     """Rows of one name may be added up, or told apart by more columns."""
     body, in_rows = plan.body, plan.samples_in_rows
     repeated = [x for x, n in Counter(down).items() if n > 1 and words.fold(x) not in words.TOTALS]
-    if not (twice := [x for x in repeated if x and not plan.hints.match(plan.hints.ignore, [x])]):
+    ignored = set(plan.hints.match(plan.hints.ignore, repeated, rows=True))
+    if not (twice := [x for i, x in enumerate(repeated) if x and i not in ignored]):
         return
 
     def numbers_visits(x: Column) -> bool:
@@ -235,7 +236,7 @@ def _prefer_named_count(plan: Plan, numeric: list[Column]) -> None:
 def _examine(plan: Plan, numeric: list[Column], down: list[str]) -> list[Suspect]:
     """Settle what the headings explain, and return the doubts: of the columns, then of the rows."""
     body, hints, in_rows = plan.body, plan.hints, plan.samples_in_rows
-    plan.rows |= dict.fromkeys(hints.match(hints.ignore, down), ("covariate", "--ignore"))
+    plan.rows |= dict.fromkeys(hints.match(hints.ignore, down, True), ("covariate", "--ignore"))
     for row in range(len(down) - 1 if numeric[1:] else 0):  # lines of text describe the columns
         if body.numeric[codes := body.codes[row, numeric]].any() or not codes.all():
             break
@@ -245,8 +246,9 @@ def _examine(plan: Plan, numeric: list[Column], down: list[str]) -> list[Suspect
     columns = [x for x in numeric if plan.roles.get(x, ("count",))[0] == "count"]
     rows, doubts = np.delete(np.arange(len(body.codes)), list(plan.rows)).tolist(), list[Suspect]()
     values = body.values[(body.codes[rows] if plan.rows else body.codes).take(columns, 1)]
-    kept = hints.match(hints.keep, names := [x.name for x in columns])
+    kept = np.isin(columns, hints.match(hints.keep, [x.name for x in body.columns]))
     if values.size and body.header and "count" not in plan.told:
+        names = [x.name for x in columns]
         items = Items(names, values.T, species=in_rows, columns=True, prose=prose)
         stretch = np.searchsorted(sorted(plan.having(TEXT, _NAMES_ROWS)), columns)
         settled, doubts = items.examine(kept, columns, stretch if in_rows else None)
@@ -256,6 +258,6 @@ def _examine(plan: Plan, numeric: list[Column], down: list[str]) -> list[Suspect
     if values.size and down:
         names = [down[row] for row in rows]
         items = Items(names, values, species=not in_rows, columns=False, prose=prose)
-        settled, more = items.examine(hints.match(hints.keep, names), rows)
+        settled, more = items.examine(hints.match(hints.keep, names, rows=True), rows)
         plan.rows, doubts = plan.rows | settled, doubts + more
     return doubts

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import Keywords
+from jaxrich.tables.readers._hints import BLANK, Keywords
 from jaxrich.tables.readers.roles import _names, _sums
 from jaxrich.tables.readers.roles._plan import BY_HEADING
 
@@ -73,7 +73,7 @@ class Items:
         self.open = self.odd | (not self.firm)
         self.verdicts: dict[int, Verdict] = {}
 
-    def examine(self, kept: list[int], places: list[Any], stretch: Any = None) -> Findings:
+    def examine(self, kept: Any, places: list[Any], stretch: Any = None) -> Findings:
         """The roles by place, and the doubts. ``stretch`` numbers the runs between texts."""
         self.open[kept] = False
         if len(self.names) > 1 and self.open.any():
@@ -88,7 +88,7 @@ class Items:
 
     def _suspect(self, i: int, place: int, why: str) -> Suspect:
         """Counts are not round, and vary."""
-        row, name = self.values[i], self.names[i] or f"#{place + 1}"
+        row, name = self.values[i], str(place) if self.columns else self.names[i] or BLANK
         plain = self.species and ("unlike" in why or "parts" in why) and 0 <= row.max() < 5000
         against, named = 1.0 if plain else 1.5, words.COVARIATES.intersection(words.tokens(name))
         if plain and not (named or self.firm or np.all(row % 10 == 0) or np.any(row % 1)):

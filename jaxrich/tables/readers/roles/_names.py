@@ -13,6 +13,7 @@ _BINOMIAL = re.compile(r"[A-Z][a-zë]+[ ._]+(× ?|x |\(\w+\) )?[a-zë][a-zë.-]+
 _LATIN_BINOMIAL = rf"[A-Z][a-zë]+[ ._]+([a-zë-]{{2,}}{_LATIN}|spp?)\b.*|\w+_[a-z]+_.*"
 _FEATURE = r"(?i)[ACGTN]{20,}|[0-9a-f]{32}|(z?otu|asv|sp|species|taxon)[ _.-]?\d+"
 _LINEAGE, _NUMBERED = r"[a-z]__.*|.+[;|].*", re.compile(r"(\D*?)[ _.-]?\d+[a-z]?")
+_EPITHET = rf"(?!.*(ure|[ae]nce|tion)s?$).*({_LATIN}|[aeu]r|sp)"
 _CODES = (r"[A-Z]{4,8}", r"[A-Z][a-z]{7}", r"\w{3,4}[._]\w{3,4}")
 #: Plainly one, though not named like a species: "Poaceae", "Carex sp." or "Unknown".
 is_taxon = re.compile(
@@ -80,7 +81,7 @@ def only_looks_latin(name: str, everywhere: bool) -> bool:
     if not _BINOMIAL.fullmatch(name) or is_taxon(name):
         return False
     first, second = words.tokens(name)[:2]
-    english = everywhere and not re.fullmatch(rf".*({_LATIN}|[aeu]r|en|sp)", second)
+    english = everywhere and not re.fullmatch(_EPITHET, second)
     known = first in words.SURROUNDINGS or second in words.COVARIATES | words.AMOUNTS
     return known or words.is_measure(name) or english
 

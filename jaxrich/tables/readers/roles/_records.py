@@ -112,8 +112,9 @@ def _count(plan: Plan, species: Column) -> list[Column]:
 
 def _measures_individuals(x: Column, places: list[Column]) -> bool:
     """Such as a weight or a wing's length, which differs between the lines of one place."""
-    bodily = x.hinted(words.TRAITS) or (x.hinted({"mm", "cm", "g"}) and not x.hinted(words.AMOUNTS))
-    if not bodily or x.hinted({"depth", "mean", "total"}) or np.count_nonzero(x.values) < x.filled:
+    sized = x.hinted({"mm", "cm", "g", "khz"}) and not x.hinted(words.AMOUNTS)
+    pooled = x.hinted({"depth", "mean", "total"}) and not x.word.startswith("totallength")
+    if pooled or not (sized or x.hinted(words.TRAITS)) or np.count_nonzero(x.values) < x.filled:
         return False
     return x.sheet.distinct(*places, x) > 1.3 * x.sheet.distinct(*places)
 
@@ -156,8 +157,8 @@ def _lines(plan: Plan, species: list[Column]) -> None:
     """Totals, and the marks of visits that found nothing."""
     body, hints = plan.body, plan.hints
     distinct, index = np.unique(body.joined(species), return_inverse=True)
-    kept = hints.match(hints.keep, names := distinct.tolist())
-    _leave(plan, np.isin(index, hints.match(hints.ignore, names)), "covariate", "--ignore")
+    kept = hints.match(hints.keep, names := distinct.tolist(), rows=True)
+    _leave(plan, np.isin(index, hints.match(hints.ignore, names, True)), "covariate", "--ignore")
     if species[0].word in words.TEXT or _names.are_prose(names):
         return
     folded = words.fold_all(names)
