@@ -209,6 +209,8 @@ def _open(programs: _Programs, folder: Path | None, memory: float, stack: ExitSt
         leftover.unlink()
     manifest = _folder.existing(folder, design)
     if manifest is None:
+        if stored:
+            raise InputError(f"The study in {folder} was removed as it was opened; run it again.")
         _folder.write_manifest(folder, manifest := fresh)
     if manifest["batch"] != batch and min(manifest["batch"], study.replicates) != asked:
         warnings.warn(

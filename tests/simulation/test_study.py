@@ -254,6 +254,13 @@ def test_another_design_or_a_busy_folder_is_refused_untouched(tmp_path):
         jr.study.run(small(), tmp_path / "s")
 
 
+def test_a_folder_that_vanishes_as_it_is_opened(tmp_path, monkeypatch):
+    found = iter([{}, None])
+    monkeypatch.setattr(_folder, "existing", lambda *_: next(found))
+    with pytest.raises(jr.InputError, match="removed as it was opened"):
+        jr.study.run(small(), tmp_path / "s")
+
+
 @pytest.mark.long
 def test_a_full_disk_loses_no_finished_chunk(tmp_path, monkeypatch):
     allowed = iter(range(3))

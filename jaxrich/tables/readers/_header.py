@@ -1,6 +1,5 @@
 """Finding the header and the body among titles, comments and footnotes."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 
@@ -20,7 +19,7 @@ class Rows:
     def __init__(self, sheet: Sheet) -> None:
         self.first = sheet.text(ALL, 0)
         self.hashed = np.array([word.startswith("#") for word in self.first])
-        self.prose = np.array([bool(re.match("#($|[ #]|q2:)", word)) for word in self.first])
+        self.prose = np.array([x == "#" or x.startswith(("# ", "##", "#q2:")) for x in self.first])
         self.filled = np.count_nonzero(sheet.codes, axis=1)
         self.has_number = sheet.numeric[sheet.codes].any(1)
 

@@ -58,7 +58,8 @@ class _Clones:
         best = columns[np.argmax(body.codes[:, columns] > 0, axis=1)]
         names = body.text(np.arange(len(best)), best)
         for calls in (body.text(ALL, x) for x in body.headed(self.genes)):
-            names = [f"{a} {re.split('[*(,]', b)[0]}" for a, b in zip(names, calls, strict=True)]
+            genes = {call: re.split("[*(,]", call)[0] for call in set(calls)}
+            names = [f"{name} {genes[call]}" for name, call in zip(names, calls, strict=True)]
         return names
 
     def _clones(self, body: Sheet, hints: Hints, *lines: list[str]) -> list[str]:
@@ -68,9 +69,11 @@ class _Clones:
         ids = [x or known.get((scope, name), "") for scope, x, name in zip(*lines, strict=True)]
         if _keeps(ids.count(""), "clone", body, hints, self.standard):
             ids = [x or name for x, name in zip(ids, names, strict=True)]
+        if (together := self.standard and not hints.several) and len(set(scopes)) == 1:
+            return ids
         keys = list(zip(scopes, ids, strict=True))
         members = {key: Counter(names[i] for i in own) for key, own in _grouped(keys).items()}
-        if self.standard and not hints.several:
+        if together:
             # Samples whose clones were found together have like sequences under one id.
             own = list(members.values())
             shared = [[own[i] for i in x] for x in _grouped(x for _, x in members).values()]
