@@ -22,8 +22,6 @@ _CODE = re.compile(r"[URDKPCOFGS]\d*|-")
 def dialect(sheet: Sheet, hints: Hints) -> Sheet | None:
     """A report's lines under a header like KrakenUniq's."""
     width = sheet.codes.shape[1]
-    if width == 2 and sheet.text([0], 0)[0][:3] in ("d__", "k__") and not hints.header:
-        return replace(sheet, header=["clade_name", sheet.name])  # from --use-mpa-style
     if width < 6 or hints.columns or not _CODE.fullmatch(sheet.text([-1], -3)[0]):
         return None
     counted = sheet.numeric[sheet.codes[:, 1]] & (sheet.lengths == width)
