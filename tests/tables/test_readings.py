@@ -142,6 +142,11 @@ def test_a_report_with_nothing_at_the_rank_does_not_stop_the_others():
         }
 
 
+def test_an_empty_last_file_leaves_the_rank_obeyed():
+    files = [io.StringIO("100\t5\t5\tG\t9\tAa\n"), io.StringIO("")]
+    assert jr.read(files, rank="genus").species == ("Aa",)
+
+
 def test_lists_of_counts_along_lines_of_different_lengths():
     found, asked = tables(lambda: io.StringIO("north,31,17,5,1,1\nsouth,22,9,1,1\neast,4,1\n"))
     assert asked and found[0].counts.sum(1).tolist() == [55, 33, 5]

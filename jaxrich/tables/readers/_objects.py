@@ -36,7 +36,7 @@ def from_object(data: Any, hints: Hints) -> Table:
     if is_sparse_frame(data):
         side, matrix, corner = _side(data, hints), _stored(data), as_text(data.index.name)
         down, across = _labels(data.index), _labels(data.columns)
-        if side == "rows" if side else samples_in_rows(_NAME, corner, down, across):
+        if side == "rows" or (not side and samples_in_rows(_NAME, corner, down, across)):
             return checked(_NAME, matrix, down, across)
         return checked(_NAME, sparse(matrix.T, dtype=float), across, down)
     if isinstance(data, Mapping) and any(isinstance(value, Mapping) for value in data.values()):

@@ -171,6 +171,7 @@ def _joined(files: list[File], hints: Hints) -> Table:
             empty.append(error)
     if not tables:
         raise empty[0]
+    hints.used.add("--rank")  # by each that holds data
     like = next(iter(tables.values()))
     every = [tables.get(file) or _tables.nothing(like, file.name) for file in files]
     return like if len(files) == 1 else _tables.join(every)

@@ -23,7 +23,7 @@ _REFUSED = {
     r"\A[cu]\t[^\t]+\t[^\t]+\t[\d|]+\t\w+:\d": "Kraken's list of reads; give its --report",
     r"\A# database options": "kraken2-inspect's list of a database; give a sample's report",
     r"^#?clade_name\t.*of_bases": "a MetaPhlAn profile of bases; give one of estimated reads",
-    r"^#?clade_name\t(?!.*of_reads).*relative_ab": "MetaPhlAn's percentages; run it with "
+    r"^#?clade_name\t(?!.*(reads|count)).*relative_ab": "MetaPhlAn's percentages; run it with "
     "-t rel_ab_w_read_stats",
     r"\Alabel\tnum.*\n[^\t]+\t\d+\t\d*[a-z_]": "a mothur list file; give its shared file",
     r"\Astatus\t.*\nassigned\t": "featureCounts' summary; give its table of counts",
