@@ -79,6 +79,11 @@ class Status(IntEnum):
     UNEQUAL_DEPTH = 28
     OUT_OF_REACH = 29
 
+    @classmethod
+    def _missing_(cls, value: object) -> "Status | None":
+        """A result's code is an array, which Python 3.13 does not look up."""
+        return next((status for status in cls if status == value), None)
+
     @property
     def word(self) -> str:
         """The status as tables show it."""

@@ -68,6 +68,13 @@ def test_every_status_is_explained():
     assert all(status.explanation.endswith(".") for status in jr.Status)
 
 
+@pytest.mark.quick
+def test_a_status_is_found_from_a_result_on_any_python():
+    assert jr.Status(jnp.int32(1)) is jr.Status(np.array(1)) is jr.Status.EMPTY
+    with pytest.raises(ValueError, match="999"):
+        jr.Status(jnp.int32(999))
+
+
 def test_importing_is_light_and_changes_nothing():
     script = """
 import sys, jaxrich as jr
