@@ -239,6 +239,7 @@ def test_each_draw_is_tuned_anew(key, replicates):
     assert 0 < np.sum(draws(lambdas) != draws(np.full(3, chosen))) < 25
 
 
+@pytest.mark.optimised  # unoptimised, L-BFGS does not finish on JAX 0.12.1
 @pytest.mark.parametrize("optimizer", [optax.lbfgs(), optax.adam(0.1)], ids=["lbfgs", "adam"])
 def test_any_optimizer_reaches_the_same_fit(replicates, optimizer):
     ours, newton = (
