@@ -230,6 +230,7 @@ def binary_files():
 def test_biom_qza_and_workbooks():
     for content in binary_files():
         assert cells(read(content)) == cells(read(gzip.compress(content))) == COUNTS
+    assert cells(read(biom_bytes(1), ignore="#2")) == {"x": COUNTS["x"]}
     with pytest.raises(jr.InputError, match="--sheet"):
         read(workbook(SHEET, SHEET))
     assert cells(read(workbook([["notes"]], SHEET), sheet=None)) == COUNTS

@@ -72,9 +72,8 @@ def as_meant(biom: Biom, hints: Hints) -> Table:
     if hints.samples == "columns":
         hints.used.add("--samples")
     if hints.ignore:
-        rows, left = (
-            set(hints.match(hints.ignore, x, rows=True)) for x in (table.samples, species)
-        )
+        rows = hints.match(hints.ignore, table.samples)  # which are the file's columns
+        left = set(hints.match(hints.ignore, species, rows=True))
         table = regroup(table, [None if i in left else x for i, x in enumerate(species)])
         table = table.select([row for row in range(len(table.samples)) if row not in rows])
     if hints.layout is None and (x := counts_of(table, "")).data.max(initial=0) == 1 and x.nnz > 1:
