@@ -42,7 +42,7 @@ class Column(int):
     @cached_property
     def distinct(self) -> int:
         """How many different cells it has."""
-        return int(np.count_nonzero(np.bincount(self.sheet.codes[:, self])))
+        return self.sheet.distinct(self)
 
     @property
     def is_unique(self) -> bool:

@@ -62,7 +62,7 @@ def meets(name: str, cells: Sequence[str], allowed: set[str]) -> np.ndarray:
     """Which cells of a column meet a condition. QIIME 2 exports the year 2019 as 2019.0."""
     plain = {x: x.removesuffix(".0") if is_number(x) else x for x in {*cells, *allowed}}
     there, wanted = dict.fromkeys(map(plain.__getitem__, cells)), {plain[x] for x in allowed}
-    for absent in sorted(wanted - there.keys()):
+    if (absent := min(wanted - there.keys(), default=None)) is not None:
         raise InputError(f"Column {name!r} never has {absent!r}; {suggest(absent, there)}")
     return np.array([plain[x] in wanted for x in cells])
 

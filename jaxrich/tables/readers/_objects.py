@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.counts import check_counts
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._interpret import from_sheet
 from jaxrich.tables.readers._sheet import ALL, Row, Sheet, as_text, build, clean
-from jaxrich.tables.readers._tables import checked, from_pairs
+from jaxrich.tables.readers._tables import checked, numbered
 from jaxrich.tables.readers.roles._counts import samples_in_rows
 from jaxrich.tables.table import Table, sparse
 
@@ -111,7 +111,8 @@ def _from_pairs(*both: Any) -> Table:
     abundance, species = np.broadcast_arrays(*(np.atleast_2d(check_counts(x)) * 1.0 for x in both))
     if species.ndim != 2:
         raise InputError("Frequencies for a table need one row for each sample.")
-    return from_pairs(_NAME, None, list(zip(abundance, species, strict=True)))
+    pairs = wrap(Frequencies, abundance, species * (abundance > 0))
+    return Table(_NAME, numbered(_NAME, None, len(species)), pairs=pairs)
 
 
 def _labels(index: pd.Index) -> list[str]:

@@ -88,6 +88,8 @@ class Sheet:
 
     def distinct(self, *columns: int) -> int:
         """How many different rows those columns have."""
+        if len(columns) == 1:
+            return int(np.count_nonzero(np.bincount(self.codes[:, columns[0]])))
         key = np.zeros(len(self.codes), np.int64)
         for i in columns:
             key = np.unique(key * len(self.words) + self.codes[:, i], return_inverse=True)[1]

@@ -18,10 +18,11 @@ Names = Sequence[str] | None
 def from_matrix(name: str, counts: Any, samples: Names, species: Names) -> Table:
     """A table whose unnamed samples are numbered from 1."""
     named = None if species is None else tuple(species)
-    return Table(name, _numbered(name, samples, counts.shape[0]), counts, named)
+    return Table(name, numbered(name, samples, counts.shape[0]), counts, named)
 
 
-def _numbered(name: str, samples: Names, count: int) -> tuple[str, ...]:
+def numbered(name: str, samples: Names, count: int) -> tuple[str, ...]:
+    """The samples' names; without any, the table's for one and numbers for several."""
     return tuple(samples or ([name] if count == 1 else map(str, range(1, count + 1))))
 
 
@@ -45,13 +46,15 @@ def from_pairs(name: str, samples: Names, rows: Sequence[Any], **more: Any) -> T
     pairs = np.zeros((2, len(rows), max((len(k) for k, _ in rows), default=0)))
     for row, (k, f) in enumerate(rows):
         pairs[:, row, : len(k)] = k, f * (k > 0)
-    return Table(name, _numbered(name, samples, len(rows)), pairs=wrap(Frequencies, *pairs), **more)
+    return Table(name, numbered(name, samples, len(rows)), pairs=wrap(Frequencies, *pairs), **more)
 
 
-def regroup(table: Table, names: Sequence[str | None], among: Names = None) -> Table:
+def regroup(table: Table, names: Sequence[str | None]) -> Table:
     """With a new name for each species, or None to leave it out. Those of one name are added."""
     kept = {i: name for i, name in enumerate(names) if name is not None}
-    place = {x: i for i, x in enumerate(dict.fromkeys(among or kept.values()))}
+    place = {x: i for i, x in enumerate(dict.fromkeys(kept.values()))}
+    if len(place) == len(names):
+        return replace(table, species=tuple(place))
     moves = np.array([list(kept), [place[name] for name in kept.values()]], int)
     summing = sparse((np.ones(len(kept)), tuple(moves)), shape=(len(names), len(place)))
     return replace(table, counts=sparse(counts_of(table, "") @ summing), species=tuple(place))
@@ -69,7 +72,7 @@ def nothing(like: Table, name: str) -> Table:
 
 def join(tables: Sequence[Table]) -> Table:
     """Several files as one table, matched by species name. A file of units is one group."""
-    from scipy.sparse import vstack
+    from scipy.sparse import block_diag
 
     kinds = {(t.counts is None, t.incidence, t.tallied, t.pairs and t.open_class) for t in tables}
     if len(kinds) > 1:
@@ -86,8 +89,9 @@ def join(tables: Sequence[Table]) -> Table:
     elif any(t.species is None for t in tables):
         raise InputError("Files can be joined only if each names its species.")
     else:
-        names = own["species"] = tuple(dict.fromkeys(x for t in tables for x in t.species or ()))
-        own["counts"] = sparse(vstack([regroup(t, t.species or (), names).counts for t in tables]))
+        apart = from_matrix("", sparse(block_diag([t.counts for t in tables])), None, None)
+        merged = regroup(apart, [x for t in tables for x in t.species or ()])
+        own |= {"counts": merged.counts, "species": merged.species}
     own["metadata"] = {
         name: tuple(x for t in tables for x in t.metadata.get(name, ("",) * len(t.samples)))
         for name in dict.fromkeys(name for t in tables for name in t.metadata)

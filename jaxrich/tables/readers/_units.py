@@ -38,8 +38,8 @@ def apply_units(table: Table, units: Any) -> Table:
         table = replace(table, tallied=True)
     members = table.members(together=not table.tallied)
     sizes = dict(units) if isinstance(units, Mapping) else dict.fromkeys(members, units)
-    for name in sorted(sizes.keys() - members.keys()):
-        raise InputError(f"There is no site {name!r}; {suggest(str(name), members)}")
+    if unknown := sorted(sizes.keys() - members.keys()):
+        raise InputError(f"There is no site {unknown[0]!r}; {suggest(str(unknown[0]), members)}")
     for name, rows in members.items():
         size = sizes.get(name, None if table.tallied else len(rows))
         if not isinstance(size, int | np.integer) or size < 1:

@@ -28,7 +28,7 @@ def dialect(sheet: Sheet, hints: Hints) -> Sheet | None:
     body, above = sheet.take(counted), sheet.text(max(np.argmax(counted) - 1, 0), ALL)
     values = np.delete(body.values[body.codes], [-3, -1], axis=1)
     plain = counted.any() and not np.isnan(values).any() and body.among(-3, _CODE.fullmatch).all()
-    if not plain or np.any(values[:, 1] < values[:, 2]):
+    if not plain or np.any(values[:, 1] < values[:, 2]) or values[:, 0].max() > 1e6:
         return None
     header = ["%", "reads", "taxReads", "minimizers", "distinct"][: width - 3]
     if width > 8 and np.array_equal(values[:, 3:-1:2].sum(1), values[:, 1]):

@@ -21,10 +21,13 @@ __all__ = ["Plan", "assign"]
 def assign(plan: Plan) -> None:
     """Give a role to every column, and to every row that is not counted."""
     plan.records = plan.records if plan.signature else are_records(plan)
+    if plan.records:
+        plan_records(plan)
+        return
     try:
-        plan_records(plan) if plan.records else plan_counts(plan)
+        plan_counts(plan)
     except InputError as fault:
-        if plan.records or plan.signature or plan.hints.layout == "counts" or plan.hints.samples:
+        if plan.signature or plan.hints.layout == "counts" or plan.hints.samples:
             raise
         raise _or_records(Plan(plan.body, plan.hints), fault) from None
 

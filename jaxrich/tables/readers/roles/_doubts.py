@@ -65,8 +65,8 @@ class Items:
         self.names, self.values, self.species, self.columns = names, values, species, columns
         self.prose = species and (prose or _names.are_prose(names))
         self.low, self.high = values.min(1), values.max(1)
-        odd, firm = _names.manner(names)
-        self.odd, self.firm = odd & (not self.prose), bool(firm) and not self.prose
+        odd, firm = (np.zeros(len(names), bool), None) if self.prose else _names.manner(names)
+        self.odd, self.firm = odd, bool(firm)
         if self.firm and species and columns:
             for i in {*range(len(names))[:_LONGEST_END], *range(len(names))[-_LONGEST_END:]}:
                 self.odd[i] |= _names.only_looks_latin(names[i], self.low[i] >= 2)
