@@ -146,7 +146,7 @@ def _build(source: Any, options: Keywords, trial: bool) -> Table:
             table = _metadata.attach(table, _plain_sheet(options["metadata"], plain))
         except Doubt as doubt:  # no flag describes the metadata
             raise InputError(f"{doubt} Save the metadata as one table, under a header.") from None
-    table = replace(table, decimal=hints.decimal or table.decimal)
+    table = replace(table, decimal=hints.decimal) if hints.decimal else table
     table = _account_for(table, options, hints, was_read=isinstance(source, Table))
     # Records have met the conditions on their own columns already, line by line.
     if left := {k: x for k, x in hints.where.items() if f"--where {k}" not in hints.used}:
@@ -192,7 +192,7 @@ def _one(source: Any, hints: Hints) -> Table:
         table = lineage.at_one_rank(table, hints)
     if hints.rank and "--rank" not in hints.used:
         raise InputError(f"{table.name} has no lineages, and no column for --rank {hints.rank}.")
-    return replace(table, incidence=table.incidence or hints.layout == "incidence")
+    return replace(table, incidence=True) if hints.layout == "incidence" else table
 
 
 def _account_for(table: Table, given: Keywords, hints: Hints, *, was_read: bool) -> Table:

@@ -79,5 +79,6 @@ def as_meant(biom: Biom, hints: Hints) -> Table:
     if hints.layout is None and (x := counts_of(table, "")).data.max(initial=0) == 1 and x.nnz > 1:
         note = "It holds only presences, so it is incidence data; see --layout."
         table = noting(replace(table, incidence=True), note)
-    lineages = [known.get(x, "") for x in table.species or ()]
-    return at_one_rank(table, hints, lineages) if known else table
+    if not known:
+        return table
+    return at_one_rank(table, hints, [known.get(x, "") for x in table.species or ()])
