@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxrich.core.estimate import Estimate
     from jaxrich.core.frequencies import Frequencies
     from jaxrich.core.status import InputError, Status
+    from jaxrich.core.survey import Survey
     from jaxrich.estimators import (
         abundance,
         bpm,
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
         similarity,
     )
     from jaxrich.estimators.community import Community
-    from jaxrich.estimators.resampling import bootstrap
+    from jaxrich.estimators.resampling import bootstrap, delta
     from jaxrich.simulation import simulate, study
     from jaxrich.tables.comparisons import estimate_comparison
     from jaxrich.tables.curves import estimate_curves
@@ -56,6 +57,7 @@ __all__ = [
     "Frequencies",
     "InputError",
     "Status",
+    "Survey",
     "Table",
     "abundance",
     "batch",
@@ -64,6 +66,7 @@ __all__ = [
     "compare",
     "convex",
     "curves",
+    "delta",
     "distance_matrix",
     "distributions",
     "diversity",
@@ -102,6 +105,8 @@ _HOMES = {
     "Frequencies": "core.frequencies",
     "InputError": "core.status",
     "Status": "core.status",
+    "Survey": "core.survey",
+    "delta": "estimators.resampling",
     "Table": "tables.table",
     "batch": "core.batching",
     "bootstrap": "estimators.resampling",

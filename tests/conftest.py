@@ -54,46 +54,20 @@ LONG = (
     "test_the_known_faults[f1",
     "test_the_known_faults[f2",
     "test_a_folder_of_each_release_resumes_unless_its_function_has_changed[1",
-)
-
-
-# Further cases of what other tests already cover. They would take CI too near its time limit.
-SLOW = (
     "test_every_abundance_method_copes",
     "test_bootstrap_repeats_the_tuning",
-    "test_real_data[polyps_low-10-jeffreys",
-    "test_real_data[scrapie",
-    "test_real_data[polyps_high-10-jeffreys",
-    "test_real_data[traffic-7-jeffreys",
+    *(f"test_real_data[{x}-10-jeffreys" for x in ("polyps_low", "polyps_high")),
+    *(f"test_real_data[{x}" for x in ("scrapie", "traffic-7-jeffreys")),
     "test_three_moments_agree_with_quadrature[reciprocal",
-    "test_notebook[4_papers",
     "test_summaries_agree_with_arviz_at_twenty_moments",
     "test_durot_table_3[microbial",
     "test_each_option_of_a_method_changes_what_it_computes[replicates-penalized",
-    *(
-        f"{test}[{command} t.csv --metadata m.csv {flags}"
-        for test in (
-            "test_a_flag_changes_the_output_or_is_refused",
-            "test_no_number_ends_in_a_traceback",
-        )
-        for command, flags in (
-            ("compare", "--by group --measure evenness"),
-            ("diversity", "--measure evenness"),
-            ("similarity", "--index beta"),
-        )
-    ),
     "test_check_gpu_runs_both_branches[bpm",
-    *(f"test_what_values_betray_is_left_out_or_asked_about[{x}" for x in ("a co", "the mean")),
-    "test_each_chunk_function_exports_for_cuda[bpm",
-    "test_each_chunk_function_exports_for_cuda[convex-robustness",
-    "test_each_chunk_function_exports_for_cuda[penalized-wide",
-    "test_an_ok_interval_is_possible[replicates-penalized",
+    *(f"test_each_chunk_function_exports_for_cuda[{x}" for x in ("bpm", "convex-robustness")),
 )
 
 
 def pytest_itemcollected(item):
-    if item.name.startswith(SLOW):
-        item.add_marker("slow")
     if item.name.startswith(LONG):
         item.add_marker("long")
     if item.name.startswith(QUICK):

@@ -5,9 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from support import approx
-from test_contract import ABUNDANCE, DESIGN, SPECIES, TREE, frequencies, replicates, tips
+from test_contract import ABUNDANCE, DESIGN, KEY, SPECIES, TREE, frequencies, replicates, tips
+from test_contract import CASES as CONTRACT
 
 import jaxrich as jr
+from jaxrich.estimators import registry
 
 DATA, TOTAL = frequencies(SPECIES[0]), float(ABUNDANCE @ SPECIES[0])
 BOTH, TIPS = replicates(SPECIES[0]), tips(SPECIES[0])
@@ -66,11 +68,11 @@ CASES = {
     "likelihood": (lambda x: jr.likelihood.penalized(BOTH, 400 * x, x, x**2, x), [1, 2]),
     "lognormal likelihood": (lambda x: jr.likelihood.poisson_lognormal(DATA, 1 - x, x), [0.1, 2]),
 }
-FIRST = ("good_toulmin", "curve", "diversity", "expected, size", "Community.hill")
+FIRST = ("good_toulmin", "curve", "diversity", "expected, size", "expected, sigma")
 
 
 @pytest.mark.parametrize(
-    "name", [x if x in FIRST else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
+    "name", [x if x in FIRST else pytest.param(x, marks=pytest.mark.long) for x in CASES]
 )
 def test_a_gradient_is_the_slope_on_one_side_at_least(name):
     """At a kink the two sides differ, and at an edge there is only one; but there is no jump."""
@@ -82,3 +84,49 @@ def test_a_gradient_is_the_slope_on_one_side_at_least(name):
         sides = [side for side in sides if np.isfinite(side)]
         assert any(gradient == approx(side, rel=1e-3, abs=1e-3) for side in sides), (x, sides)
         assert np.ptp(sides) <= 1 + abs(gradient), (x, sides)
+
+
+DRAWN = {
+    "individuals": lambda x: (
+        jr.simulate.individuals(KEY, jr.Community.lognormal(30, x), 90).observed
+    ),
+    "units": lambda x: jr.simulate.units(KEY, ZIPF, 9, per_unit=x).total,
+    "pair": lambda x: jr.simulate.pair(KEY, jr.Community.zipf(9, x), ZIPF, 50).abundance[0, 0],
+    "gamma_poisson": lambda x: jr.simulate.gamma_poisson(KEY, 50, x, 1.0).count(1),
+    "ensemble": lambda x: jr.ensemble.community(KEY, frequencies(x * SPECIES[0])).species.sum(),
+}
+
+
+@pytest.mark.parametrize(
+    "name", [x if x == "individuals" else pytest.param(x, marks=pytest.mark.long) for x in DRAWN]
+)
+def test_a_draw_has_no_slope_and_spoils_no_other(name):
+    def loss(x, weight):
+        return weight * DRAWN[name](x)
+
+    for derivative in (jax.grad, jax.jacfwd):
+        by_draw, by_weight = jax.jit(derivative(loss, (0, 1)))(1.0, 2.0)
+        assert np.isnan(by_draw) and by_weight == DRAWN[name](1.0)
+
+
+KEYED = [k for k, x in CONTRACT.items() if registry.takes_key(x.function) and "phylo" not in k]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", [*KEYED, "penalized.fit", "penalized.profile_interval"])
+def test_what_comes_from_draws_or_a_search_has_no_slope_of_zero(name):
+    case = CONTRACT[name]
+
+    def fields(species):
+        result = registry.call(case.function, KEY, case.data(species), case.options)._asdict()
+        names = {"se", "lower", "upper", "p_value", "error"} & result.keys() or {"estimate"}
+        return [result[x] for x in sorted(names)]
+
+    slopes = jax.jit(lambda x: jax.jvp(fields, (x,), (x,))[1])(SPECIES[0])
+    assert all(np.isnan(x).all() for x in slopes)
+
+
+def test_a_gradient_is_not_taken_for_an_empty_sample():
+    gradient = jax.grad(lambda x: jr.abundance.chao1(x).estimate)(DATA)
+    assert gradient.species[0] == approx(1 + 61 / 27, rel=0.01)
+    assert np.isnan(gradient.count(1)) and "Gradient" in repr(gradient)

@@ -2,7 +2,15 @@
 
 import os
 import time
-from functools import partial
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from importlib.metadata import entry_points
+from importlib.util import find_spec
+from pathlib import Path
+from pkgutil import iter_modules
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import jax
@@ -11,15 +19,21 @@ import numpy as np
 import jaxrich as jr
 from jaxrich.core import platform
 
+_DRIVER = Path("/proc/driver/nvidia")
+
 
 def run_check(options: dict[str, Any]) -> int:
-    """Print whether the results agree, and the timings. Gives 1 if any differ."""
-    first, cpu, sets = jax.devices()[0], jax.devices("cpu")[0], options.get("sets", 256)
+    """Print whether the results agree, and the timings. Gives 1 if any differ, or a GPU is idle."""
+    sets, names = options.get("sets", 256), [*_calls(), *_WHOLE]
     if not 1 <= sets <= 10**6:
         raise jr.InputError(f"--sets must be from 1 to 1,000,000, not {sets}.")
-    if unknown := set(options.get("only", ())) - set(_calls()):
-        raise jr.InputError(f"There is no call {min(unknown)}; choose from {', '.join(_calls())}.")
+    if unknown := set(options.get("only", ())) - set(names):
+        raise jr.InputError(f"There is no call {min(unknown)}; choose from {', '.join(names)}.")
     print(f"jaxrich {jr.__version__}, JAX {jax.__version__}")
+    if fault := _why_no_gpu():
+        print(f"The GPU cannot be used, so nothing was checked: {fault}")
+        return 1
+    first, cpu = jax.devices()[0], jax.devices("cpu")[0]
     print(f"{first.device_kind} beside {platform.cores()} CPU cores")
     print(f"XLA_FLAGS={os.environ.get('XLA_FLAGS', '')}")
     if first.platform == "cpu":
@@ -29,27 +43,90 @@ def run_check(options: dict[str, Any]) -> int:
     print(f"{'call':22}{'sets':>7}{'compile s':>11}{'device s':>10}{'CPU s':>10}{'difference':>12}")
     agreed = True
     with jax.enable_x64():
-        keys = jax.random.split(jax.random.key(0), sets)
-        data = jax.device_get(
-            jax.vmap(lambda key: jr.simulate.convex(key, 800, 1.1, width=100))(keys)
-        )
-        for name, (function, share, tolerance) in _calls().items():
-            if name not in options.get("only", [name]):
-                continue
-            count = max(sets // share, 1)
-            inputs = jax.tree.map(lambda x, n=count: x[:n], (keys, data))
-            ours, compiling, seconds = _timed(function, inputs, first, "gpu")
-            theirs, _, cpu_seconds = _timed(function, inputs, cpu, "cpu")
-            both_absent = np.isnan(ours) & np.isnan(theirs)
-            difference = np.max(
-                np.where(both_absent | (ours == theirs), 0, np.abs(ours / theirs - 1))
-            )
+        for name in (name for name in names if name in options.get("only", names)):
+            run, count, tolerance = _trial(name, sets)
+            ours, compiling, seconds = _timed(run, first, "gpu")
+            theirs, _, cpu_seconds = _timed(run, cpu, "cpu")
+            same = (np.isnan(ours) & np.isnan(theirs)) | (ours == theirs)
+            difference = np.max(np.where(same, 0, np.abs(ours / theirs - 1)))
             agreed &= bool(difference <= tolerance)
             line = f"{name:22}{count:7}{compiling:11.1f}{seconds:10.4f}{cpu_seconds:10.4f}"
             line += f"{difference:12.1e}"
             print(line + "  DIFFERS" * (not difference <= tolerance), flush=True)
     print("The results agree." if agreed else "Some results differ; please report this.")
+    if first.platform == "cpu":
+        print("No GPU was checked.")
     return int(not agreed)
+
+
+def _why_no_gpu() -> str:
+    """What is wrong, if there are signs of a GPU that JAX does not use."""
+    try:
+        if jax.devices()[0].platform != "cpu":
+            return ""
+    except RuntimeError as error:
+        return str(error)
+    if jax.config.values["jax_platforms"] == "cpu":
+        return ""
+    if plugins := _plugins():
+        return (
+            f"JAX's plugin {', '.join(plugins)} is installed, but found no device. Check the "
+            "driver with nvidia-smi, and any message above."
+        )
+    if _DRIVER.exists():
+        return "there is an NVIDIA driver, but JAX has no plugin for it; install jaxrich[cuda]."
+    return ""
+
+
+def _plugins() -> list[str]:
+    """JAX finds them by their entry points, and in the namespace package ``jax_plugins``."""
+    names = {each.name for each in entry_points(group="jax_plugins")}
+    if package := find_spec("jax_plugins"):
+        names |= {each.name for each in iter_modules(package.submodule_search_locations)}
+    return sorted(names)
+
+
+def _trial(name: str, sets: int) -> tuple[Callable[[], Callable[[], Any]], int, float]:
+    """What prepares a call on the default device, the data sets in it, and its tolerance."""
+    if name in _WHOLE:
+        return lambda: partial(_WHOLE[name], sets), sets, 1e-4
+    function, share, tolerance = _calls()[name]
+    count = max(sets // share, 1)
+    inputs = jax.tree.map(lambda x: x[:count], _samples(sets))
+
+    def prepare() -> Callable[[], Any]:
+        placed = jax.device_put(inputs, platform.devices()[0])
+        return partial(jax.jit(jax.vmap(function)), *placed)
+
+    return prepare, count, tolerance
+
+
+@cache
+def _samples(sets: int) -> Any:
+    keys = jax.random.split(jax.random.key(0), sets)
+    data = jax.vmap(lambda key: jr.simulate.convex(key, 800, 1.1, width=100))(keys)
+    return keys, jax.device_get(data)
+
+
+def _table(sets: int) -> np.ndarray:
+    """From samples to a frame, in chunks that are sized to the device."""
+    frame = jr.estimate(_samples(sets)[1], ["chao1", "convex_bootstrap"], draws=100, progress=False)
+    return frame["upper"].to_numpy()
+
+
+def _study(sets: int) -> np.ndarray:
+    """In a folder, begun and then extended."""
+    cells = jr.study.grid(richness=[200, 400], nu=1.3)
+    study = jr.study.Study(jr.simulate.convex, cells, ["chao1"], traced=["richness"], batch=16)
+    with TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*was begun with a batch")
+        for replicates in (-(-sets // 2), sets):
+            results = jr.study.run(replace(study, replicates=replicates), folder, progress=False)
+        assert results is not None
+        return results.summary["rmse"].to_numpy()
+
+
+_WHOLE = {"table": _table, "study": _study}
 
 
 def _calls() -> dict[str, tuple[Any, int, float]]:
@@ -69,11 +146,12 @@ def _calls() -> dict[str, tuple[Any, int, float]]:
     }
 
 
-def _timed(function: Any, inputs: Any, device: Any, branch: str) -> tuple[np.ndarray, float, float]:
+def _timed(prepare: Any, device: Any, branch: str) -> tuple[np.ndarray, float, float]:
+    """The results, what a first call takes beyond a second, and the second's time."""
     with jax.default_device(device), platform.target(branch):
-        inputs, start = jax.device_put(inputs, device), time.perf_counter()
-        program = jax.jit(jax.vmap(function)).lower(*inputs).compile()
-        compiling = time.perf_counter() - start
-        jax.block_until_ready(program(*inputs))
-        start = time.perf_counter()
-        return np.asarray(program(*inputs)), compiling, time.perf_counter() - start
+        run, seconds = prepare(), []
+        for _ in range(2):
+            start = time.perf_counter()
+            results = np.asarray(run())
+            seconds.append(time.perf_counter() - start)
+    return results, max(seconds[0] - seconds[1], 0), seconds[1]

@@ -192,7 +192,7 @@ def study(parser: Any) -> None:
     _add_methods(parser, "add methods")
     _options(parser, (name for name in registry.options() if name not in _TREE))
     add("--batch", type=int, metavar="N", help="data sets at once on a CPU; a GPU takes several")
-    add("--memory", type=float, metavar="GB", help="for each device (default: 1, or 60%% of a GPU)")
+    add("--memory", type=float, metavar="GB", help="for each device (default: 1, or 45%% of a GPU)")
     add(
         "--chunk-size", type=int, metavar="N", help="replicates per stored chunk (default: by time)"
     )
@@ -270,10 +270,9 @@ def reading(parser: Any, layouts: tuple[str, ...]) -> None:
     )
     add(
         "--where",
-        type=_condition,
         action="append",
         metavar="COLUMN=A,B",
-        help="keep the samples that match; repeatable",
+        help="keep the samples that match; also !=, <, <=, > and >=, in quotes; repeatable",
     )
     add("--replicates", action="store_true", help="all samples are replicates of one community")
     add("--header", type=_yes_no, metavar="yes|no", help="whether the first row is a header")
@@ -345,13 +344,6 @@ def _units(text: str) -> Any:
         }
     except ValueError:
         raise argparse.ArgumentTypeError("write 12, or north=12,south=17, or first") from None
-
-
-def _condition(text: str) -> tuple[str, list[str]]:
-    if "=" not in text:
-        raise argparse.ArgumentTypeError("write COLUMN=VALUE, or COLUMN=A,B")
-    name, values = text.split("=", 1)
-    return name.strip(), _list(str)(values)
 
 
 def _yes_no(text: str) -> bool:

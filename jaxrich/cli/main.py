@@ -66,6 +66,9 @@ def run() -> NoReturn:
     """The ``jaxrich`` program."""
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
+    # JAX would reserve three quarters of a GPU at once, even to summarise a file.
+    if sys.argv[1:2] not in (["study"], ["check-gpu"]):
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     code = main(cache=True)
     if code in (130, _LOST_HOST):
         os._exit(code)  # a normal exit would wait for the computation in hand, or for that host

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import socket
 import sys
 import warnings
 from dataclasses import replace
@@ -11,17 +10,18 @@ from typing import Any
 
 import jax
 
+from jaxrich.cli.cluster import join
 from jaxrich.cli.tables import save
 from jaxrich.core.platform import cores
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.simulation import study
-from jaxrich.simulation._hosts import restore_sigterm
 from jaxrich.tables.digest import digest
 
 
 def run_study(options: dict[str, Any]) -> None:
     """Run or resume, print a digest of the summary, and draw it."""
+    options["out"] = os.path.expanduser(options["out"])
     _start_devices(options)
     name = options["name"]
     if name.lower().endswith(".toml") and not Path(name).is_file():
@@ -58,37 +58,6 @@ def _start_devices(options: dict[str, Any]) -> None:
     if "devices" in options or not told:
         with contextlib.suppress(RuntimeError):  # JAX has started already
             jax.config.update("jax_num_cpu_devices", options.get("devices", cores()))
-    cluster = [options.get(name) for name in ("coordinator", "processes", "process_id")]
-    if cluster == [None] * 3:
-        return
-    address, processes, number = cluster
-    if not address or processes is None or number is None or not 0 <= number < processes:
-        raise InputError(
-            "Several hosts need --coordinator, --processes, and a --process-id from 0."
-        )
-    host, _, port = address.rpartition(":")
-    if not (host and port.isdecimal() and 0 < int(port) < 2**16):
-        raise InputError(
-            f"--coordinator needs a host and a port, such as node0:7000, not {address}."
-        )
-    if number == 0:
-        _require_free(host, int(port))
-    # JAX would otherwise listen on every interface, and probe for a cluster.
-    jax.distributed.initialize(
-        address,
-        processes,
-        number,
-        coordinator_bind_address=address,
-        cluster_detection_method="deactivate",
-    )
-    restore_sigterm()
-
-
-def _require_free(host: str, port: int) -> None:
-    """JAX crashes if it cannot listen."""
-    host = host.strip("[]")
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        socket.create_server((host, port), family=family).close()
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"Process 0 cannot listen at --coordinator: {error}.") from None
+    flags = [options.get(name) for name in ("coordinator", "processes", "process_id")]
+    if flags != [None] * 3:
+        join(*flags)

@@ -17,7 +17,6 @@ from jaxrich.estimators import registry
 from jaxrich.tables.examples import example
 from jaxrich.tables.output import explanations, render, render_matrix
 from jaxrich.tables.readers import read, reading_keywords
-from jaxrich.tables.readers._hints import flag
 from jaxrich.tables.table import Table, labels
 
 _LOOK = ("color_by", "plot_size", "dpi")
@@ -33,19 +32,18 @@ def run_table(options: dict[str, Any]) -> None:
     out, picture, matrix = (
         _destination(options.pop(x, None), inputs) for x in ("out", "plot", "matrix")
     )
-    if matrix and matrix in (out, picture):
-        raise InputError("--matrix needs a file of its own.")
+    written = [path.resolve() for path in (out, picture, matrix) if path]
+    if len(set(written)) < len(written):
+        raise InputError("Each of --out, --plot and --matrix needs a file of its own.")
     form = options.pop("format", None) or {".csv": "csv", ".json": "json"}.get(
         out.suffix.lower() if out else "", "table"
     )
     kind = options.pop("plot_kind", None)
     look = {name: options.pop(name) for name in _LOOK if name in options}
-    _check_plot(picture, out, kind, options.get("methods", ()), look)
+    _check_plot(picture, kind, options.get("methods", ()), look)
 
     if bool(files) == ("example" in options):
         raise InputError("Give a file to read, or an --example such as traffic, and not both.")
-    if "where" in options:
-        options["where"] = _conditions(options["where"])
     reading = {name: options.pop(name) for name in reading_keywords() if name in options}
     try:
         table = read(files or example(options.pop("example")), **reading)
@@ -68,7 +66,7 @@ def run_table(options: dict[str, Any]) -> None:
         with atomic(out) as stream:
             stream.write(render(frame, form).encode(errors="backslashreplace"))
     else:
-        sys.stdout.write(render(frame, form))
+        _write(render(frame, form), form)
     if matrix:
         with atomic(matrix) as stream:
             stream.write(distances.encode(errors="backslashreplace"))
@@ -91,33 +89,40 @@ def save(figure: Any, path: Path, dpi: float = 110) -> None:
         figure.savefig(stream, format=path.suffix[1:].lower(), dpi=dpi)
 
 
-def _conditions(given: list[tuple[str, list[str]]]) -> dict[str, list[str]]:
-    conditions = dict(given)
-    for name, values in given:
-        if values != conditions[name]:
-            both = flag("where", [f"{name}={values[0]}", *values[1:], *conditions[name]])
-            raise InputError(f"--where {name} is given twice; to keep either, give {both}.")
-    return conditions
+def _write(text: str, form: str) -> None:
+    """CSV and JSON are UTF-8 in any locale, as in a file. A table is for the user's terminal."""
+    if form == "table" or not hasattr(sys.stdout, "buffer"):
+        sys.stdout.write(text)
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
 
 
 def _destination(name: str | None, inputs: list[str]) -> Path | None:
     """Checked before the work, so that none is lost to a mistyped path."""
     if name is None or name == "-":
         return None
-    path = Path(name)
+    path = Path(os.path.expanduser(name))
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"Cannot write {name}: name a file in a folder that exists.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"Cannot write {name}: permission denied.")
-    if path.exists() and any(os.path.exists(x) and path.samefile(x) for x in inputs):
+    if path.is_file() and any(_is_same(path, x) for x in inputs):
         raise InputError(f"{name} is also an input, and would be lost; write to another file.")
     return path
 
 
-def _check_plot(
-    picture: Path | None, out: Path | None, kind: str | None, methods: Any, look: dict[str, Any]
-) -> None:
-    if picture and (picture.suffix.lower() not in (".png", ".pdf", ".svg") or picture == out):
+def _is_same(path: Path, source: str) -> bool:
+    """Whether the readers would open this very file for that input."""
+    try:
+        there = os.stat(sys.stdin.fileno() if source == "-" else os.path.expanduser(source))
+    except (OSError, ValueError):
+        return False
+    return os.path.samestat(path.stat(), there)
+
+
+def _check_plot(picture: Path | None, kind: str | None, methods: Any, look: dict[str, Any]) -> None:
+    if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError("--plot needs a file of its own, ending in .png, .pdf or .svg.")
     for name in [*["plot_kind"] * bool(kind), *look] if not picture else ():
         raise InputError(f"--{name.replace('_', '-')} needs a file to draw in: give --plot.")

@@ -1,3 +1,3 @@
 """Data types, statuses, intervals, batching and numerics."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -3,27 +3,30 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
+from numbers import Real
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
+from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.mapping import vectorized
 from jaxrich.core.platform import (
     bytes_needed,
     compiler_options,
     here,
+    largest_that_fits,
     memory,
     only_here,
     whole_memory,
     workers,
 )
 from jaxrich.core.shapes import RandomKey
-from jaxrich.core.staging import Computation, Staged, stage
-from jaxrich.core.status import OUT_OF_MEMORY, InputError
-from jaxrich.core.tracing import require_at_least
+from jaxrich.core.staging import KEPT_PROGRAMS, Computation, Staged, stage
+from jaxrich.core.status import OUT_OF_MEMORY, InputError, NeedsFloat64, is_out_of_memory
+from jaxrich.core.tracing import is_too_large, require_at_least
 
 _CHUNK_CELLS = 2**18
 
@@ -47,6 +50,7 @@ def batch(
     Args:
         function: ``function(data)``, or ``function(key, data)`` if a key is given.
         data: Any pytree of arrays, such as ``Frequencies`` or keys, with a row per data set.
+            Or a list of single samples, or of numbers.
         key: Data set i gets ``fold_in(key, i)``, whatever the chunk size.
         chunk_size: The most data sets computed at once.
         progress: Called with the number of data sets in each finished chunk.
@@ -57,7 +61,9 @@ def batch(
         [168. 106.]
     """
     require_at_least(1, chunk_size=chunk_size)
-    data = jax.tree.map(lambda x: x if _is_key(x) else np.asarray(x), data)
+    data = jax.tree.map(lambda x: x if _is_key(x) else np.asarray(x), _stacked(data))
+    if any(map(is_too_large, jax.tree.leaves(data))):
+        raise NeedsFloat64("A batch of whole numbers beyond 2**31")
     lengths = {len(leaf) if leaf.ndim else 0 for leaf in jax.tree.leaves(data)}
     if len(lengths) != 1 or 0 in lengths:
         raise InputError("Every array in a batch needs the same leading axis, of length 1 or more.")
@@ -65,6 +71,22 @@ def batch(
     chunks = -(-length // (chunk_size * workers())) * workers()
     size = -(-length // chunks)
     return _map_chunks(function, data, np.arange(length), key, size, progress)
+
+
+def _stacked(data: Any) -> Any:
+    """A list of single samples, or of numbers, as one batch. Any other pytree is a batch."""
+    if isinstance(data, list | tuple | range) and len(data) and not hasattr(data, "_fields"):
+        if all(isinstance(x, Frequencies) and x.species.ndim == 1 for x in data):
+            return Frequencies.stack(list(data))
+        if all(isinstance(x, Real) for x in data):
+            return np.array(data)
+    for part in jax.tree.leaves(data, is_leaf=lambda x: hasattr(x, "species")):
+        if hasattr(part, "species") and np.ndim(part.species) == 1 and not isinstance(part, tuple):
+            raise InputError(
+                f"A batch needs a leading axis of data sets, and this {type(part).__name__} is one "
+                "data set; stack several with jax.tree.map, or with Frequencies.stack."
+            )
+    return data
 
 
 def map_rows(
@@ -99,44 +121,58 @@ def _map_chunks(
 ) -> Any:
     """:func:`batch` in chunks of ``size``, where row i is data set ``numbers[i]``.
 
-    The chunks shrink until they fit the ``budget``.
+    The chunks shrink until they fit the ``budget``, and again if the device runs out all the same.
     """
     x64 = jax.config.values["jax_enable_x64"]
 
     def one(key: RandomKey | None, number: Array, data: Any) -> Any:
         return function(data) if key is None else function(jax.random.fold_in(key, number), data)
 
-    def arguments(start: int) -> tuple[Any, ...]:
+    def arguments(start: int, size: int) -> tuple[Any, ...]:
         # The last chunk repeats its final row, so that one compilation serves all.
         rows = np.minimum(np.arange(start, start + size), len(numbers) - 1)
         return staged.constants, key, numbers[rows], jax.tree.map(lambda leaf: leaf[rows], data)
 
+    @cache
+    def program(size: int) -> Any:
+        with only_here():
+            return chunks.function.lower(*arguments(0, size)).compile()
+
+    def needs(size: int) -> int:
+        return chunks.memory(size, program(size))
+
+    def compute(compiled: Any, size: int, start: int) -> Any:
+        with jax.enable_x64(x64):  # the setting is local to a thread
+            whole = jax.device_get(compiled(*arguments(start, size)))
+        return jax.tree.map(lambda leaf: leaf[: len(numbers) - start], whole)
+
     with only_here():
         staged = stage(one, key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
-        chunks = _chunks(staged.computation, tuple(compiler_options(hasty=hasty).items()))
-        while True:
-            program = chunks.function.lower(*arguments(0)).compile()
-            needed = 0 if budget == math.inf else chunks.memory(size, program)
-            if size == 1 or needed <= budget:
-                break
-            size = 1 << max(int(size * budget / needed).bit_length() - 1, 0)
-    if needed > whole_memory():
-        raise InputError(OUT_OF_MEMORY)
-    starts = range(0, len(numbers), size)
+    chunks = _chunks(staged.computation, tuple(compiler_options(hasty=hasty).items()))
+    if budget < math.inf:
+        fitting = largest_that_fits(needs, size, budget)
+        size = size if fitting == size else 1 << (fitting.bit_length() - 1)
+        if needs(size) > whole_memory():
+            raise InputError(OUT_OF_MEMORY)
 
-    def compute(start: int) -> Any:
-        with jax.enable_x64(x64):  # the setting is local to a thread
-            return jax.device_get(program(*arguments(start)))
-
-    parts, pool = [], ThreadPoolExecutor(workers())
-    try:
-        for start, part in zip(starts, pool.map(compute, starts), strict=True):
-            parts.append(part)
-            if progress:
-                progress(min(size, len(numbers) - start))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(numbers)], *parts)
+    parts, done = [], 0
+    while done < len(numbers):
+        pool = ThreadPoolExecutor(workers())
+        try:
+            starts = range(done, len(numbers), size)
+            for part in pool.map(partial(compute, program(size), size), starts):
+                parts.append(part)
+                count = min(size, len(numbers) - done)
+                done += count
+                if progress:
+                    progress(count)
+        except RuntimeError as error:
+            if size == 1 or not is_out_of_memory(error):
+                raise
+            size //= 2
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
 
 def _is_key(value: Any) -> bool:
@@ -161,4 +197,4 @@ class _Chunks:
         return self.needs[size]
 
 
-_chunks = lru_cache(maxsize=128)(_Chunks)
+_chunks = lru_cache(maxsize=KEPT_PROGRAMS)(_Chunks)

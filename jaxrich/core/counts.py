@@ -47,7 +47,7 @@ def _are_shares(values: np.ndarray) -> bool:
 
 
 def tally_dense(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's distinct positive counts, and how many species have each, padded with zeros."""
+    """Each row's distinct positive counts, and how many species have each, padded with none."""
     rows = counts.reshape(int(np.prod(counts.shape[:-1])), counts.shape[-1])
     # Narrow integers sort several times faster.
     ordered = rows.astype(np.int32 if rows.max(initial=0) < 2**31 else np.int64, order="C")
@@ -78,4 +78,6 @@ def _runs(ordered: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarr
     filled = np.arange(max(widths.max(initial=0), 1)) < widths[:, None]
     abundance, species = np.zeros(filled.shape), np.zeros(filled.shape)
     abundance[filled], species[filled] = ordered[first], length
+    # Padding repeats the largest count, as in ``frequencies.filled``.
+    np.maximum.accumulate(np.maximum(abundance, 1), axis=1, out=abundance)
     return abundance, species

@@ -15,6 +15,8 @@ from jaxrich.core.shapes import Codes, Values
 from jaxrich.core.status import InputError, Status
 
 Result = TypeVar("Result")
+#: No sample can show that it saw less than one part in so many.
+_MOST_UNSEEN = 100
 # With these statuses there is no number to report.
 VOID = (
     Status.EMPTY,
@@ -116,9 +118,28 @@ def report(
     return seal(Estimate(observed, estimate, se, lower, upper, status), "observed")
 
 
+def verified(result: Estimate, floor: ArrayLike) -> Array:
+    """The status of a result that :func:`report` did not make, by the same promise.
+
+    A limit may be NaN, for none. ``floor`` is what is known to be there, or NaN if it is no total.
+    """
+    estimate, lower, upper = (jnp.asarray(x, float) for x in (result[1], *result[3:5]))
+    status, floor = jnp.asarray(result.status, jnp.int32), jnp.asarray(floor, float)
+    status = jnp.where((status >= 0) & (status < len(Status)), status, Status.INVALID.value)
+    outside = (lower > estimate) | (upper < estimate) | _below(floor, lower) | (result.se < 0)
+    return flag(
+        status,
+        (~jnp.isfinite(estimate), Status.UNDEFINED),
+        (_below(floor, estimate), Status.BELOW_OBSERVED),
+        (outside, Status.IMPOSSIBLE_INTERVAL),
+        (jnp.isinf(upper) | (estimate > _MOST_UNSEEN * floor), Status.UNINFORMATIVE),
+        (lower == upper, Status.NARROW_INTERVAL),
+    )
+
+
 def runs_away(observed: Array, estimate: Array) -> Array:
     """Whether an estimate says that under 1% was seen, which no sample can show."""
-    return ~(estimate <= 100 * observed)
+    return ~(estimate <= _MOST_UNSEEN * observed)
 
 
 def tails(level: float) -> tuple[float, float]:

@@ -47,12 +47,23 @@ class Pairs:
         if not all(map(is_concrete, arrays)) or not self.species.ndim:
             return f"{name}(abundance={self.abundance!r}, species={self.species!r})"
         abundance, species = map(np.asarray, arrays)
+        if self._is_a_gradient():
+            slopes = np.array2string(species, precision=4, threshold=12)
+            return (
+                f"<Gradient of {name}: .species has the slope for each pair of the data, {slopes}>"
+            )
         if species.ndim > 1:
             return f"<{name} of {' × '.join(map(str, species.shape[:-1]))} data sets>"
         counts = abundance.reshape(len(species), -1 if len(species) else 1).T
         totals = " and ".join(f"{x:,.7g}" for x in counts @ species)
         first = ", ".join(f"{species @ (counts.sum(0) == k):.4g}" for k in (1, 2, 3))
         return f"<{name} of {species @ counts.any(0):,.7g} species in {totals}; f = {first}, …>"
+
+    def _is_a_gradient(self) -> bool:
+        """A gradient has the form of its data, but zeros in place of their abundances."""
+        if not (is_concrete(self.abundance) and is_concrete(self.species)):
+            return False
+        return not np.any(np.asarray(self.abundance)) and bool(np.any(np.asarray(self.species)))
 
     def __len__(self) -> int:
         """The data sets of a batch; of one data set, its pairs."""
@@ -86,6 +97,7 @@ class Frequencies(Pairs):
     """``species[i]`` species were each seen ``abundance[i]`` times.
 
     Pairs may come in any order and repeat. A pair with no species or no abundance is padding.
+    Our own padding has no species, but an abundance that is safe to divide by or take the log of.
     Leading axes are batches, for ``jax.vmap``. For incidence data the abundance is the number of
     sampling units that hold the species.
     """
@@ -114,7 +126,7 @@ class Frequencies(Pairs):
             [1. 2. 5.] [3. 1. 1.]
         """
         if isinstance(counts, jax.core.Tracer):
-            return cls(counts, counts != 0)
+            return filled(cls(counts, counts != 0))
         return cls(*tally_dense(check_counts(counts)))
 
     @classmethod
@@ -150,7 +162,11 @@ class Frequencies(Pairs):
             [3. 1. 1. 0. 0.]
         """
         extra = [(0, 0)] * (self.species.ndim - 1) + [(0, width - self.species.shape[-1])]
-        return jax.tree.map(lambda array: jnp.pad(array, extra), self)
+        # On the host where it can be, since JAX would compile for each width.
+        xp: Any = np if is_concrete(self.abundance) and is_concrete(self.species) else jnp
+        abundance, species = xp.asarray(self.abundance), xp.asarray(self.species)
+        top = xp.broadcast_to(_largest(abundance, species, xp), (*species.shape[:-1], extra[-1][1]))
+        return type(self)(xp.concatenate([abundance, top], axis=-1), xp.pad(species, extra))
 
     def _in_a_common_width(self) -> Self:
         """Padded on the host to a power of two, so that few widths need compiling."""
@@ -178,7 +194,9 @@ class Frequencies(Pairs):
             >>> print(data.count(1))
             3.0
         """
-        return jnp.where(self.abundance == abundance, self.species, 0).sum(-1)
+        return self._unless_a_gradient(
+            jnp.where(self.abundance == abundance, self.species, 0).sum(-1)
+        )
 
     def to_dense(self, width: int) -> Array:
         """The numbers of species seen 1, 2, …, ``width`` times.
@@ -191,7 +209,27 @@ class Frequencies(Pairs):
         match = self.abundance[..., None, :] == jnp.arange(
             1, width + 1, dtype=self.abundance.dtype
         ).reshape(*[1] * (self.abundance.ndim - 1), -1, 1)
-        return jnp.where(match, self.species[..., None, :], 0).sum(-1)
+        return self._unless_a_gradient(jnp.where(match, self.species[..., None, :], 0).sum(-1))
+
+    def _unless_a_gradient(self, species: Array) -> Array:
+        """NaN for a gradient, which lacks its abundances: a 0 would pass for a slope."""
+        return species * jnp.nan if self._is_a_gradient() else species
+
+
+def filled(data: P) -> P:
+    """With the largest count as the abundance of any pair that has none, or no species beyond it.
+
+    A plain sum over the pairs may then take logs or divide, and a plain maximum is right too.
+    """
+    top, absent = _largest(data.abundance, data.species), data.abundance == 0
+    idle = absent | ((data.species == 0) & (data.abundance > top))
+    species = jnp.where(absent & ~jnp.isnan(data.species), 0, data.species)
+    return wrap(type(data), jnp.where(idle, top, data.abundance), species)
+
+
+def _largest(abundance: Array, species: Array, xp: Any = jnp) -> Array:
+    """The largest count of any species, or 1."""
+    return xp.max(xp.where(species > 0, abundance, 1), axis=-1, keepdims=True, initial=1)
 
 
 def common_width(width: int) -> int:
@@ -204,13 +242,14 @@ def screen(data: Frequencies) -> tuple[Frequencies, Array]:
     if not isinstance(data, Frequencies):
         raise TypeError(
             "Expected Frequencies: use Frequencies.from_counts for one count per species, "
-            "or Frequencies.from_dense for frequencies of counts."
+            "or Frequencies.from_dense for frequencies of counts. Of a Survey, give its "
+            ".abundance or .incidence."
         )
     if data.species.ndim != 1:
         raise InputError(
             f"Expected one data set but got shape {data.species.shape}: use jax.vmap for a batch."
         )
-    data = data.pad(max(len(data.species), 1))
+    data = data if len(data.species) else data.pad(1)
     abundance, species = lax.stop_gradient(data.abundance), data.species
     legal = is_count(abundance)
     valid = jnp.all((legal | (species == 0)) & (species >= 0) & jnp.isfinite(species))

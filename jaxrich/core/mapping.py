@@ -13,12 +13,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jaxrich.core.platform import DRAWS_MEMORY, by_platform
+from jaxrich.core.platform import by_platform, draws_memory
 from jaxrich.core.tracing import rule
 
 
-def mapped(function: Callable[[Any], Any], inputs: Any, *, cpu: int, each: float = 1) -> Any:
-    """``vmap`` in groups of ``cpu`` on a CPU, elsewhere of as many as fit at ``each`` bytes."""
+def mapped(function: Callable[[Any], Any], inputs: Any, *, cpu: int, each: float | None = 1) -> Any:
+    """``vmap`` in groups of ``cpu`` on a CPU, elsewhere of as many as fit at ``each`` bytes.
+
+    If ``each`` is None, as for a user's function, the groups are of ``cpu`` everywhere.
+    """
     return in_groups(vectorized(function), inputs, cpu=cpu, each=each)
 
 
@@ -34,7 +37,7 @@ def vectorized(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 def in_groups(
-    function: Callable[[Any], Any], inputs: Any, *, cpu: int, each: float = 1, axis: int = 0
+    function: Callable[[Any], Any], inputs: Any, *, cpu: int, each: float | None = 1, axis: int = 0
 ) -> Any:
     """:func:`mapped`, for a function that takes a whole group along its first or last ``axis``."""
     length = jax.tree.leaves(inputs)[0].shape[axis]
@@ -54,7 +57,8 @@ def in_groups(
             lambda x: lax.slice_in_dim(_join(axis, x), 0, length, axis=axis), result
         )
 
-    narrow, wide = (min(size, length) for size in (cpu, max(int(DRAWS_MEMORY // each), 1)))
+    fitting = cpu if each is None else max(int(draws_memory() // each), 1)
+    narrow, wide = min(cpu, length), min(fitting, length)
     if narrow == wide:
         return in_turn(wide, inputs)
     return by_platform(inputs, cpu=partial(in_turn, narrow), accelerator=partial(in_turn, wide))

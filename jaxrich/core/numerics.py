@@ -22,6 +22,11 @@ def log(value: Array) -> Array:
     return jnp.log(jnp.where(value > 0, value, 1))
 
 
+def least_weight(like: Array) -> float:
+    """What stands for a weight too small for this precision: its species is never met."""
+    return 4 * float(jnp.finfo(like.dtype).tiny)
+
+
 def pinned(value: Array, exact: Array) -> Array:
     """The ``exact`` value at an edge, with the gradient of the formula that reaches it."""
     return lax.stop_gradient(exact) + (value - lax.stop_gradient(value))

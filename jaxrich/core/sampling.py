@@ -9,13 +9,28 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxrich.core import solve
-from jaxrich.core.frequencies import Frequencies, is_count
+from jaxrich.core.frequencies import Frequencies, filled, is_count
+from jaxrich.core.limits import MOST_DRAWN, WHOLE_IN_FLOAT32, at_most
 from jaxrich.core.mapping import anywhere
-from jaxrich.core.numerics import divide
+from jaxrich.core.numerics import divide, least_weight
 from jaxrich.core.random import binomial, gamma, multinomial, poisson
 from jaxrich.core.shapes import Flag, RandomKey
 
 _BLOCK, _LANES = 256, 32
+#: In float32, rounding misplaces about one count in ten million species.
+_SPECIES_IN_FLOAT32 = 10**6
+#: How far rounding may have moved the weight that is left for a lane's last species.
+_DRIFT = 0.1
+
+
+def can_draw(species: Any) -> Array | bool:
+    """Whether so many species can be taken in turn."""
+    return at_most(MOST_DRAWN, species, "species to draw", in_float32=_SPECIES_IN_FLOAT32)
+
+
+def can_count(size: Any, what: str) -> Array | bool:
+    """Whether so many individuals or units can be counted exactly."""
+    return at_most(2**53, size, what, in_float32=WHOLE_IN_FLOAT32)
 
 
 class _Tally(NamedTuple):
@@ -47,7 +62,7 @@ class _Tally(NamedTuple):
     def result(self, legal: Array) -> Frequencies:
         """NaN if the pairs ran out, which estimators report as ``INVALID``."""
         fits = legal & (self.used <= len(self.species))
-        return Frequencies(self.abundance, jnp.where(fits, self.species, jnp.nan))
+        return filled(Frequencies(self.abundance, jnp.where(fits, self.species, jnp.nan)))
 
 
 def collect(
@@ -59,8 +74,9 @@ def collect(
         counts = draw(jax.random.fold_in(key, block), (_BLOCK,))
         return tally.add(jnp.where(block * _BLOCK + jnp.arange(_BLOCK) < species, counts, 0))
 
-    blocks = jnp.ceil(jnp.nan_to_num(species, posinf=0) / _BLOCK).astype(int)
-    return solve.count(0, blocks, add, _Tally.empty(width, species.dtype)).result(species >= 0)
+    legal = (species >= 0) & can_draw(species)
+    blocks = jnp.ceil(jnp.where(legal, species, 0) / _BLOCK).astype(int)
+    return solve.count(0, blocks, add, _Tally.empty(width, species.dtype)).result(legal)
 
 
 def gamma_poisson(
@@ -113,6 +129,7 @@ def individuals(
     deck = _Deck.of(weights, species)
     totals = deck.weights @ deck.hands()
     legal = deck.legal & is_count(size) & ((totals.sum() > 0) | (size == 0))
+    legal &= can_count(size, "individuals")
 
     def deal(turn: Array, state: _Deal) -> _Deal:
         own, last = deck.dealt(turn)
@@ -122,7 +139,11 @@ def individuals(
 
     left = multinomial(jax.random.fold_in(key, 0), jnp.where(legal, size, 0), totals)
     start = _Deal(left, totals, _Tally.empty(width, totals.dtype))
-    return solve.count(0, deck.turns, deal, start).tally.result(legal)
+    end = solve.count(0, deck.turns, deal, start)
+    # Each lane's weight should now be used up. What rounding left went to its last species.
+    last_turns = (deck.ends[-1] - 1 - jnp.arange(_LANES)) // _LANES
+    is_true = jnp.all(jnp.abs(end.weight) <= _DRIFT * deck.dealt(last_turns)[0])
+    return end.tally.result(legal & is_true)
 
 
 def presences(
@@ -130,7 +151,7 @@ def presences(
 ) -> Frequencies:
     """The frequencies of independent binomial counts, for rows of species with equal chances."""
     deck = _Deck.of(chances, species)
-    legal = deck.legal & is_count(units) & jnp.all(chances <= 1)
+    legal = deck.legal & is_count(units) & jnp.all(chances <= 1) & can_count(units, "units")
 
     def deal(turn: Array, tally: _Tally) -> _Tally:
         trials = jnp.where(legal, units, 0)
@@ -150,7 +171,9 @@ class _Deck(NamedTuple):
     def of(cls, weights: Array, species: Array) -> "_Deck":
         weights, species = lax.stop_gradient((weights, species))
         legal = jnp.all(jnp.isfinite(weights) & (weights >= 0) & is_count(species))
-        species = jnp.where(legal & (weights > 0), species, 0).astype(int)
+        present = weights > least_weight(weights)
+        legal &= can_draw(jnp.where(present, species, 0).sum())
+        species = jnp.where(legal & present, species, 0).astype(int)
         weights, species = lax.sort((jnp.where(legal, weights, 0), species), num_keys=1)
         return cls(weights, jnp.cumsum(species), legal)
 

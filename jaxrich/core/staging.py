@@ -2,7 +2,8 @@
 
 ``jit`` knows a function by its identity, so it goes on using whatever the function read when it was
 first traced. Here a function is traced on every call and known by what it computes. One that has
-changed is a new program, and one that has not finds its old compilation.
+changed is a new program, and one that has not finds its old compilation. The arrays and numbers
+that it reads are arguments of that program, so new values of them are no change.
 """
 
 from collections.abc import Hashable
@@ -11,8 +12,13 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Var, jaxpr_as_fun
+
+#: How many of users' compiled functions to keep. Each holds hundreds of memory maps, of which
+#: Linux allows a process 65,530.
+KEPT_PROGRAMS = 32
 
 
 @dataclass(frozen=True)
@@ -41,10 +47,29 @@ def stage(function: Any, *arguments: Any) -> Staged:
     """Trace a function for arguments of these shapes."""
     # The lambda is new each time, so JAX has no earlier trace of it.
     closed, results = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
-    computation = Computation(_Outline(closed.jaxpr), jax.tree.structure(results), closed.jaxpr)
+    jaxpr, numbers = _without_numbers(closed.jaxpr)
+    computation = Computation(_Outline(jaxpr), jax.tree.structure(results), jaxpr)
     # JAX may read a NumPy array in place, and after the call has returned.
     constants = [x if isinstance(x, jax.Array) else np.array(x) for x in closed.consts]
-    return Staged(constants, computation)
+    return Staged(constants + numbers, computation)
+
+
+def _without_numbers(jaxpr: Jaxpr) -> tuple[Jaxpr, list[np.ndarray]]:
+    """With each literal of its own steps as a further constant; and their values."""
+    variables, numbers = [], []
+
+    def lifted(atom: Any) -> Any:
+        kind = atom.aval
+        if not isinstance(atom, Literal) or not jnp.issubdtype(kind.dtype, jnp.number):
+            return atom
+        variables.append(Var(kind))
+        numbers.append(np.array(atom.val, kind.dtype))
+        return variables[-1]
+
+    steps = [step.replace(invars=list(map(lifted, step.invars))) for step in jaxpr.eqns]
+    results = list(map(lifted, jaxpr.outvars))
+    constants = [*jaxpr.constvars, *variables]
+    return jaxpr.replace(constvars=constants, eqns=steps, outvars=results), numbers
 
 
 class _Outline:

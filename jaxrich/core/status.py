@@ -36,6 +36,14 @@ class Question(InputError):
         return Question(self.doubt + other, *([x[i] for i in kept] for x in self.args[1:]))
 
 
+class NeedsFloat64(InputError, TypeError):
+    """Work whose answer would be noise in float32."""
+
+    def __str__(self) -> str:
+        remedy = "run jax.config.update('jax_enable_x64', True) before making the data"
+        return f"{self.args[0]} needs float64: {remedy}."
+
+
 OUT_OF_MEMORY = "There is not enough memory; lower --draws, or use fewer samples or points."
 
 
@@ -78,6 +86,7 @@ class Status(IntEnum):
     OUT_OF_RANGE = 27
     UNEQUAL_DEPTH = 28
     OUT_OF_REACH = 29
+    IMPOSSIBLE_INTERVAL = 30
 
     @classmethod
     def _missing_(cls, value: object) -> "Status | None":
@@ -107,7 +116,10 @@ _EXPLANATIONS = {
     Status.FALLBACK: "A frequency that the formula divides by is zero, so its fall-back was used.",
     Status.UNDEFINED: "The method has no value for these frequencies.",
     Status.ZERO_COVERAGE: "Every rare species is a singleton, so the estimated coverage is zero.",
-    Status.BELOW_OBSERVED: "The formula gives fewer species than were seen; do not use it.",
+    Status.BELOW_OBSERVED: (
+        "The formula gives fewer species than were seen; do not use it. To bootstrap a statistic "
+        'that is no richness, give resample="individuals" or "units".'
+    ),
     Status.UNBOUNDED: "The likelihood keeps rising with richness; there is at most a lower limit.",
     Status.NOT_CONVERGED: "The solver stopped without proving its answer optimal.",
     Status.GRID_EDGE: "The best value is at the edge of the range searched; widen the range.",
@@ -135,6 +147,10 @@ _EXPLANATIONS = {
     Status.OUT_OF_REACH: (
         "One individual or unit already has more coverage than was asked for; the row is for "
         "that one, and not at the coverage asked for."
+    ),
+    Status.IMPOSSIBLE_INTERVAL: (
+        "The limits, as they were computed, do not hold the estimate, or allow fewer species than "
+        "were seen."
     ),
     Status.POOR_FIT: "The counts contradict the method's model; prefer another method.",
     Status.UNINFORMATIVE: (

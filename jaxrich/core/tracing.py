@@ -1,18 +1,22 @@
 """Helpers for what happens while a function is traced."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import update_wrapper, wraps
 from types import MethodType
 from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxrich.core.options import F
-from jaxrich.core.status import InputError
+from jaxrich.core.status import InputError, NeedsFloat64
 
 _axes = jax.make_user_context(default_value=frozenset())
+_returned: ContextVar[list[Any] | None] = ContextVar("returned", default=None)
 
 
 def compiled(*static: str, padded: bool = True) -> Callable[[F], F]:
@@ -41,7 +45,8 @@ class _Padding:
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         options = {name: _widened(x) for name, x in options.items()}
-        return self.__wrapped__(*map(_widened, arguments), **options)
+        with _deliberate_nans():
+            return _noted(self.__wrapped__(*map(_widened, arguments), **options))
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("lower", "trace", "eval_shape", "clear_cache"):
@@ -56,7 +61,41 @@ class _Padding:
 
 
 def _widened(value: Any) -> Any:
+    if is_too_large(value):
+        return np.asarray(value, float)[()]
     return value._in_a_common_width() if hasattr(value, "_in_a_common_width") else value
+
+
+def is_too_large(value: Any) -> bool:
+    """Whether it holds whole numbers on the host that JAX's 32-bit mode would wrap around."""
+    if not isinstance(value, int | np.integer | np.ndarray) or jax.config.values["jax_enable_x64"]:
+        return False
+    array = np.asarray(value)
+    if array.dtype.kind not in "iu":
+        return False
+    return not np.array_equal(array, array.astype(jax.dtypes.canonicalize_dtype(array.dtype)))
+
+
+def _deliberate_nans() -> Any:
+    """NaN is how a result says that it has no such number, so ``debug_nans`` must let it out."""
+    return jax.debug_nans(False) if jax.config.values["jax_debug_nans"] else nullcontext()
+
+
+@contextmanager
+def our_results() -> Iterator[list[Any]]:
+    """A list that gains whatever our functions return, to tell that from a user's own result."""
+    results: list[Any] = []
+    token = _returned.set(results)
+    try:
+        yield results
+    finally:
+        _returned.reset(token)
+
+
+def _noted(result: Any) -> Any:
+    if (results := _returned.get()) is not None:
+        results.append(result)
+    return result
 
 
 def sheltered(function: F) -> F:
@@ -70,7 +109,8 @@ def sheltered(function: F) -> F:
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
         if not jax.sharding.get_abstract_mesh().explicit_axes:
-            return function(*arguments, **options)
+            with _deliberate_nans():
+                return _noted(function(*arguments, **options))
         leaves, structure = jax.tree.flatten((arguments, options))
 
         def of_arrays(arrays: dict[int, Array]) -> Any:
@@ -88,14 +128,16 @@ def sheltered(function: F) -> F:
 def rule(function: F) -> F:
     """With standard promotion, and a note of how the arguments vary under ``shard_map``.
 
-    A custom rule needs this for itself, since it is traced after its function has returned.
+    Products keep all their digits, where a GPU would round float32 to ten bits. A custom rule needs
+    this for itself, since it is traced after its function has returned.
     """
 
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
         arrays = (x for x in jax.tree.leaves((arguments, options)) if isinstance(x, Array))
         axes = _axes.value.union(*map(_varies_over, arrays))
-        with jax.numpy_dtype_promotion("standard"), _axes(axes):
+        precision = jax.default_matmul_precision("highest")
+        with jax.numpy_dtype_promotion("standard"), precision, _axes(axes):
             return function(*arguments, **options)
 
     return cast(F, call)
@@ -123,10 +165,7 @@ def _varies_over(value: Any) -> frozenset[Any]:
 def require_float64(array: Array, name: str) -> None:
     """Refuse float32 in a function whose answer would be noise in it."""
     if array.dtype != jnp.float64:
-        raise TypeError(
-            f"{name} needs float64: run jax.config.update('jax_enable_x64', True) "
-            "before making the data."
-        )
+        raise NeedsFloat64(name)
 
 
 def require_at_least(minimum: int, **values: int) -> None:

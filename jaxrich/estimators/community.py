@@ -1,5 +1,6 @@
 """A community whose truths are known."""
 
+import math
 from typing import Any, Self
 
 import jax
@@ -12,11 +13,16 @@ from jaxtyping import Float
 from jaxrich.core import solve
 from jaxrich.core.estimate import is_void
 from jaxrich.core.frequencies import Frequencies, canonical
-from jaxrich.core.numerics import divide, expm1_over, log, log1p_over
+from jaxrich.core.limits import MOST_ROWS, at_most, require_scalars
+from jaxrich.core.numerics import divide, expm1_over, least_weight, log, log1p_over
 from jaxrich.core.shapes import Counts, Scalar, ScalarLike, Values, ValuesLike
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators._assemblage import Sample
+
+#: With more, float32 cannot tell the top quantiles apart.
+_QUANTILES_IN_FLOAT32 = 10**5
+_NEGLIGIBLE, _HUGE = 1e-5, 2.0**64
 
 
 class Community:
@@ -56,6 +62,7 @@ class Community:
             >>> print(jr.Community.even(40))
             <Community of 40 species, 40 at order 2>
         """
+        require_scalars(richness=richness)
         return cls(np.ones(1), [richness])
 
     @classmethod
@@ -66,6 +73,7 @@ class Community:
             >>> print(jr.Community.lognormal(300, 1.5))
             <Community of 300 species, 47.72 at order 2>
         """
+        require_scalars(sigma=sigma)
         return cls._from_logs(sigma * ndtri(_quantiles(richness)), jnp.greater_equal(sigma, 0))
 
     @classmethod
@@ -76,6 +84,7 @@ class Community:
             >>> print(jr.Community.gamma(300, 0.5))
             <Community of 300 species, 101.4 at order 2>
         """
+        require_scalars(shape=shape)
         legal = jnp.greater(shape, 0)
         return cls._from_logs(_log_gamma(_quantiles(richness), jnp.where(legal, shape, 1.0)), legal)
 
@@ -87,6 +96,7 @@ class Community:
             >>> print(np.round(jr.Community.zipf(3).weights, 3))
             [0.545 0.273 0.182]
         """
+        require_scalars(exponent=exponent)
         return cls._from_logs(exponent * -np.log(_ranks(richness)), jnp.greater_equal(exponent, 0))
 
     @classmethod
@@ -115,7 +125,9 @@ class Community:
 
     @classmethod
     def _from_logs(cls, logs: Any, legal: Array) -> Self:
-        return cls(jnp.where(legal, jax.nn.softmax(logs), jnp.nan))
+        weights = jax.nn.softmax(logs)
+        # A weight that rounded to zero would be padding, and its species would be lost.
+        return cls(jnp.where(legal, jnp.maximum(weights, least_weight(weights)), jnp.nan))
 
     @property
     def richness(self) -> Scalar:
@@ -126,26 +138,37 @@ class Community:
     def shares(self) -> Float[Array, "*batch rows"]:
         """The share of all individuals that belong to one species of each row."""
         legal = jnp.all((self.weights >= 0) & (self.species >= 0), axis=-1, keepdims=True)
-        total = jnp.sum(self.weights * self.species, axis=-1, keepdims=True)
-        return jnp.where(legal, divide(self.weights, total), jnp.nan)
+        # So that their total does not overflow float32. A power of two changes no digit.
+        huge = jnp.max(self.weights, axis=-1, keepdims=True) > _HUGE
+        weights = jnp.where(huge, self.weights / _HUGE, self.weights)
+        total = jnp.sum(weights * self.species, axis=-1, keepdims=True)
+        return jnp.where(legal, divide(weights, total), jnp.nan)
 
     @compiled()
     def hill(self, order: ValuesLike = 1.0) -> Values:
-        """(Σ p^q)^(1/(1 − q)), in the shape of ``order`` (Hill 1973).
+        """(Σ p^q)^(1/(1 − q)), in the shape of ``order`` after any batch (Hill 1973).
+
+        It is NaN at an order so near 0 that weights too small for the precision would count.
 
         Example:
             >>> print(np.round(jr.Community([2, 1, 1]).hill(np.array([0.0, 1, 2])), 3))
             [3.    2.828 2.667]
         """
+        if self.weights.ndim > 1:
+            return jax.vmap(lambda one: one.hill(order))(self)
         shares = self.shares
         logs, mass = log(shares), shares * self.species
+        least = least_weight(shares)
+        lost = jnp.where((self.weights > 0) & (self.weights <= least), self.species, 0).sum()
 
         def one(order: Scalar) -> Scalar:
             delta, near = 1 - order, jnp.abs(1 - order) < 0.01
             far = logsumexp(order * logs + log(self.species), where=mass != 0)
             small = jnp.where(near, delta, 0)
             close = log1p_over(mass @ expm1_over(-logs, small), small)
-            return jnp.exp(jnp.where(near, close, far / jnp.where(near, 1, delta))) + 0 * mass.sum()
+            number = jnp.exp(jnp.where(near, close, far / jnp.where(near, 1, delta)))
+            unknown = (order != 0) & (lost > _NEGLIGIBLE * jnp.exp(far - order * math.log(least)))
+            return jnp.where(unknown & (lost > 0), jnp.nan, number + 0 * mass.sum())
 
         return jnp.vectorize(one)(jnp.asarray(order, float))
 
@@ -157,11 +180,14 @@ class Community:
             >>> print(f"{jr.Community.even(10).coverage(20):.3f}")
             0.878
         """
+        if self.weights.ndim > 1:
+            return jax.vmap(lambda one: one.coverage(size))(self)
         shares = self.shares
+        log_missed = jnp.log1p(-jnp.where(shares >= 1, 0, shares))
 
         def one(size: Scalar) -> Scalar:
-            missed = jnp.where(shares < 1, jnp.exp(size * log(1 - shares)), size == 0)
-            return jnp.where(size >= 0, 1 - (shares * self.species) @ missed, jnp.nan)
+            seen = jnp.where(shares >= 1, size > 0, -jnp.expm1(size * log_missed))
+            return jnp.where(size >= 0, jnp.sum(shares * self.species * seen), jnp.nan)
 
         return jnp.vectorize(one)(jnp.asarray(size, float))
 
@@ -199,12 +225,18 @@ def _ranks(richness: int) -> np.ndarray:
         raise InputError(
             "This family has a row for each species, so its richness cannot be traced."
         )
+    require_scalars(richness=richness)
+    at_most(MOST_ROWS, richness, "species in a family with a row for each")
     require_at_least(1, richness=richness)
     return np.arange(1.0, richness + 1)
 
 
 def _quantiles(richness: int) -> np.ndarray:
-    return 1 - (_ranks(richness) - 0.5) / richness
+    ranks = _ranks(richness)
+    at_most(
+        MOST_ROWS, richness, "species at a family's quantiles", in_float32=_QUANTILES_IN_FLOAT32
+    )
+    return 1 - (ranks - 0.5) / richness
 
 
 @compiled()

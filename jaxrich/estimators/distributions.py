@@ -40,33 +40,61 @@ class _ZeroTruncated(Distribution):
             setattr(self, name, array)
         super().__init__(arrays[0].shape, validate_args=validate_args)
 
-    def _parameters(self, shape: tuple[int, ...]) -> list[Array]:
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """That of the parameters. ``vmap`` adds an axis to them, and not to ``batch_shape``."""
+        return jnp.broadcast_shapes(*(jnp.shape(getattr(self, x)) for x in self.arg_constraints))
+
+    def _parameters(self, shape: tuple[int, ...] | None = None) -> list[Array]:
+        shape = self._shape if shape is None else shape
         return [jnp.broadcast_to(getattr(self, name), shape) for name in self.arg_constraints]
 
-    @validate_sample
+    def _at(self, value: ValuesLike) -> tuple[Array, list[Array], Array]:
+        """Counts, the parameters and ``log_seen``, in one shape."""
+        shape = jnp.broadcast_shapes(jnp.shape(value), self._shape)
+        counts = jnp.broadcast_to(jnp.asarray(value, float), shape)
+        return counts, self._parameters(shape), jnp.broadcast_to(self.log_seen, shape)
+
     def log_prob(self, value: ValuesLike) -> Values:
         """The log chance of each count."""
-        shape = jnp.broadcast_shapes(jnp.shape(value), self.batch_shape)
-        counts = jnp.broadcast_to(jnp.asarray(value, float), shape)
-        logs = type(self)._law.log_chance(jnp.maximum(counts, 1), *self._parameters(shape))
-        return jnp.where(counts >= 1, logs - jnp.broadcast_to(self.log_seen, shape), -jnp.inf)
+        is_precise = _laws.suits(type(self)._law, value)
+        return jnp.where(is_precise, self._log_prob(jnp.asarray(value, float)), jnp.nan)
+
+    @validate_sample
+    def _log_prob(self, value: Array) -> Values:
+        counts, parameters, log_seen = self._at(value)
+        logs = type(self)._law.log_chance(jnp.maximum(counts, 1), *parameters) - log_seen
+        return jnp.where(counts >= 1, logs, -jnp.inf)
+
+    def cdf(self, value: ValuesLike) -> Values:
+        """The chance of each count or fewer."""
+        counts, parameters, log_seen = self._at(value)
+        whole = jnp.where(jnp.isinf(counts), 1, jnp.maximum(jnp.floor(counts), 1))
+        chance = 1 - type(self)._law.above(whole, *parameters) * jnp.exp(-log_seen)
+        return jnp.select([counts < 1, counts == jnp.inf], [0.0, 1.0], jnp.clip(chance, 0, 1))
 
     @property
     def log_seen(self) -> Values:
         """The log chance that the untruncated count is not zero."""
-        return type(self)._law.log_seen(*self._parameters(self.batch_shape))
+        return type(self)._law.log_seen(*self._parameters())
 
     @property
     def mean(self) -> Values:
         """The mean count of a species that was seen."""
-        return type(self)._law.mean(*self._parameters(self.batch_shape)) * jnp.exp(-self.log_seen)
+        return type(self)._law.mean(*self._parameters()) * jnp.exp(-self.log_seen)
+
+    @property
+    def variance(self) -> Values:
+        """The variance of that count."""
+        whole = type(self)._law.variance(*self._parameters()) * jnp.exp(-self.log_seen)
+        return jnp.maximum(whole + self.mean**2 * jnp.expm1(self.log_seen), 0)
 
     def sample(self, key: RandomKey, sample_shape: tuple[int, ...] = ()) -> Array:
         """Exact draws, however seldom a species is seen."""
         key = (
             key if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
         )
-        return self._draw(key, *self._parameters(sample_shape + self.batch_shape)).astype(int)
+        return self._draw(key, *self._parameters((*sample_shape, *self._shape))).astype(int)
 
 
 class ZeroTruncatedPoisson(_ZeroTruncated):
@@ -177,6 +205,11 @@ class ZeroTruncatedBinomial(_ZeroTruncated):
         self, total_count: ArrayLike, probs: ArrayLike, *, validate_args: bool | None = None
     ) -> None:
         super().__init__(total_count, probs, validate_args=validate_args)
+
+    @constraints.dependent_property(is_discrete=True, event_dim=0)
+    def support(self) -> Any:
+        """From one unit to all."""
+        return constraints.integer_interval(1, self.total_count)
 
     @staticmethod
     def _draw(key: RandomKey, units: Array, chance: Array) -> Array:

@@ -25,6 +25,7 @@ from jaxrich.core.estimate import (
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide, expm1_over, log, pinned, sqrt
 from jaxrich.core.shapes import RandomKey, ScalarLike, ValuesLike
+from jaxrich.core.slopes import INTERVAL, unknown_slopes
 from jaxrich.core.solve import root
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
@@ -129,6 +130,7 @@ def evenness(
 
 
 @compiled("measure", "draws", "level")
+@unknown_slopes(*INTERVAL)
 def _bootstrap(
     key: RandomKey,
     data: Frequencies,
@@ -312,6 +314,7 @@ def _profile(
         seen = jnp.where(orders == 0, pinned(seen, sample.data.observed), seen)
         estimate = jnp.where(orders == 0, pinned(estimate, seen + sample.unseen), estimate)
         result = hill_result(seen, estimate, se, status, orders, level, (orders == 0) * 1.0, sample)
+        result = result._replace(lower=jnp.maximum(result.lower, jnp.minimum(result.estimate, 1)))
     else:
         status = flag(status, (is_small(sample), Status.SMALL_SAMPLE))
         limits = normal_interval(estimate, WIDENING * se, level)
@@ -328,6 +331,7 @@ def _index(index: str, numbers: Array, orders: tuple[float, ...]) -> Array:
 
 
 @compiled("order", "index", "draws", "level")
+@unknown_slopes(*INTERVAL)
 def _evenness(
     key: RandomKey | None,
     data: Frequencies,

@@ -3,7 +3,8 @@
 Each takes one data set and gives a scalar, differentiable in the frequencies and the parameters.
 All but :func:`penalized` are Σ f_k log P(k | k ≥ 1), which the fits maximise; that leaves out the
 ways to order the species. Invalid data or parameters give NaN. ``jr.distributions`` has the same
-laws for NumPyro, and ``jr.bpm.model`` is that model's posterior.
+laws for NumPyro, and ``jr.bpm.model`` is that model's posterior. In float32, all but the
+gamma-Poisson and geometric laws give NaN for a count above 10,000.
 """
 
 from typing import Any
@@ -155,4 +156,6 @@ def _mixed(law: _laws.Law, data: Frequencies, weights: Atoms, *parameters: Atoms
     cells = logsumexp(logs, axis=1, where=(shares != 0)[None])
     # An impossible count is no fault while no species has it.
     total = jnp.where((data.species > 0) | jnp.isfinite(cells), cells, 0) @ data.species
-    return jnp.where((status == Status.INVALID) | jnp.any(shares < 0), jnp.nan, total)
+    is_precise = _laws.suits(law, jnp.where(data.species > 0, data.abundance, 0))
+    legal = (status != Status.INVALID) & ~jnp.any(shares < 0) & is_precise
+    return jnp.where(legal, total, jnp.nan)

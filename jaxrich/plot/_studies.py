@@ -1,11 +1,13 @@
 """The figures of a study."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxrich.core.status import InputError
 from jaxrich.plot._style import COLOURS, label, legend, log_scale, panels, style
 from jaxrich.simulation.study import Results
 
@@ -15,6 +17,7 @@ _MISSES = {
     "upper_below_truth": "Upper limit below truth",
 }
 _MAX_ROWS = 24
+_MARK = "design: "
 
 
 def study(results: Results) -> dict[str, Figure]:
@@ -34,12 +37,15 @@ def study(results: Results) -> dict[str, Figure]:
         >>> results = jr.study.run(study)
         >>> jr.plot.study(results)["estimates"].savefig("estimates.png")
     """
+    published, results = results.published(), _marked(results)
     summary, design = results.summary, results.manifest["design"]
     columns = list(summary.columns[: summary.columns.get_loc("method")])
+    if not columns:
+        raise InputError("The design has no column to draw the results along.")
     first = [design["truth"]] if design["truth"] in columns else columns[:1]
     varied = [name for name in columns if summary[name].nunique() > 1] or first
     numeric = [name for name in varied if pd.api.types.is_numeric_dtype(summary[name])]
-    along = max(numeric or first, key=lambda name: summary[name].nunique())
+    along = max(numeric or varied, key=lambda name: summary[name].nunique())
     others = [name for name in varied if name != along]
 
     def settings(frame: pd.DataFrame) -> pd.DataFrame:
@@ -47,15 +53,7 @@ def study(results: Results) -> dict[str, Figure]:
             frame = frame.assign(method=(frame["method"] + " " + frame["statistic"]).str.strip())
         frame = frame if "truth" in frame else frame.assign(truth=frame[design["truth"]])
         rows = frame[others].to_dict("records") if others else [{}] * len(frame)
-        titles = [
-            ", ".join(
-                f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}"
-                for k, v in row.items()
-                if (not pd.isna(v) and not isinstance(v, str)) or len(others) == 1
-            )
-            for row in rows
-        ]
-        frame = frame.assign(setting_title=titles)
+        frame = frame.assign(setting_title=list(map(_title, rows)))
         return frame[frame["setting_title"].isin(frame["setting_title"].unique()[:_MAX_ROWS])]
 
     summary = settings(summary.assign(se_ratio=summary["median_se"] / summary["sd"]))
@@ -74,13 +72,40 @@ def study(results: Results) -> dict[str, Figure]:
         figures["standard_errors"] = _lines(summary, along, {"se_ratio": "Median SE / SD"}, 1)
     if summary["replicates"].sum() <= 1e6:
         figures["estimates"] = _spread(settings(results.replicates()).dropna(subset="truth"), along)
-    if len(published := results.published()):
+    if len(published):
         figures["published"] = _agreement(published)
     return figures
 
 
+def _marked(results: Results) -> Results:
+    """With a mark on each column of the design, which no result has, and lists in it as text."""
+    design = results.manifest["design"]
+    cells = [
+        {_MARK + name: str(x) if isinstance(x, list | dict) else x for name, x in cell.items()}
+        for cell in design["cells"]
+    ]
+    truth = _MARK + design["truth"] if isinstance(design["truth"], str) else None
+    marked = design | {"cells": cells, "truth": truth}
+    return replace(results, manifest=results.manifest | {"design": marked})
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.8g}" if isinstance(value, float) else str(value)
+
+
+def _title(setting: dict[str, Any]) -> str:
+    named = (f"{k.removeprefix(_MARK)} {_shown(x)}" for k, x in setting.items() if not pd.isna(x))
+    return ", ".join(named)
+
+
+def _levels(column: pd.Series) -> np.ndarray:
+    """Numbers by size, and text in the design's order."""
+    values = column.dropna().unique()
+    return np.sort(values) if pd.api.types.is_numeric_dtype(column) else np.asarray(values)
+
+
 def _needs_log(values: pd.Series) -> bool:
-    return values.max() >= 30 * values.min() > 0
+    return pd.api.types.is_numeric_dtype(values) and values.max() >= 30 * values.min() > 0
 
 
 def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: float) -> Figure:
@@ -93,14 +118,19 @@ def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: f
         axes, ((g, m) for g in groups for m in measures), strict=True
     ):
         for index, method in enumerate(methods):
-            part = rows[rows["method"] == method].sort_values(along)
-            each.plot(part[along], part[name], linewidth=1, markersize=4, **style(index))
+            part = rows[rows["method"] == method].dropna(subset=along)
+            if pd.api.types.is_numeric_dtype(part[along]):
+                part = part.sort_values(along)
+                each.plot(part[along], part[name], linewidth=1, markersize=4, **style(index))
+            else:
+                names = [label(_shown(x)) for x in part[along]]
+                each.plot(names, part[name], linestyle="", markersize=5, **style(index))
         # One wild method would otherwise flatten the rest.
         if name in ("sd", "rmse") and _needs_log(rows[name]):
             log_scale(each, "y")
         else:
             each.axhline(ideal, color="0.6", linewidth=0.8, zorder=0)
-        each.set(xlabel=label(along), ylabel=measures[name])
+        each.set(xlabel=label(along.removeprefix(_MARK)), ylabel=measures[name])
         each.set_title(title.replace("$", r"\$"), fontsize=9)
         if _needs_log(summary[along]):
             log_scale(each, "x")
@@ -115,7 +145,7 @@ def _spread(replicates: pd.DataFrame, along: str) -> Figure:
     )
     figure, axes = _grid(len(groups), None)
     for each, (title, rows) in zip(axes, groups, strict=True):
-        values = np.sort(rows[along].unique())
+        values = _levels(rows[along])
         for index, method in enumerate(methods):
             part = rows[rows["method"] == method]
             ratio = (part["estimate"] / part["truth"]).groupby(part[along])
@@ -129,10 +159,10 @@ def _spread(replicates: pd.DataFrame, along: str) -> Figure:
             each.plot(x, q[2], linestyle="", markersize=4, markerfacecolor="white", **look)
         every = -(-len(values) // 9)
         each.set_xticks(
-            np.arange(len(values))[::every], [f"{x:g}" for x in values[::every]], fontsize=8
+            np.arange(len(values))[::every], [label(_shown(x)) for x in values[::every]], fontsize=8
         )
         each.axhline(1, color="0.6", linewidth=0.8, zorder=0)
-        each.set_xlabel(label(along))
+        each.set_xlabel(label(along.removeprefix(_MARK)))
         each.set_title(title.replace("$", r"\$"), fontsize=9)
     figure.supylabel("Estimate / truth: median, 50% and 90%", fontsize=10)
     legend(figure, methods)

@@ -11,15 +11,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core import solve
+from jaxrich.core.frequencies import Frequencies, filled
 from jaxrich.core.mapping import mapped
 from jaxrich.core.options import parameters
 from jaxrich.core.status import InputError, Status
 from jaxrich.estimators import registry
-from jaxrich.simulation import _folder
+from jaxrich.estimators._own import checked_call
+from jaxrich.simulation import _folder, simulate
 from jaxrich.simulation._design import Estimator, Study, labelled
 from jaxrich.simulation._recheck import is_ours
 from jaxrich.simulation._truths import Column, with_community
+
+#: These keep a pair for each species, so one that was not found has an abundance of 0. A function
+#: may count on that, or may take its log.
+_WITH_ZEROS = (simulate.incidence, simulate.incidence_without_replacement)
 
 
 def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], dict[str, Array]]:
@@ -74,10 +80,11 @@ def chunk(
             raise
         fault = str(error).splitlines()[0].rstrip(".")
         raise InputError(f"The design does not suit its generator: {fault}.") from error
+    mend = getattr(study.generate, "func", study.generate) in _WITH_ZEROS
     found = [
         (Column(label, *names), fields)
         for label, method in labelled(study).items()
-        for names, fields in _apply(method, values, keys[:, 1], data, raw)
+        for names, fields in _apply(method, values, keys[:, 1], data, raw, mend)
     ]
     columns += [] if columns else [column for column, _ in found]
     if columns != [column for column, _ in found]:
@@ -86,7 +93,7 @@ def chunk(
 
 
 def _apply(
-    method: Estimator, values: Mapping[str, Any], keys: Array, data: Any, raw: bool
+    method: Estimator, values: Mapping[str, Any], keys: Array, data: Any, raw: bool, mend: bool
 ) -> list[tuple[tuple[str, str], dict[str, Array]]]:
     """Each statistic's name and kind, and its fields."""
     names: list[tuple[str, str]] = []
@@ -103,12 +110,25 @@ def _apply(
         if entry and not raw:
             result = entry.run(*item, **values)[0]
         else:
-            result = registry.call(method, *item, options)
+            result = _own(partial(registry.call, method, item[0], options=options), item[1], mend)
         named = result.items() if isinstance(result, Mapping) else [("", result)]
         names[:] = [(str(name), _kind(x)) for name, x in named]
         return [_fields(x) for _, x in named]
 
     return list(zip(names, mapped(one, (keys, data), cpu=width), strict=True))
+
+
+def _own(function: Callable[[Any], Any], data: Any, mend: bool) -> Any:
+    """A function's result, checked. To ``mend`` is to try filled data where it has no number."""
+    result = checked_call(function, data)
+    if not mend:
+        return result
+    second = checked_call(function, filled(data))
+
+    def either(first: Any, second: Any) -> Any:
+        return solve.choose(jnp.isnan(getattr(first, "estimate", first)), second, first)
+
+    return jax.tree.map(either, result, second, is_leaf=lambda x: hasattr(x, "estimate"))
 
 
 def _kind(result: Any) -> str:

@@ -8,16 +8,22 @@ from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Real
 
+from jaxrich.core import sampling
+from jaxrich.core.display import is_concrete
 from jaxrich.core.frequencies import Frequencies, is_count
+from jaxrich.core.limits import MOST_ROWS, at_most, is_float32, require_scalars
 from jaxrich.core.numerics import divide, log, log_rising, sqrt
 from jaxrich.core.random import multinomial
 from jaxrich.core.shapes import RandomKey, ScalarLike
-from jaxrich.core.status import InputError
+from jaxrich.core.slopes import unknown_slopes
+from jaxrich.core.status import InputError, NeedsFloat64
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.community import Community, require_one
 from jaxrich.estimators.resampling._schemes import by_individuals, by_units, enough_pairs
 from jaxrich.estimators.shared import JointFrequencies
 
+#: Up to this many species, float32 never loses the weight of the last.
+_EVEN_IN_FLOAT32 = 5000
 _EXACT = 100
 #: The abundances of expected frequencies: each count up to 100, then 6% apart.
 _CELLS = np.append(np.arange(1.0, _EXACT), np.round(np.geomspace(_EXACT, 1e12, 413)))
@@ -36,8 +42,15 @@ def individuals(
         2000.0
     """
     require_one(community)
+    _require_drawable(community, size=size)
     width = enough_pairs(width, community.species, individuals=size)
-    return by_individuals(key, community, jnp.asarray(size, float), width)
+    drawn = by_individuals(key, community, jnp.asarray(size, float), width)
+    failed = (
+        is_float32(drawn.species) and is_concrete(drawn.species) and np.isnan(drawn.species).any()
+    )
+    if failed and np.sum(community.species) > _EVEN_IN_FLOAT32:
+        raise NeedsFloat64("A sample of so many species of like weight")
+    return drawn
 
 
 def units(
@@ -62,6 +75,8 @@ def units(
         True True
     """
     require_one(community)
+    _require_drawable(community, units=units)
+    require_scalars(per_unit=per_unit)
     width = enough_pairs(width, community.species, units=units)
     if per_unit is not None:
         community = Community(-jnp.expm1(per_unit * -community.shares), community.species)
@@ -90,6 +105,9 @@ def pair(
         (70, 2) [500. 500.]
     """
     one, other = map(_by_species, (first, second))
+    if np.shape(size) not in ((), (1,), (2,)):
+        raise InputError("size must be one number, or two; map over several with jax.vmap.")
+    sampling.can_count(size if np.ndim(size) == 0 else jnp.asarray(size, float), "individuals")
     if shared is not None:
         require_at_least(0, shared=shared)
         if (shared := int(shared)) > min(len(one), len(other)):
@@ -119,6 +137,7 @@ def expected(community: Community, size: ScalarLike) -> Frequencies:
         -59, and 39 for 1,000 more
     """
     require_one(community)
+    require_scalars(size=size)
     share, size = community.shares, jnp.asarray(size, float)
     legal = (size >= 0) & (size <= _CELLS[-2]) & jnp.isfinite(share).all()
     eps = jnp.finfo(share.dtype).eps
@@ -145,6 +164,15 @@ def expected(community: Community, size: ScalarLike) -> Frequencies:
     return Frequencies(cells, jnp.where(legal, species, jnp.nan))
 
 
+def _require_drawable(community: Community, **size: ScalarLike) -> None:
+    """Refuse at once what is known to be too large."""
+    require_scalars(**size)
+    if is_concrete(community.species):
+        sampling.can_draw(np.sum(np.asarray(community.species)))
+    for name, value in size.items():
+        sampling.can_count(value, "individuals" if name == "size" else name)
+
+
 def _by_species(community: Community) -> Array:
     """A weight for each species. Traced rows must hold one each, or give NaN."""
     require_one(community)
@@ -152,12 +180,15 @@ def _by_species(community: Community) -> Array:
         return jnp.where(community.species == 1, community.weights, jnp.nan)
     if np.any(np.asarray(community.species) % 1):
         raise InputError("Only whole numbers of species can be sampled.")
+    at_most(10 * MOST_ROWS, np.sum(community.species), "species in a pair")
     rows = np.arange(len(community.weights))
     return jnp.asarray(community.weights)[np.repeat(rows, np.asarray(community.species, int))]
 
 
 @compiled()
+@unknown_slopes()
 def _pair(key: RandomKey, weights: Array, sizes: Array) -> JointFrequencies:
     legal = jnp.all(weights >= 0) & is_count(sizes).all() & jnp.all(weights.sum(0) > 0)
+    legal &= sampling.can_count(sizes, "individuals")
     counts = multinomial(key, jnp.where(legal, sizes, 0), jnp.where(legal, weights, 0))
     return JointFrequencies(counts, jnp.where(legal, counts.any(1), jnp.nan))

@@ -46,6 +46,7 @@ class Study:
         methods: Method names, or a mapping from labels to names or functions. A function is
             ``f(data)`` or ``f(key, data)``, and returns a number, a result with an ``estimate``,
             a test (a boolean, or a result with a ``p_value``), or a dict of these by name.
+            Functions of one name in a list are numbered, as in ``own`` and ``own_2``.
         replicates: Data sets per cell.
         seed: Fixes every result.
         name: A label for the manifest.
@@ -93,6 +94,8 @@ class Study:
                     f"Each cell needs its true value in the column {self.truth!r}; "
                     "or give another truth."
                 )
+            if "" in cell:
+                raise InputError("Every column of the design needs a name.")
             if clash := _RESERVED & cell.keys():
                 raise InputError(f"The results use the column {min(clash)!r}; rename it.")
         if len({json.dumps(cell, sort_keys=True) for cell in self.cells}) < len(self.cells):
@@ -108,8 +111,17 @@ class Study:
             >>> print(list(jr.study.paper("convex-full").with_methods(["chao1"]).methods)[-2:])
             ['convex_bootstrap', 'chao1']
         """
-        added = {name: name for name in names if name not in labelled(self)}
-        return replace(self, methods=labelled(self) | added)
+        methods = labelled(self)
+        for name in names:
+            if not _is_called(methods.get(name), name):
+                methods |= _labelled_apart(name, methods)
+        return replace(self, methods=methods)
+
+
+def _is_called(method: Estimator | None, name: str) -> bool:
+    """Whether the method under that label is ours of that name, if only with other options."""
+    inner = getattr(method, "func", method)
+    return method == name or (getattr(inner, "__module__", None) or "").startswith("jaxrich.")
 
 
 def plain(value: Any) -> Any:
@@ -158,7 +170,24 @@ def labelled(study: Study) -> dict[str, Estimator]:
     if isinstance(study.methods, Mapping):
         return dict(study.methods)
     names = study.methods.split(",") if isinstance(study.methods, str) else study.methods
-    return {name if isinstance(name, str) else _name(name): name for name in names}
+    found: dict[str, Estimator] = {}
+    for method in names:
+        found |= _labelled_apart(method, found)
+    return found
+
+
+def _labelled_apart(method: Estimator, others: Mapping[str, Estimator]) -> dict[str, Estimator]:
+    """Under its name, with a number from 2 if another method has that."""
+    name = method if isinstance(method, str) else _name(method)
+    labels = (name if number == 1 else f"{name}_{number}" for number in itertools.count(1))
+    return {next(label for label in labels if others.get(label, method) == method): method}
+
+
+def by_name_alone(study: Study) -> Study:
+    """As version 0.1 read a list of methods: of those with one name, only the last ran."""
+    if isinstance(study.methods, Mapping | str):
+        return study
+    return replace(study, methods={x if isinstance(x, str) else _name(x): x for x in study.methods})
 
 
 def describe(study: Study) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxrich.core import __version__
 from jaxrich.core.files import atomic
 from jaxrich.core.status import InputError
 
@@ -56,7 +57,8 @@ def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
 
 def versions() -> dict[str, str]:
     """Of the packages that bear on the results."""
-    return {x: version(x) for x in ("jaxrich", "jax", "jaxlib", "numpy", "numpyro", "optax")}
+    others = {x: version(x) for x in ("jax", "jaxlib", "numpy", "numpyro", "optax")}
+    return {"jaxrich": __version__} | others
 
 
 def new_manifest(

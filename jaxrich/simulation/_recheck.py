@@ -12,9 +12,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
+from jaxrich.core.platform import devices, here
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.estimators.community import Community
@@ -44,10 +44,10 @@ def suspects(study: Study) -> list[int]:
     return [i for i, x in enumerate(labelled(study).values()) if not (shared and is_ours(x))]
 
 
-def provenance(blocks: int) -> dict[str, str]:
+def provenance(blocks: int, parts: int = 1) -> dict[str, str]:
     """Digests of the code, which fixes the results, and of all that fixes their rounding too."""
-    machine = platform.node(), jax.devices()[0].device_kind, blocks
-    return {"code": _code(), "rounding": _digest(repr((_code(), machine)).encode())}
+    machine = platform.node(), devices()[0].device_kind, blocks, parts
+    return {"code": code_digest(), "rounding": _digest(repr((code_digest(), machine)).encode())}
 
 
 def compare(
@@ -56,10 +56,13 @@ def compare(
     """Refuse the folder if the (stored, fresh) chunks show that a function has changed.
 
     Another release may correct an interval or change a random stream, and under NUTS another
-    machine changes every draw. A difference that those could explain is a warning.
+    machine changes every draw. An accelerator need not even round alike twice. A difference that
+    those could explain is a warning.
     """
     stored, fresh = map(_folder.joined, zip(*pairs, strict=True))
-    labels = np.array([x[0] for x in _folder.statistics(_folder.read_manifest(folder))[0]])
+    manifest = _folder.read_manifest(folder)
+    labels = np.array([x[0] for x in _folder.statistics(manifest)[0]])
+    repeatable = here() == "cpu" and manifest.get("device", "cpu") == "cpu"
 
     def differ(name: str, column: np.ndarray, tolerance: float) -> np.ndarray:
         a, b = stored[name][:, column], fresh[name][:, column]
@@ -76,14 +79,18 @@ def compare(
         random = registry.takes_key(function)
         basis = "rounding" if random else "code"
         moved = differ("estimate", column, _BETWEEN_RELEASES).mean() > 0.5 and not random
-        if then.get(basis) == now[basis] or moved or differ("observed", column, _ROUNDING).any():
+        alike = repeatable and then.get(basis) == now[basis]
+        # Rounding on an accelerator may tip a rare draw, and with it a data set.
+        other_data = differ("observed", column, _ROUNDING).mean() > (0 if repeatable else 0.5)
+        if alike or moved or other_data:
             raise InputError(
                 f"{folder} holds another design: {label} no longer gives the stored results, so "
                 "something that it or the generator reads has changed; choose another folder."
             )
         warnings.warn(
-            f"{label} does not quite give the results stored in {folder}, which another release "
-            "or machine computed. If you changed what it reads, choose another folder.",
+            f"{label} does not quite give the results stored in {folder}, which another release, "
+            "machine or an accelerator computed. If you changed what it reads, choose another "
+            "folder.",
             stacklevel=2,
         )
 
@@ -103,7 +110,8 @@ def compare_statistics(folder: Path, manifest: dict[str, Any], now: dict[str, An
 
 
 @cache
-def _code() -> str:
+def code_digest() -> str:
+    """Of jaxrich's source, and the versions of what it runs on."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return _digest(repr(_folder.versions()).encode() + b"".join(x.read_bytes() for x in sources))
 

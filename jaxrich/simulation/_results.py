@@ -33,14 +33,14 @@ class Results:
     def summary(self) -> pd.DataFrame:
         """One row for each cell, method and statistic: what summary.csv holds."""
         level = self.manifest["design"]["options"].get("level", 0.95)
-        rows = [
-            names
-            | _rejections(values["estimate"], kind, 1 - names.get("level", level))
-            | ({"mean": _mean(values["estimate"])} if "truth" in names else {})
-            | _summarise(values, truth)
-            for names, kind, truth, values in self._columns()
-        ]
-        return self._design_first(pd.DataFrame(rows))
+        cells, rows = [], []
+        for cell, names, kind, truth, values in self._columns():
+            row = names | _rejections(values["estimate"], kind, 1 - cell.get("level", level))
+            if "truth" in names:
+                row["mean"] = _mean(values["estimate"])
+            cells.append(cell)
+            rows.append(row | _summarise(values, truth))
+        return self._beside(pd.DataFrame(cells), pd.DataFrame(rows))
 
     def replicates(self) -> pd.DataFrame:
         """One row for each cell, method and replicate.
@@ -54,16 +54,17 @@ class Results:
             >>> print(len(results.replicates()))
             9
         """
-        frames = []
-        for cell, _, _, values in self._columns():
-            count = len(values["status"])
+        cells, frames = [], []
+        for cell, names, _, _, values in self._columns():
             words = np.array([status.word for status in Status])[values["status"]]
-            names = {name: [value] * count for name, value in cell.items()}
-            names |= {"replicate": range(count)}  # type: ignore[dict-item]
-            frames.append(pd.DataFrame(names | values | {"status": words}))
-        return self._design_first(
-            pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-        )
+            numbers = {"replicate": np.arange(len(words))}
+            cells.append(cell)
+            frames.append(pd.DataFrame(names | numbers | values | {"status": words}))
+        if not frames:
+            return self._beside(pd.DataFrame(), pd.DataFrame())
+        rows = np.repeat(np.arange(len(cells)), list(map(len, frames)))
+        design = pd.DataFrame(cells).iloc[rows].reset_index(drop=True)
+        return self._beside(design, pd.concat(frames, ignore_index=True))
 
     def published(self) -> pd.DataFrame:
         """For a paper's study, each published figure beside ours; otherwise an empty table.
@@ -79,8 +80,10 @@ class Results:
         """
         return compare(self.manifest["design"], self.summary)
 
-    def _columns(self) -> Iterator[tuple[dict[str, Any], str, float, _folder.Chunk]]:
-        """The names of each row of the summary, its kind, its truth and its replicates."""
+    def _columns(
+        self,
+    ) -> Iterator[tuple[dict[str, Any], dict[str, Any], str, float, _folder.Chunk]]:
+        """For each row of the summary: its cell, names, kind, truth and replicates."""
         columns, truths = _folder.statistics(self.manifest)
         named = any(name for _, name, _ in columns)
         for index, cell in enumerate(self.manifest["design"]["cells"]):
@@ -88,13 +91,21 @@ class Results:
             stored = _folder.read_cell(Path(self.folder), index) if self.folder else held.get(index)
             for i, (label, name, kind) in enumerate(columns if stored else ()):
                 truth = float(np.array(truths[index][i], float))
-                names = cell | {"method": label} | ({"statistic": name} if named else {})
+                names: dict[str, Any] = {"method": label}
+                names |= {"statistic": name} if named else {}
                 names |= {"truth": truth} if "truths" in self.manifest else {}
-                yield names, kind, truth, {k: x[:, i] for k, x in (stored or {}).items()}
+                yield cell, names, kind, truth, {k: x[:, i] for k, x in (stored or {}).items()}
 
-    def _design_first(self, frame: pd.DataFrame) -> pd.DataFrame:
-        names = [name for cell in self.manifest["design"]["cells"] for name in cell]
-        return frame.reindex(columns=list(dict.fromkeys([*names, *frame.columns])))
+    def _beside(self, design: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+        """The design's columns first. One that is named like a result, as "median", is renamed."""
+        names = list(dict.fromkeys(x for cell in self.manifest["design"]["cells"] for x in cell))
+        design = design.reindex(columns=names)
+        for name in (name for name in names if name in results):
+            own = f"design_{name}"
+            while own in design:
+                own = f"design_{own}"
+            design = design.rename(columns={name: own})
+        return pd.concat([design, results], axis=1)
 
 
 def load(folder: str | PathLike[str]) -> Results:

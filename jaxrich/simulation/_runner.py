@@ -17,7 +17,7 @@ from functools import partial
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import filelock
 import jax
@@ -26,15 +26,15 @@ from tqdm import tqdm
 
 from jaxrich.core import platform
 from jaxrich.core.files import atomic, uninterrupted
-from jaxrich.core.status import InputError
+from jaxrich.core.status import InputError, is_out_of_memory
+from jaxrich.core.text import defused
 from jaxrich.core.tracing import require_at_least
 from jaxrich.simulation import _folder, _hosts, _recheck
-from jaxrich.simulation._chunk import chunk, separate
-from jaxrich.simulation._design import Study, describe, plain
+from jaxrich.simulation._design import Study, by_name_alone, describe, labelled
 from jaxrich.simulation._options import check_options
+from jaxrich.simulation._programs import Block, Programs, Shape
 from jaxrich.simulation._results import Results, load
 from jaxrich.simulation._sharding import Sharded
-from jaxrich.simulation._truths import Column, truths
 
 _SAVE_SECONDS = 10
 _SAVE_REPLICATES = 100_000
@@ -56,8 +56,8 @@ def run(
         folder: Where the results go; with none they stay in memory. With several hosts only the
             first needs it, and the others return None.
         memory: Bytes of working memory for each device: by default 1 GB of a CPU's, and 60% of
-            an accelerator's. A CPU's batch shrinks to fit it, and an accelerator's grows to fill
-            it.
+            what JAX reserves of an accelerator's. A CPU's batch shrinks to fit it, and an
+            accelerator's grows to fill it.
         chunk_size: Replicates per stored chunk, rounded up to whole batches on every device.
             By default a chunk is stored every ten seconds.
         progress: Show a bar with the time left, if standard error is a terminal.
@@ -79,13 +79,15 @@ def run(
         _hosts.restore_sigterm()
     budget = platform.memory() if memory is _BY_DEVICE else memory
     with jax.enable_x64(), ExitStack() as stack:
-        programs = _Programs(study)
+        study = _as_it_was_begun(study, folder)
+        programs = Programs(study)
         _require_one_design(study)
         plan = partial(_open, programs, folder, budget, stack)
-        batch, blocks, version, *done = _hosts.agree(plan, 3 + len(study.cells))
+        version, *numbers = _hosts.agree(plan, 1 + len(Shape._fields) + len(study.cells))
+        shape, done = Shape(*numbers[: len(Shape._fields)]), numbers[len(Shape._fields) :]
         programs.raw = version == 1
         if any(done) and _recheck.suspects(study):
-            _compare_with_stored(programs, Path(folder or ""), batch, blocks, done, budget)
+            _compare_with_stored(programs, Path(folder or ""), shape, done, budget)
         if leader and folder:
             _folder.extend(folder, study.replicates)
         total = study.replicates * len(study.cells)
@@ -95,111 +97,76 @@ def run(
         )
         store = _Store(folder if leader else None, done, chunk_size)
         stack.callback(store.flush)
-        left = [
-            range(x // batch * batch, study.replicates, batch) if x < study.replicates else range(0)
-            for x in done
-        ]
-        calls = stack.enter_context(closing(_compute(programs, batch, blocks, left, budget)))
-        for computed in calls:
-            bar.update(store.add(computed, study.replicates))
+        _fill(store, programs, shape, budget, bar.update)
         store.flush()
         if not leader:
             return None
         if folder is None:
             kept = {cell: _folder.joined(parts) for cell, parts in store.kept.items()}
-            return Results(None, programs.manifest(batch, blocks), kept)
+            return Results(None, programs.manifest(shape), kept)
         results = load(folder)
         for name, table in (("summary", results.summary), ("published", results.published())):
             if len(table):
                 with atomic(folder / f"{name}.csv") as stream:
-                    table.to_csv(stream, index=False)
+                    _for_a_spreadsheet(table).to_csv(stream, index=False)
         return results
 
 
-class _Block(NamedTuple):
-    cell: int
-    start: int
+_Computed = list[tuple[Block, _folder.Chunk]]
 
 
-_Computed = list[tuple[_Block, _folder.Chunk]]
+def _for_a_spreadsheet(table: Any) -> Any:
+    """With no text that it would run as a formula."""
+    texts = table.select_dtypes(exclude="number").map(
+        lambda x: defused(x) if isinstance(x, str) else x
+    )
+    return table.assign(**texts).rename(columns=defused)
 
 
-class _Programs:
-    """The compiled programs of a study, and the cells that share each."""
-
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        #: In format 1 a method's name meant its bare function, with no adaptation to the sample.
-        self.raw = False
-        self.parts = [separate(study, cell) for cell in study.cells]
-        self.columns: list[Column] = []
-        self.compiled: dict[tuple[Any, ...], Sharded] = {}
-        alike: dict[str, list[int]] = {}
-        for index, (static, traced) in enumerate(self.parts):
-            alike.setdefault(json.dumps([static, sorted(traced)], sort_keys=True), []).append(index)
-        self.families = list(alike.values())
-
-    def inputs(self, block: _Block, batch: int) -> Any:
-        return self.parts[block.cell][1], np.arange(block.start, block.start + batch)
-
-    def get(self, cells: list[int], batch: int, blocks: int) -> Sharded:
-        name = cells[0], batch, blocks, self.raw
-        if name not in self.compiled:
-            function = partial(chunk, self.study, self.raw, self.columns, self.parts[cells[0]][0])
-            example = self.inputs(_Block(cells[0], 0), batch)
-            self.compiled[name] = Sharded(lambda inputs: function(*inputs), example, blocks)
-        return self.compiled[name]
-
-    def memory(self, batch: int, blocks: int) -> int:
-        """The most bytes that any cell needs on one device."""
-        return max(self.get(cells, batch, blocks).memory for cells in self.families)
-
-    def statistics(self) -> dict[str, Any]:
-        """What format 3 adds, once a program is traced; nothing if the design implies it."""
-        study = self.study
-        named = any(x.name or x.kind != "estimate" for x in self.columns)
-        if (
-            not named
-            and isinstance(study.truth, str)
-            and all(study.truth in x for x in study.cells)
-        ):
-            return {}
-        return plain({"columns": self.columns, "truths": truths(study, self.columns)})
-
-    def manifest(self, batch: int, blocks: int) -> dict[str, Any]:
-        """That of the study, if it begins now."""
-        device, provenance = jax.devices()[0].device_kind, _recheck.provenance(blocks)
-        design = describe(self.study)
-        return _folder.new_manifest(design, batch, device, provenance, self.statistics())
-
-    def blocks_within(self, batch: int, budget: float) -> int:
-        """How many blocks a device takes at once."""
-        study = self.study
-        waiting = max(map(len, self.families)) * -(-study.replicates // batch)
-        most = -(-waiting // jax.device_count())
-        if platform.here() == "cpu":
-            blocks = min(most, study.batch // batch if batch >= study.replicates else 1)
-        else:
-            blocks = min(most, int(budget // self.memory(batch, 1)))
-        while blocks > 1 and (needed := self.memory(batch, blocks)) > budget:
-            blocks = min(blocks - 1, int(0.9 * blocks * budget / needed))
-        return max(blocks, 1)
+def _fill(store: "_Store", programs: Programs, shape: Shape, budget: float, progress: Any) -> None:
+    """Compute what the store lacks, with less at once whenever the device runs out of memory."""
+    replicates, batch = programs.study.replicates, shape.batch
+    starts = [x // batch * batch if x < replicates else replicates for x in store.reached]
+    left = [range(start, replicates, batch) for start in starts]
+    try:
+        with closing(_compute(programs, shape, left, budget)) as calls:
+            for computed in calls:
+                progress(store.add(computed, replicates))
+    except RuntimeError as error:
+        # Several hosts could not agree on going on.
+        if not is_out_of_memory(error) or jax.process_count() > 1 or shape.smaller() == shape:
+            raise
+        _fill(store, programs, shape.smaller(), budget, progress)
 
 
-def _open(programs: _Programs, folder: Path | None, memory: float, stack: ExitStack) -> list[int]:
-    """Claim the folder; give the batch, the blocks, the format, and each cell's finished count."""
+def _as_it_was_begun(study: Study, folder: Path | None) -> Study:
+    """Without the methods that version 0.1 dropped for their names, if it began this folder."""
+    then = by_name_alone(study)
+    if len(labelled(then)) == len(labelled(study)) or folder is None:
+        return study
+    if jax.process_count() > 1 or not (folder / "manifest.json").exists():
+        return study
+    if _folder.read_manifest(folder)["design"]["methods"] != describe(then)["methods"]:
+        return study
+    warnings.warn(
+        f"Of methods that share a name, the study in {folder} holds only the last, and goes on so; "
+        "choose another folder to run them all.",
+        stacklevel=3,
+    )
+    return then
+
+
+def _open(programs: Programs, folder: Path | None, memory: float, stack: ExitStack) -> list[int]:
+    """Claim the folder; give its format, the shape of a call, and each cell's finished count."""
     study, design = programs.study, describe(programs.study)
-    batch = asked = min(study.batch, study.replicates)
     stored = folder is not None and _folder.existing(folder, design) is not None
     check_options(study, stored=stored)
+    batch = asked = min(study.batch, study.replicates)
     if not stored:
-        while (needed := programs.memory(batch, 1)) > memory:
-            if batch == 1:
-                raise InputError(f"One data set needs {needed / 1e6:.3g} MB; allow more memory.")
-            batch = max(min(batch // 2, int(batch * memory / needed)), 1)
-        fresh = programs.manifest(batch, blocks := programs.blocks_within(batch, memory))
+        shape = programs.for_a_new_study(memory)
+        batch, fresh = shape.batch, programs.manifest(shape)
     if folder is None:
-        return [batch, blocks, _folder.FORMAT_VERSION, *[0] * len(study.cells)]
+        return [_folder.FORMAT_VERSION, *shape, *[0] * len(study.cells)]
     folder.mkdir(parents=True, exist_ok=True)
     try:
         stack.enter_context(filelock.FileLock(folder / _folder.LOCK, timeout=0))
@@ -221,34 +188,35 @@ def _open(programs: _Programs, folder: Path | None, memory: float, stack: ExitSt
     batch, version = manifest["batch"], manifest["format_version"]
     programs.raw = version == 1
     done = [_folder.finished(folder, index) for index in range(len(study.cells))]
+    if min(done) >= study.replicates and version < 3 and not _recheck.suspects(study):
+        return [version, *Shape(batch, 1, batch), *done]
+    if stored or batch != shape.batch:
+        shape = programs.for_a_stored_study(batch, memory)
     if stored and (version == 3 or _recheck.suspects(study)):
-        programs.memory(batch, 1)
         _recheck.compare_statistics(folder, manifest, programs.statistics())
-    idle = min(done) >= study.replicates and not _recheck.suspects(study)
-    return [batch, 1 if idle else programs.blocks_within(batch, memory), version, *done]
+    return [version, *shape, *done]
 
 
 def _require_one_design(study: Study) -> None:
-    if jax.process_count() > 1:
-        marks = {
-            "were given different designs; give each the same one": [describe(study), study.traced],
-            "have different versions of jaxrich or JAX; install the same": _recheck.provenance(0)[
-                "code"
-            ],
-        }
-        texts = (json.dumps(x, sort_keys=True, default=list).encode() for x in marks.values())
-        for fault, each in zip(
-            marks, _hosts.everyones(list(map(zlib.crc32, texts))).T, strict=True
-        ):
-            if np.ptp(each):
-                raise InputError(f"The processes {fault}.")
+    if jax.process_count() == 1:
+        return
+    design = json.dumps([describe(study), study.traced], sort_keys=True, default=list)
+    marks = [zlib.crc32(text.encode()) for text in (design, _recheck.code_digest())]
+    designs, versions = _hosts.everyones(marks).T
+    if np.ptp(designs):
+        raise InputError("The processes were given different designs; give each the same one.")
+    if np.ptp(versions):
+        raise InputError(
+            "The processes have different versions of jaxrich or JAX; install the same."
+        )
 
 
 def _compare_with_stored(
-    programs: _Programs, folder: Path, batch: int, blocks: int, done: list[int], budget: float
+    programs: Programs, folder: Path, shape: Shape, done: list[int], budget: float
 ) -> None:
     """Compute again the first block of each cell that has one; refuse the folder if they differ."""
-    calls = _compute(programs, batch, blocks, [range(min(x, 1)) for x in done], budget)
+    batch, blocks, at_once = shape
+    calls = _compute(programs, shape, [range(min(x, 1)) for x in done], budget)
     computed = [each for call in calls for each in call]
 
     def judge() -> list[int]:
@@ -257,18 +225,19 @@ def _compare_with_stored(
             for (cell, _), fresh in computed
         ]
         then = _folder.read_manifest(folder).get("provenance", {})
-        _recheck.compare(programs.study, folder, then, _recheck.provenance(blocks), pairs)
+        now = _recheck.provenance(blocks, -(-batch // at_once))
+        _recheck.compare(programs.study, folder, then, now, pairs)
         return []
 
     _hosts.agree(judge, 0)
 
 
 def _compute(
-    programs: _Programs, batch: int, blocks: int, starts: list[range], budget: float
+    programs: Programs, shape: Shape, starts: list[range], budget: float
 ) -> Generator[_Computed, None, None]:
     """Each call's results in order, fetched while later calls run: on a CPU, one for each core."""
     pool = ThreadPoolExecutor(platform.cores())
-    running: deque[tuple[Sharded, list[_Block], Any]] = deque()
+    running: deque[tuple[Sharded, list[Block], Any]] = deque()
 
     def oldest() -> _Computed:
         program, some, shards = running.popleft()
@@ -277,10 +246,10 @@ def _compute(
 
     try:
         for cells in programs.families:
-            waiting = (_Block(cell, start) for cell in cells for start in starts[cell])
-            while some := list(islice(waiting, blocks * jax.device_count())):
-                program = programs.get(cells, batch, blocks)
-                inputs = [programs.inputs(x, batch) for x in some]
+            waiting = (Block(cell, start) for cell in cells for start in starts[cell])
+            while some := list(islice(waiting, shape.blocks * len(platform.devices()))):
+                program = programs.get(cells, shape)
+                inputs = [programs.inputs(x, shape.batch) for x in some]
                 threads = program.threads(budget)
                 while len(running) >= max(threads, 2):
                     yield oldest()

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxrich.core import platform
 from jaxrich.core.mapping import vectorized
 from jaxrich.core.platform import bytes_needed, compiler_options, cores, here, only_here
 from jaxrich.simulation._hosts import by_device, gather
@@ -22,9 +23,9 @@ class Sharded:
     """
 
     def __init__(self, function: Callable[[Any], Any], example: Any, blocks: int) -> None:
-        self.width = blocks * jax.device_count()
+        self.width = blocks * len(platform.devices())
         self.sharding = by_device()
-        jitted, devices = jax.jit(vectorized(function)), jax.local_devices()
+        jitted, devices = jax.jit(vectorized(function)), platform.local_devices()
         stacked = jax.tree.map(lambda x: np.stack([x] * blocks), example)
         with only_here():
             lowered = [jitted.lower(jax.device_put(stacked, device)) for device in devices]

@@ -61,8 +61,9 @@ def from_toml(path: str | PathLike[str]) -> Study:
             raise InputError(f"In {path.name}, {name} must be a {kind}.")
     if missing := {"generate", "methods", "design"} - settings.keys():
         raise InputError(f"{path.name} lacks the key {min(missing)!r}.")
-    if not all(map(_are_numbers, settings["design"].values())):
-        raise InputError(f"In {path.name}, the design must hold numbers.")
+    texts = {name for name, x in settings["design"].items() if _are(str, x) and x != []}
+    if not all(name in texts or _are_numbers(x) for name, x in settings["design"].items()):
+        raise InputError(f"In {path.name}, each column of the design must hold numbers, or text.")
     name, cells = settings.pop("generate"), grid(**settings.pop("design"))
     if name not in simulate.__all__:
         raise InputError(f"There is no generator {name!r}; {suggest(name, simulate.__all__)}")
@@ -72,6 +73,8 @@ def from_toml(path: str | PathLike[str]) -> Study:
         require_choice("community", settings["community"], _FAMILIES)
         settings["community"] = getattr(Community, settings["community"])
         parameters += inspect.signature(settings["community"]).parameters.values()
+    if wrong := texts & {"level", "units", *(p.name for p in parameters)}:
+        raise InputError(f"In {path.name}, {min(wrong)} must hold numbers.")
     needed = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
     traced = [name for name in needed if cells and name in cells[0]]
     for name, value in settings.get("options", {}).items():
@@ -103,4 +106,8 @@ def _function(path: str) -> Callable[..., Any]:
 
 
 def _are_numbers(value: object) -> bool:
-    return all(isinstance(x, int | float) for x in (value if isinstance(value, list) else [value]))
+    return _are(int | float, value)
+
+
+def _are(kind: Any, value: object) -> bool:
+    return all(isinstance(x, kind) for x in (value if isinstance(value, list) else [value]))

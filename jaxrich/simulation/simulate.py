@@ -3,7 +3,7 @@
 Each gives ``Frequencies``, with a leading axis of replicates if ``samples`` is given. Parameters
 may be traced; ``samples`` and ``width`` may not. ``width`` is the number of pairs. By default it
 always suffices if the richness or the size is not traced; a sample that overflows a smaller one is
-NaN, which estimators report as ``INVALID``.
+NaN, which estimators report as ``INVALID``. A draw has no gradient: its slope is NaN.
 """
 
 from collections.abc import Callable
@@ -18,10 +18,14 @@ from jaxtyping import Real
 
 from jaxrich.core import sampling, solve
 from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.limits import MOST_DRAWN, MOST_ROWS, at_most, require_scalars
+from jaxrich.core.options import parameters
 from jaxrich.core.random import binomial, gamma, multinomial, poisson
 from jaxrich.core.shapes import RandomKey, ScalarLike
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.estimators.resampling._schemes import shared_width
 from jaxrich.simulation._communities import expected, individuals, pair, units
 
 __all__ = [
@@ -40,6 +44,9 @@ __all__ = [
     "zero_inflated",
 ]
 
+#: The parameters that may have a value for each species, or each count; and those that count.
+_ARRAYS = ("pmf", "chances", "occupied", "units", "total")
+_COUNTED = {"richness": "species", "units": "units", "total": "units"}
 _GAMMA, _LOGNORMAL, _POINT = range(3)
 # Family, weight of the first component, then each component: a gamma's shape and mean, the mean
 # and variance of a log-normal's log, or a point.
@@ -123,6 +130,7 @@ def logarithmic(
         >>> print(jr.simulate.logarithmic(key, 100, 0.9).to_dense(4))
         [13. 12.  8.  1.]
     """
+    sampling.can_draw(richness)
     return _run(_logarithmic, key, samples, _width(richness, width), richness, p)
 
 
@@ -143,6 +151,7 @@ def bpm_setting(
         >>> print(jr.simulate.bpm_setting(key, 100, 4).to_dense(4))
         [24. 22. 13.  2.]
     """
+    sampling.can_draw(richness)
     return _run(_bpm_setting, key, samples, _width(richness, width), richness, setting)
 
 
@@ -212,7 +221,8 @@ def incidence(
 ) -> Frequencies:
     """Species i is found in each of ``units`` independent units with ``chances[i]``.
 
-    The result has one pair for each species.
+    The result has one pair for each species, in their order. One that was not found has an
+    abundance of 0, so give a formula with a log ``Frequencies.from_counts(result.abundance)``.
 
     Example:
         >>> key = jax.random.key(0)
@@ -230,13 +240,14 @@ def incidence_without_replacement(
 ) -> Frequencies:
     """``units`` of ``total_units`` are surveyed; species i is in ``occupied[i]`` of them all.
 
-    The result has one pair for each species.
+    The result has one pair for each species, as for :func:`incidence`.
 
     Example:
         >>> key = jax.random.key(0)
         >>> print(jr.simulate.incidence_without_replacement(key, [2, 20, 40], 12, 40).abundance)
         [ 0.  6. 12.]
     """
+    at_most(MOST_DRAWN, units, "units to draw")
     return _run(_hypergeometric, key, None, None, occupied, units, total_units)
 
 
@@ -245,7 +256,9 @@ def _width(richness: ScalarLike, width: int | None) -> int:
         return width
     if isinstance(richness, jax.core.Tracer):
         raise InputError("A traced richness needs a width: 1.5 times the richness always suffices.")
-    return 3 * (int(np.max(richness)) // 2 + 1)
+    require_scalars(richness=richness)
+    at_most(10 * MOST_ROWS, richness, "species without a width")
+    return shared_width(np.nan_to_num(np.asarray(richness, float), posinf=0) // 2 + 1)
 
 
 def _run(
@@ -257,10 +270,15 @@ def _run(
 ) -> Frequencies:
     require_at_least(3, width=3 if width is None else width)
     require_at_least(1, samples=1 if samples is None else samples)
+    numbers = dict(zip(parameters(draw)[1:], values, strict=False))
+    require_scalars(**{name: x for name, x in numbers.items() if name not in _ARRAYS})
+    for name in numbers.keys() & _COUNTED:
+        sampling.can_count(numbers[name], _COUNTED[name])
     return _replicate(draw, key, samples, width, *(jnp.asarray(x, float) for x in values))
 
 
 @compiled("draw", "samples", "width")
+@unknown_slopes()
 def _replicate(
     draw: Callable[..., Frequencies],
     key: RandomKey,
@@ -268,11 +286,13 @@ def _replicate(
     width: int | None,
     *values: Array,
 ) -> Frequencies:
+    counted = [x for name, x in zip(parameters(draw)[1:], values, strict=False) if name in _COUNTED]
+    exact = jnp.array([sampling.can_count(x, "things") for x in counted]).all()
     draw = draw if width is None else partial(draw, width=width)
     if samples is None:
-        return draw(key, *values)
+        return _valid(exact, draw(key, *values))
     keys = jax.vmap(partial(jax.random.fold_in, key))(jnp.arange(samples))
-    return jax.vmap(lambda key: draw(key, *values))(keys)
+    return _valid(exact, jax.vmap(lambda key: draw(key, *values))(keys))
 
 
 def _valid(condition: Array, data: Frequencies) -> Frequencies:
@@ -347,6 +367,9 @@ def _hypergeometric(key: RandomKey, occupied: Array, units: Array, total: Array)
         u = jax.random.uniform(jax.random.fold_in(key, unit), occupied.shape)
         return found + (u * (total - unit) < occupied - found)
 
-    counts = solve.count(0, units.astype(int), survey, jnp.zeros_like(occupied))
     legal = jnp.all((occupied >= 0) & (occupied <= total)) & (units <= total)
+    legal &= at_most(MOST_DRAWN, units, "units to draw")
+    counts = solve.count(
+        0, jnp.where(legal, units, 0).astype(int), survey, jnp.zeros_like(occupied)
+    )
     return _valid(legal, Frequencies(counts, counts > 0))

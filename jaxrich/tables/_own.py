@@ -7,10 +7,11 @@ from typing import Any
 import jax
 
 from jaxrich.core.estimate import Estimate
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, filled
 from jaxrich.core.options import parameters
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
+from jaxrich.estimators._own import checked_call
 from jaxrich.estimators.resampling import bootstrap
 
 
@@ -22,7 +23,8 @@ def own_method(function: Callable[..., Any], incidence: bool) -> registry.Method
     def run(key: jax.Array, data: Frequencies, **options: Any) -> Estimate:
         own, draws = jax.random.split(key)
         statistic = partial(registry.call, function, own, options=options)
-        result = statistic(data)
+        data = filled(data)
+        result = checked_call(statistic, data)
         if not jax.numpy.isscalar(getattr(result, "estimate", result)):
             raise InputError(f"{name} must give one number, or an Estimate, for each sample.")
         if all(hasattr(result, field) for field in Estimate._fields):

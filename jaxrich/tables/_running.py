@@ -94,7 +94,9 @@ class Run:
         options = {name: x for name, x in options.items() if x is not None}
         options = options if isinstance(target, Method) else registry.accepted(target, options)
         varying = {name: x for name, x in options.items() if isinstance(x, np.ndarray)}
-        function = _bound(target, tuple(x for x in options.items() if x[0] not in varying))
+        is_users = isinstance(target, Method) and callable(target.target)
+        fixed = tuple(x for x in options.items() if x[0] not in varying)
+        function = (_bound if is_users else _traced_once)(target, fixed)
         hasty = light and len(numbers) * options.get("draws", 1000) <= 10_000
         return map_rows(
             function, (data, varying), numbers, self.key, self.bar.update, cpu_batch, hasty
@@ -128,11 +130,9 @@ def running(table: Table, seed: int = 0, progress: bool = False) -> Iterator[Run
             stop.set()
 
 
-@lru_cache(maxsize=128)
 def _bound(
     target: Method | Callable[..., Any], fixed: tuple[tuple[str, Any], ...]
 ) -> Callable[..., Any]:
-    @jax.jit  # it reads nothing that can change, so one trace serves every call
     def function(key: jax.Array, inputs: tuple[Any, dict[str, Any]]) -> Any:
         data, options = inputs[0], dict(fixed) | inputs[1]
         if isinstance(target, Method):
@@ -140,6 +140,12 @@ def _bound(
         return registry.call(target, key, data, options)
 
     return function
+
+
+@lru_cache(maxsize=128)
+def _traced_once(*arguments: Any) -> Callable[..., Any]:
+    """Our own functions read nothing that can change, so one trace serves every call."""
+    return jax.jit(_bound(*arguments))
 
 
 def _joint(view: Assemblages, sets: np.ndarray) -> JointFrequencies:

@@ -10,21 +10,22 @@ import pandas as pd
 
 from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError, Status
+from jaxrich.core.student import t_quantile
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_at_least, require_choice
 from jaxrich.estimators import compare, registry
-from jaxrich.estimators.compare._fit import t_quantile
 from jaxrich.estimators.resampling._classes import LEAST_TOTAL, UNEQUAL_DEPTH
 from jaxrich.tables._running import (
     running,
     seed_key,
 )
 from jaxrich.tables._terms import Terms, arrangements, require_one_spelling, terms
-from jaxrich.tables.assemblages import assemblages
+from jaxrich.tables.assemblages import Assemblages, assemblages
 from jaxrich.tables.curves import estimate_curves
 from jaxrich.tables.diversity import MEASURES, estimate_diversity
 from jaxrich.tables.estimates import estimate
 from jaxrich.tables.readers import read, reading_keywords
+from jaxrich.tables.readers._metadata import leaving_out
 from jaxrich.tables.readers._numbers import MISSING
 from jaxrich.tables.table import Table, labels, listing, metadata_column
 
@@ -208,9 +209,8 @@ def _measure(
         )
         fair = not (size and size > least)
         if least < np.median(sizes) / 10:
-            notes.append(
-                "One shallow sample sets the common size for all; consider leaving it out."
-            )
+            if size is None and coverage is None:
+                notes.append(_shallow(table, view))
             if least < LEAST_TOTAL and view.units is None and not (size or coverage):
                 rows = rows.assign(shallow=True)
         lone = rows["status"].eq("ok") & (view.singletons == 0)
@@ -248,6 +248,16 @@ def _measure(
         )
         rows = rows.assign(unequal=True)
     return rows, what
+
+
+def _shallow(table: Table, view: Assemblages) -> str:
+    """Advice to leave out the samples under a tenth of the median size."""
+    small = view.sizes < np.median(view.sizes) / 10
+    names = [view.names[row] for row in np.flatnonzero(small)]
+    return (
+        f"The common size is set by far shallower samples than the rest: {listing(names)}. "
+        f"To leave them out, add {leaving_out(table, names)}"
+    )
 
 
 def _usable(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

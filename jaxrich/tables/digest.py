@@ -8,14 +8,18 @@ import pandas as pd
 from jaxrich.tables.output import render
 
 _MOST_ROWS = 40
+#: What is shown that a summary may lack, so that a design could have a column of the name.
+_ADDED = ("held", "held_mcse", "mean", "mean_mcse", "rejection_rate", "statistic")
 
 
 def digest(summary: pd.DataFrame, published: pd.DataFrame) -> str:
     """A row for each cell and method, or for each method if those are many."""
     design = summary.columns[: summary.columns.get_loc("method")]
     varied = [x for x in design if summary[x].astype(str).nunique() > 1]
-    names = [x for x in ("method", "statistic") if x in summary]
+    summary = summary.rename(columns={x: f"design_{x}" for x in design if x in _ADDED})
+    varied = [f"design_{x}" if x in _ADDED else x for x in varied]
     held = 1 - summary["lower_above_truth"] - summary["upper_below_truth"]
+    names = [x for x in ("method", "statistic") if x in summary]
     error = np.sqrt((held * (1 - held)).clip(lower=1 / summary["intervals"]) / summary["intervals"])
     summary = summary.assign(held=held, held_mcse=error)
     summary = summary.assign(mean_mcse=summary["sd"] / np.sqrt(summary["replicates"]))

@@ -12,6 +12,8 @@ import pandas as pd
 
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import defused, literal
+from jaxrich.tables.readers._hints import flag
+from jaxrich.tables.table import listing
 
 _AMOUNTS = (
     "estimate",
@@ -96,8 +98,13 @@ def _defused(value: Any) -> Any:
 def render_matrix(distances: pd.DataFrame) -> str:
     """A square table with tabs. scikit-bio and QIIME 2 know no quoting, so there is none."""
     if distances.isna().any(axis=None):
+        gaps = distances.isna().sum()
+        worst = list(gaps.index[gaps == gaps.max()])
+        others = flag("among", [name for name in distances.index if name not in worst])
+        advice = f"give {others}" if len(distances) - len(worst) > 1 else "see --among"
         raise InputError(
-            "Some pairs have no estimate, and a distance matrix can have no gap; see --among."
+            f"Pairs with {listing(worst)} have no estimate, and a distance matrix can have no "
+            f"gap; to leave them out, {advice}"
         )
     for name in distances.index:
         if re.search(r'^["#]|[\t\r\n]', name):

@@ -11,6 +11,7 @@ import numpy as np
 from jaxrich.core.counts import tally_sparse
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
+from jaxrich.core.survey import Survey
 from jaxrich.core.text import suggest
 
 if TYPE_CHECKING:
@@ -121,6 +122,25 @@ class Table:
         pairs = host_frequencies(self)
         return Frequencies(pairs.abundance, pairs.species)
 
+    def surveys(self) -> dict[str, Survey]:
+        """A ``Survey`` of each group's units, by name; without groups, one of all the rows.
+
+        Every survey has a column for each of the table's species, and a row for each empty unit.
+
+        Example:
+            >>> print(jr.example("barrington").surveys()["north"].units)
+            12
+        """
+        if self.tallied:
+            raise InputError("A survey needs each unit's own records, not their totals by species.")
+        require_units(self)
+        surveys = {}
+        for name, rows in self.members(together=True).items():
+            counts = counts_of(self, "A survey")[rows].toarray()
+            empty = self.units.get(name, len(rows)) - len(rows)
+            surveys[name] = Survey(np.pad(counts, ((0, empty), (0, 0))))
+        return surveys
+
     def members(self, *, together: bool = False) -> dict[str, list[int]]:
         """The rows of each group. Without groups, rows stand alone or ``together`` as one.
 
@@ -198,10 +218,15 @@ def counts_of(table: Table, purpose: str) -> "csr_array":
     return table.counts
 
 
-def metadata_column(table: Table, name: str) -> tuple[str, ...]:
-    """One covariate, whatever the case or punctuation of its name."""
+def metadata_heading(table: Table, name: str) -> str | None:
+    """That of the covariate so named, whatever the case or punctuation."""
     plain = {re.sub(r"[\W_]", "", x.casefold()): x for x in table.metadata}
-    found = name if name in table.metadata else plain.get(re.sub(r"[\W_]", "", name.casefold()))
+    return name if name in table.metadata else plain.get(re.sub(r"[\W_]", "", name.casefold()))
+
+
+def metadata_column(table: Table, name: str) -> tuple[str, ...]:
+    """One covariate, by its name."""
+    found = metadata_heading(table, name)
     if found is None:
         hint = suggest(name, table.metadata) if table.metadata else "give --metadata."
         raise InputError(f"The samples of {table.name} have no column {name!r}; {hint}")

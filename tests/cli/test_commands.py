@@ -117,7 +117,7 @@ def test_the_first_screen_says_what_it_does_not_settle(run):
     "name",
     [
         x if x == "abundance.chao1" else pytest.param(x, marks=pytest.mark.long)
-        for x in check._calls()
+        for x in (*check._calls(), *check._WHOLE)
     ],
 )
 def test_check_gpu_runs_both_branches(run, name):
@@ -130,7 +130,7 @@ def test_check_gpu_sees_a_branch_that_differs(run, monkeypatch):
         return by_platform(data.observed, cpu=lambda x: x, accelerator=lambda x: x * 1.001)
 
     monkeypatch.setattr(check, "_calls", lambda: {"uneven": (uneven, 1, 1e-4)})
-    code, out, _ = run("check-gpu --sets 4")
+    code, out, _ = run("check-gpu --sets 4 --only uneven")
     assert code == 1 and "1.0e-03  DIFFERS" in out
 
 

@@ -68,7 +68,7 @@ def test_a_root_has_the_slope_of_the_inverse_function():
 @pytest.mark.parametrize(("device", "size"), [("cpu", 3), ("gpu", 6)])
 def test_groups_keep_to_their_budget(device, size):
     def run(x):
-        return mapped(jnp.cumsum, x, cpu=3, each=platform.DRAWS_MEMORY / 7)
+        return mapped(jnp.cumsum, x, cpu=3, each=platform.draws_memory() / 7)
 
     x = np.arange(55.0).reshape(11, 5)
     with platform.target(device):

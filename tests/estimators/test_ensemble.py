@@ -99,3 +99,8 @@ def test_a_drawn_community_could_have_given_the_data(units, key):
     result = jr.ensemble.incidence(DATA, units=12) if units else jr.ensemble.abundance(DATA)
     assert np.mean(richness < result.estimate) == approx(0.5, abs=0.08) and richness.min() >= 140
     assert again.mean(0) == approx(F[:3], rel=0.1)
+
+
+def test_the_error_is_the_half_width_over_z():
+    result = jr.ensemble.abundance(jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3]))
+    assert float(result.se) == pytest.approx(float(result.upper - result.lower) / 2 / 1.959964)

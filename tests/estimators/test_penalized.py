@@ -218,7 +218,10 @@ def test_a_choice_at_the_edge_is_a_status(key, replicates):
 def test_bootstrap_repeats_the_tuning(key, replicates):
     result, draws = penalized.bootstrap(key, replicates, LAMBDAS, return_draws=True)
     tuned = penalized.tune(key, replicates, LAMBDAS)
-    assert result.estimate == tuned.estimate and result.status == 0
+    assert result.estimate == tuned.estimate
+    # Over 2.5% of the draws have no maximum, so there is no upper limit, which cannot be ok.
+    assert np.isinf(draws).mean() > 0.025 and result.upper == np.inf
+    assert result.status == Status.UNINFORMATIVE
     table = simulated((tuned.alpha, tuned.delta), (200, 6, int(tuned.estimate)), seed=1)
     expected = jax.vmap(partial(penalized.tune, key, lambdas=LAMBDAS))(counts(table, 64)).estimate
     assert stats.ks_2samp(draws, np.nan_to_num(expected, nan=np.inf)).pvalue > 0.01

@@ -225,6 +225,7 @@ def test_the_summary_counts_failures(tmp_path):
     ]
     assert summary.bias["chao1"] == approx(chao.estimate.mean() - 200)
     assert summary.rmse["chao1"] == approx(np.sqrt(np.mean((chao.estimate - 200) ** 2)))
+    assert summary.lower_above_truth["chao1"] == approx(np.mean(chao.lower > 200))
     assert summary.upper_below_truth["chao1"] == approx(np.mean(chao.upper < 200))
     assert (
         30

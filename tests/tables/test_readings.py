@@ -29,7 +29,7 @@ CASES = (
 def keywords(flags):
     options = vars(parser.build().parse_args(["summary", *flags]))
     del options["command"], options["files"]
-    return options | {"where": dict(options.get("where", ()))}
+    return options
 
 
 def tables(source, flags=()):

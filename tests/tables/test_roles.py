@@ -28,7 +28,7 @@ def readings(message):
 def follow(text, flags):
     options = vars(parser.build().parse_args(["summary", *flags]))
     del options["command"], options["files"]
-    return read(text, **options | {"where": dict(options.get("where", ()))})
+    return read(text, **options)
 
 
 @pytest.mark.parametrize("case", list(CASES.itertuples()), ids=CASES.file)

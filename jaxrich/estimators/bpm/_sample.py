@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxrich.core.estimate import flag, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.shapes import RandomKey, ScalarLike
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64, varies
 from jaxrich.estimators._checks import not_poisson_mixture
@@ -31,6 +32,7 @@ from jaxrich.estimators.bpm._richness import Richness
     "max_tree_depth",
     "level",
 )
+@unknown_slopes()
 def sample(
     key: RandomKey,
     data: Frequencies,

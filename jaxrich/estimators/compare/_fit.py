@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import betainc, gammaincc
+from jax.scipy.special import gammaincc
 from jax.typing import ArrayLike
 from jaxtyping import Float, Real
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import flag, seal, tails
+from jaxrich.core.estimate import flag, seal
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import Codes, Scalar
-from jaxrich.core.solve import find_root, invert, linear
+from jaxrich.core.solve import invert, linear
 from jaxrich.core.status import InputError, Status
+from jaxrich.core.student import f_tail, t_quantile
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators.compare._reml import Model, solve, variances
 
@@ -98,7 +99,7 @@ def fit(
         between * unit**2,
         shared * unit**2,
         squares,
-        gammaincc(max(residual, 1) / 2, lax.stop_gradient(squares) / 2),
+        gammaincc(max(residual, 1) / 2, squares / 2),
         (model.estimates - model.variances * best.weighted) * unit,
     )
     return seal(Comparison(*fields, status, *whole))
@@ -182,22 +183,3 @@ def freedoms(model: Model) -> Array:
         return jnp.full(terms, float(count - terms))
     outer, clusters = whole_clusters(model), model.members.any(0).sum()
     return jnp.where(outer, clusters - outer.sum(), count - clusters - (~outer).sum()) * 1.0
-
-
-def f_tail(statistic: Array, terms: int, freedom: Array) -> Array:
-    """P(F > statistic)."""
-    freedom = lax.stop_gradient(freedom)
-    return betainc(freedom / 2, terms / 2, freedom / (freedom + terms * statistic))
-
-
-def t_quantile(freedom: Array, level: float) -> Array:
-    """The t that leaves 1 − level in its two tails, for each number of degrees of freedom."""
-    outside = 2 * tails(level)[0]
-
-    def one(freedom: Array) -> Array:
-        def excess(x: Array) -> Array:
-            return jnp.log(f_tail(jnp.exp(2 * x), 1, freedom) + 1e-300) - jnp.log(outside)
-
-        return jnp.exp(find_root(excess, jnp.array(-12.0), jnp.array(25.0)))
-
-    return jnp.vectorize(one)(lax.stop_gradient(freedom))

@@ -13,6 +13,7 @@ from jaxrich.core.display import brief
 from jaxrich.core.estimate import seal
 from jaxrich.core.mapping import mapped
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.compare._fit import prepare, wald, whole_clusters
@@ -29,6 +30,7 @@ class PermutationTest(NamedTuple):
 
 
 @compiled("terms", "draws")
+@unknown_slopes()
 def permutation(
     key: RandomKey,
     estimates: Real[ArrayLike, " m"],

@@ -8,6 +8,7 @@ from jaxrich.core.estimate import Estimate, flag, report, tails
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import PerDraw, RandomKey
+from jaxrich.core.slopes import INTERVAL, unknown_slopes
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.convex._fit import ConvexFit, fit
@@ -16,6 +17,7 @@ from jaxrich.estimators.resampling import by_species, quantiles
 
 
 @compiled("draws", "level")
+@unknown_slopes(*INTERVAL)
 def plugin(
     key: RandomKey, data: Frequencies, *, draws: int = 1000, level: float = 0.95
 ) -> Estimate:
@@ -54,6 +56,7 @@ def plugin(
 
 
 @compiled("draws", "level", "return_draws")
+@unknown_slopes(*INTERVAL)
 def bootstrap(
     key: RandomKey,
     data: Frequencies,

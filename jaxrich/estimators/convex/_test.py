@@ -11,6 +11,7 @@ from jaxrich.core.estimate import flag, seal
 from jaxrich.core.frequencies import Frequencies, canonical, screen
 from jaxrich.core.numerics import divide
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 
@@ -25,6 +26,7 @@ class ConvexityTest(NamedTuple):
 
 
 @compiled("draws")
+@unknown_slopes()
 def test(key: RandomKey, data: Frequencies, *, draws: int = 10_000) -> ConvexityTest:
     """Test that the counts of the observed species have a convex distribution (section 7.1).
 

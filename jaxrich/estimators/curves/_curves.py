@@ -12,6 +12,7 @@ from jaxrich.core.estimate import flag, normal_interval, reshaped, seal
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide
 from jaxrich.core.shapes import Codes, RandomKey, ScalarLike, Values, ValuesLike
+from jaxrich.core.slopes import BAND, unknown_slopes
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
@@ -106,6 +107,7 @@ def coverage(data: Frequencies, *, units: ScalarLike | None = None) -> Curve:
 
 
 @compiled("order", "draws", "level")
+@unknown_slopes(*BAND)
 def bootstrap(
     key: RandomKey,
     data: Frequencies,
@@ -278,5 +280,9 @@ def _banded(
         (beyond & is_richness & (sample.data.count(2) == 0), Status.FALLBACK),
     )
     curve = assemble(point, errors, sample.size, status, level, order)
+    # Any individual is of some species. A unit may be empty, but no other Hill number is below 1.
+    has_floor = ~is_richness | bool(drawn and drawn.individuals)
+    least = jnp.where(has_floor, jnp.minimum(curve.diversity, 1), 0)
+    curve = curve._replace(lower=jnp.maximum(curve.lower, least))
     # At a given coverage the size is uncertain too.
     return possible(curve, sample) if drawn and drawn.individuals and not by_coverage else curve

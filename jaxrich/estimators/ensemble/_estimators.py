@@ -17,6 +17,7 @@ from jaxrich.core.estimate import (
 )
 from jaxrich.core.frequencies import Frequencies, is_count, screen
 from jaxrich.core.shapes import RandomKey, ScalarLike
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators._formulas import chao, screen_incidence, size_factor
@@ -64,6 +65,7 @@ def incidence(data: Frequencies, *, units: ScalarLike, level: float = 0.95) -> E
 
 
 @compiled()
+@unknown_slopes()
 def community(key: RandomKey, data: Frequencies, *, units: ScalarLike | None = None) -> Community:
     """One draw from the posterior: a member, its unseen species, and a rate for every species.
 

@@ -12,6 +12,7 @@ from jaxrich.core.mapping import mapped
 from jaxrich.core.numerics import divide
 from jaxrich.core.random import multinomial
 from jaxrich.core.shapes import Codes, RandomKey, ScalarLike, Values, ValuesLike
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
 from jaxrich.estimators._assemblage import Sample
@@ -60,6 +61,7 @@ def by_name(
 
 
 @compiled("method", "at_least", "draws", "level")
+@unknown_slopes()
 def backtest(
     key: RandomKey,
     data: Frequencies,

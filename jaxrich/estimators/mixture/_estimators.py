@@ -22,6 +22,7 @@ from jaxrich.core.shapes import (
     Scalar,
     ScalarLike,
 )
+from jaxrich.core.slopes import INTERVAL, unknown_slopes
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators._checks import misfit, not_poisson_mixture
@@ -114,6 +115,7 @@ def pcg(
 
 
 @compiled("cutoff", "grid_points")
+@unknown_slopes()
 def cross_validate(data: Frequencies, *, cutoff: int = 35, grid_points: int = _POINTS) -> Array:
     """Σ ĝ_k² − 2 Σ (f_k/S_r) ĝ_k^(−k) for each of ``SHAPES``; ĝ^(−k) omits a species of cell k.
 
@@ -128,6 +130,7 @@ def cross_validate(data: Frequencies, *, cutoff: int = 35, grid_points: int = _P
 
 
 @compiled("method", "cutoff", "draws", "level", "return_draws")
+@unknown_slopes(*INTERVAL)
 def bootstrap(
     key: RandomKey,
     data: Frequencies,

@@ -102,7 +102,7 @@ def _solve(group: Frequencies) -> Array:
 
 
 def _log_rates(point: Array) -> Array:
-    return jnp.exp(point[1]) * (point[0] + _SEEN_NODES)
+    return jnp.exp(point[1]) * (point[0] + _SEEN_NODES.astype(point.dtype))
 
 
 def _integrals(k: Array, point: Array) -> tuple[Array, Array, Array]:
@@ -118,7 +118,7 @@ def _integrals(k: Array, point: Array) -> tuple[Array, Array, Array]:
         unroll=4,
     )
     mode, width = lax.stop_gradient((mode, (jnp.exp(mode) + precision) ** -0.5))
-    offset, centre = width[:, None] * _NODES[None], (mode - mu) / sigma
+    offset, centre = width[:, None] * _NODES.astype(mode.dtype)[None], (mode - mu) / sigma
     z = centre[:, None] + offset / sigma
     # From the mode, so that a count of 10^10 keeps its digits.
     height = (
@@ -138,13 +138,12 @@ def _integrals(k: Array, point: Array) -> tuple[Array, Array, Array]:
 
 def _seen(point: Array) -> tuple[Array, Array, Array]:
     """:func:`_integrals` for the chance of being seen, which is never taken as 1 − P_0."""
-    weights = -jnp.expm1(-jnp.exp(jnp.minimum(_log_rates(point), 700))) * np.exp(
-        -(_SEEN_NODES**2) / 2
-    )
+    nodes = _SEEN_NODES.astype(point.dtype)
+    weights = -jnp.expm1(-jnp.exp(jnp.minimum(_log_rates(point), 80))) * np.exp(-(nodes**2) / 2)
     total = weights.sum()
     return (
         jnp.log(total * _SEEN_STEP / math.sqrt(2 * math.pi))[None],
-        jnp.asarray(_SEEN_NODES)[None],
+        jnp.asarray(nodes)[None],
         (weights / total)[None],
     )
 

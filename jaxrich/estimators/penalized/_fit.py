@@ -16,6 +16,7 @@ from jaxrich.core.display import brief
 from jaxrich.core.estimate import blank, flag, is_void
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.shapes import Codes, Scalar, ScalarLike, Values, ValuesLike
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.solve import implicit
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled
@@ -58,6 +59,7 @@ class Profile(NamedTuple):
 
 
 @compiled("optimizer")
+@unknown_slopes("estimate")
 def fit(
     replicates: Frequencies,
     lam: ScalarLike = 0.0,

@@ -14,6 +14,7 @@ from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.sampling import gamma_poisson
 from jaxrich.core.shapes import PerDraw, RandomKey, ScalarLike
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.solve import find_root
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
@@ -25,6 +26,7 @@ from jaxrich.estimators.resampling import replicate, summarise
 
 
 @compiled("level")
+@unknown_slopes()
 def profile_interval(
     replicates: Frequencies,
     lam: ScalarLike = 0.0,
@@ -59,6 +61,7 @@ def profile_interval(
 
 
 @compiled("method", "partitions", "draws", "level", "batch_size", "return_draws")
+@unknown_slopes()
 def bootstrap(
     key: RandomKey,
     replicates: Frequencies,

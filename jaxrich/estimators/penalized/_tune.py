@@ -16,6 +16,7 @@ from jaxrich.core.estimate import blank, flag
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import log, stirling_tail
 from jaxrich.core.shapes import Codes, RandomKey, Scalar, ScalarLike
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
 from jaxrich.estimators.penalized._fit import as_real, authors_grid, contradicted, optional, present
@@ -58,6 +59,7 @@ class Tuning(NamedTuple):
     estimates: Float[Array, " lambdas"]
 
 
+@unknown_slopes()
 def default_lambdas(replicates: Frequencies) -> Array:
     """Zero, then 20 values in even ratios up to 0.3 of the replicates' summed richness.
 
@@ -75,6 +77,7 @@ def default_lambdas(replicates: Frequencies) -> Array:
 
 
 @compiled("method", "partitions", "paper_grid", "optimizer")
+@unknown_slopes()
 def tune(
     key: RandomKey,
     replicates: Frequencies,

@@ -11,6 +11,7 @@ from jaxrich.core.estimate import Estimate, flag, log_interval, report, reshaped
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import RandomKey, ValuesLike
+from jaxrich.core.slopes import BAND, INTERVAL, unknown_slopes
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_choice
 from jaxrich.estimators import _hill
@@ -67,6 +68,7 @@ def pd(data: Tips, tree: Tree, *, variance: str = "branches", level: float = 0.9
 
 
 @compiled("draws", "level")
+@unknown_slopes(*INTERVAL)
 def bootstrap(
     key: RandomKey, data: Tips, tree: Tree, *, draws: int = 200, level: float = 0.95
 ) -> Estimate:
@@ -107,6 +109,7 @@ def hill(data: Tips, tree: Tree, order: int | tuple[int, ...] = 1) -> Estimate:
 
 
 @compiled("order", "draws", "level")
+@unknown_slopes(*INTERVAL)
 def hill_bootstrap(
     key: RandomKey,
     data: Tips,
@@ -189,6 +192,7 @@ def curve(
 
 
 @compiled("order", "draws", "level")
+@unknown_slopes(*BAND)
 def curve_bootstrap(
     key: RandomKey,
     data: Tips,

@@ -1,4 +1,4 @@
-"""From draws to an error and an interval."""
+"""A statistic over draws, and the result for a total."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core.estimate import Estimate, flag, report, tails
+from jaxrich.core.estimate import Estimate, flag, report
 from jaxrich.core.mapping import mapped
-from jaxrich.core.platform import DRAWS_MEMORY
 from jaxrich.core.shapes import PerDraw
 from jaxrich.core.status import Status
+from jaxrich.estimators.resampling._intervals import deviation, limits
+
+_MAY_FAIL = 0.05
 
 
 def replicate(
@@ -21,39 +23,48 @@ def replicate(
 
     Given the bytes that ``each`` needs, only a CPU keeps to groups of ``cpu``.
     """
-    each = each or DRAWS_MEMORY / cpu
     return mapped(lambda item: Outcome.of(estimator(item)).value, drawn, cpu=cpu, each=each)
 
 
+class Plan(NamedTuple):
+    """The options of ``jr.bootstrap`` that shape its program."""
+
+    draws: int
+    level: float
+    interval: str
+    adjust: bool
+    batch_size: int
+
+
 def summarise(
+    observed: Array, estimate: Array, values: Array, status: Array, level: float
+) -> Estimate:
+    """The standard deviation and percentile interval of bootstrap estimates of a total."""
+    ends = limits(values, estimate, level)
+    return conclude(observed, estimate, deviation(values), ends, values, status)
+
+
+def conclude(
     observed: Array,
     estimate: Array,
+    se: Array,
+    ends: tuple[Array, Array],
     values: Array,
     status: Array,
-    level: float,
     floor: Array | None = None,
 ) -> Estimate:
-    """The standard deviation and percentile interval of bootstrap estimates."""
-    lower, upper = quantiles(values, tails(level))
-    se = jnp.where(jnp.isinf(values).any(), jnp.inf, jnp.nanstd(values, ddof=1))
+    """The result for a total, whose draws may have failed."""
     status = flag(
         status,
         (~jnp.isfinite(estimate), Status.UNDEFINED),
-        (jnp.isnan(values).mean() > 0.05, Status.FAILED_DRAWS),
+        (too_many_failed(values), Status.FAILED_DRAWS),
     )
-    return report(observed, estimate, se, (lower, upper), status, floor=floor)
+    return report(observed, estimate, se, ends, status, floor=floor)
 
 
-def quantiles(values: Array, probabilities: tuple[float, ...]) -> list[Array]:
-    """Linear quantiles that skip NaN and, unlike NumPy's, can be infinite."""
-    ordered, last = jnp.sort(values), jnp.sum(~jnp.isnan(values)) - 1
-
-    def at(probability: float) -> Array:
-        index, share = jnp.divmod(probability * last.astype(values.dtype), 1)
-        low, high = (ordered[jnp.clip(index.astype(int) + i, 0, last)] for i in (0, 1))
-        return jnp.where((low == high) | (share == 0), low, low + share * (high - low))
-
-    return [at(probability) for probability in probabilities]
+def too_many_failed(values: Array) -> Array:
+    """Along the leading axis of draws."""
+    return jnp.isnan(values).mean(0) > _MAY_FAIL
 
 
 class Outcome(NamedTuple):

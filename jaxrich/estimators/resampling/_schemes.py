@@ -8,10 +8,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrich.core import sampling
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, common_width
 from jaxrich.core.numerics import snap
 from jaxrich.core.random import multinomial
 from jaxrich.core.shapes import RandomKey, Scalar, ScalarLike
+from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.community import Community
 
@@ -26,12 +27,14 @@ def by_species(key: RandomKey, data: Frequencies, richness: Scalar, draws: int) 
 
 
 @compiled("width")
+@unknown_slopes()
 def by_individuals(key: RandomKey, community: Community, size: Scalar, width: int) -> Frequencies:
     """One sample of exactly that many individuals."""
     return sampling.individuals(key, community.weights, community.species, size, width=width)
 
 
 @compiled("width")
+@unknown_slopes()
 def by_units(key: RandomKey, community: Community, units: Scalar, width: int) -> Frequencies:
     """One survey of that many units, in each of which a species' weight is its chance."""
     return sampling.presences(key, community.weights, community.species, units, width=width)
@@ -59,4 +62,9 @@ def enough_pairs(
     ):
         if value is not None and not isinstance(value, jax.core.Tracer):
             thirds.append(float(np.nan_to_num(third(np.asarray(value, float)), posinf=1)))
-    return 3 * max(math.ceil(min(thirds, default=max(len(species) / 2, 128))), 1)
+    return shared_width(min(thirds, default=max(len(species) / 2, 128)))
+
+
+def shared_width(third: float) -> int:
+    """A width of at least three times this: one of few, so that many sizes share a compilation."""
+    return 3 * common_width(math.ceil(third))

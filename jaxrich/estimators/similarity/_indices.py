@@ -13,6 +13,7 @@ from jaxrich.core.estimate import Estimate, blank, flag, normal_quantile, report
 from jaxrich.core.frequencies import is_count
 from jaxrich.core.numerics import divide
 from jaxrich.core.shapes import RandomKey
+from jaxrich.core.slopes import INTERVAL, unknown_slopes
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators._formulas import chao, size_factor
@@ -250,6 +251,7 @@ def morisita_horn(
 
 
 @compiled("index", "draws", "level")
+@unknown_slopes(*INTERVAL)
 def bootstrap(
     key: RandomKey,
     joint: JointFrequencies,

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._numbers import is_number
-from jaxrich.tables.readers._sheet import Row, Sheet, build
+from jaxrich.tables.readers._sheet import Row, Sheet, build, check_shape
 
 _QUOTED = re.compile('".*"')
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -18,12 +18,16 @@ _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"
 
 def from_text(text: str, name: str, delimiter: str | None, notes: list[str]) -> Sheet:
     """Split on the delimiter that is given, that the text declares, or that it plainly uses."""
+    check_shape(name, text.count("\n"))
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         lines[0] = ""
     mark = _NAMED.get(delimiter or "", delimiter) or (declared[1] if declared else _guess(lines))
     if len(mark) != 1 or mark in '"\n\r':
         raise InputError(f"The delimiter must be one character, tab or space, not {mark!r}.")
+    if mark != " " and '"' not in text:  # then the marks tell the size, before any work
+        check_shape(name, 1, max(map(str.count, lines, itertools.repeat(mark))))
+        check_shape(name, len(lines) - 1, text.count(mark) // len(lines))
     # GBIF, MiXCR and AIRR quote nothing. If all lines have as many tabs, no quote spans one.
     raw = mark == "\t" and len({x.count("\t") for x in lines if x and x[0] != "#"}) == 1
     return build(name, split(lines, mark, name, "" if raw else '"'), mark, None, notes)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxrich.core.status import InputError
+from jaxrich.tables.readers._conditions import Condition
 from jaxrich.tables.readers._words import fold
 
 Keywords = dict[str, Any]
@@ -32,6 +33,10 @@ class Empty(InputError):
     """A file with no data, which need not stop the others."""
 
 
+class Unmet(InputError):
+    """A file in which no line meets the conditions, which need not stop the others."""
+
+
 def either(name: str, *values: Any) -> list[Keywords]:
     """The answers that give one keyword each of these values."""
     return [{name: value} for value in values]
@@ -53,7 +58,7 @@ class Hints:
     ignore: tuple[str, ...]
     keep: tuple[str, ...]
     group: tuple[str, ...]
-    where: Mapping[str, set[str]]
+    where: Sequence[Condition]
     #: The headings that flags give each role.
     columns: Mapping[str, tuple[str, ...]]
     #: Whether other files are read with it, and whether this only tries out a reading.
@@ -74,7 +79,15 @@ class Hints:
 def names_of(value: Any) -> tuple[str, ...]:
     """One name or several, in the form that cells have."""
     values = [] if value is None else [value] if isinstance(value, str | int) else value
-    return tuple(unicodedata.normalize("NFC", str(name)).strip() for name in values)
+    return tuple(unicodedata.normalize("NFC", _decoded(str(name))).strip() for name in values)
+
+
+def _decoded(name: str) -> str:
+    """In an ASCII locale, Python leaves the other bytes of a flag's value undecoded."""
+    try:
+        return name.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        return name
 
 
 def parts(texts: Iterable[str], names: Sequence[str] = ()) -> list[str]:

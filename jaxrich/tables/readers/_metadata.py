@@ -1,18 +1,20 @@
 """What is known of each sample, from the table itself or a second file; and grouping by it."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jaxrich.core.status import InputError, Status
-from jaxrich.core.text import suggest, undefused
+from jaxrich.core.text import undefused
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._conditions import Condition
 from jaxrich.tables.readers._header import Rows, heading
-from jaxrich.tables.readers._numbers import is_number, parse
+from jaxrich.tables.readers._hints import flag
+from jaxrich.tables.readers._numbers import parse
 from jaxrich.tables.readers._sheet import ALL, Sheet, lookalikes
-from jaxrich.tables.table import Table, listing, metadata_column, noting
+from jaxrich.tables.table import Table, listing, metadata_column, metadata_heading, noting, plural
 
 
 def is_ours(header: Sequence[str]) -> bool:
@@ -58,21 +60,34 @@ def attach(table: Table, sheet: Sheet) -> Table:
     return replace(table, metadata={**table.metadata, **added}, delimiter=sheet.delimiter)
 
 
-def meets(name: str, cells: Sequence[str], allowed: set[str]) -> np.ndarray:
-    """Which cells of a column meet a condition. QIIME 2 exports the year 2019 as 2019.0."""
-    plain = {x: x.removesuffix(".0") if is_number(x) else x for x in {*cells, *allowed}}
-    there, wanted = dict.fromkeys(map(plain.__getitem__, cells)), {plain[x] for x in allowed}
-    if (absent := min(wanted - there.keys(), default=None)) is not None:
-        raise InputError(f"Column {name!r} never has {absent!r}; {suggest(absent, there)}")
-    return np.array([plain[x] in wanted for x in cells])
-
-
-def select(table: Table, where: Mapping[str, set[str]]) -> Table:
-    """The samples that meet every condition."""
-    chosen = np.all([meets(k, metadata_column(table, k), x) for k, x in where.items()], axis=0)
+def select(table: Table, conditions: Sequence[Condition]) -> Table:
+    """The samples that meet every condition. The column "sample" is their names by default."""
+    chosen = np.ones(len(table.samples), bool)
+    for each in conditions:
+        column = metadata_heading(table, each.column)
+        if column is None and words.fold(each.column) == "sample":
+            by_group = table.groups and set(each.values) <= set(table.groups)
+            column, cells = "sample", (table.groups if by_group else None) or table.samples
+        else:
+            cells = metadata_column(table, each.column)
+        chosen &= each.meets(column or "", cells, table.decimal)
+        each.require_its_values()
     if not chosen.any():
         raise InputError("No sample meets all the conditions.")
-    return table.select(np.flatnonzero(chosen).tolist())
+    note = f"--where kept {chosen.sum():,} of {plural(len(chosen), 'sample')}."
+    return noting(table.select(np.flatnonzero(chosen).tolist()), note)
+
+
+def leaving_out(table: Table, names: Collection[str]) -> str:
+    """The flag that leaves out these samples or groups."""
+    members = table.members()
+    rows = [row for name in names for row in members.get(name) or [table.samples.index(name)]]
+    for column, cells in table.metadata.items():
+        if [row for row, x in enumerate(cells) if x in names] == sorted(rows):
+            return flag("where", [f"{column}!={','.join(names)}"])
+    own = metadata_heading(table, "sample")
+    cells = table.metadata[own] if own else table.samples
+    return " ".join(flag("where", [f"sample!={cells[row]}"]) for row in rows)
 
 
 def grouped(table: Table, names: Sequence[str]) -> Table:

@@ -14,9 +14,18 @@ from jaxrich.core.options import checks_keywords, decline, parameters
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
-from jaxrich.tables.readers import _estimates, _metadata, _objects, _tables, _units
+from jaxrich.tables.readers import _conditions, _estimates, _metadata, _objects, _tables, _units
 from jaxrich.tables.readers._files import File, named_apart
-from jaxrich.tables.readers._hints import ROLES, Doubt, Empty, Hints, Keywords, names_of, parts
+from jaxrich.tables.readers._hints import (
+    ROLES,
+    Doubt,
+    Empty,
+    Hints,
+    Keywords,
+    Unmet,
+    names_of,
+    parts,
+)
 from jaxrich.tables.readers._interpret import from_sheet
 from jaxrich.tables.readers._readings import PART, decide
 from jaxrich.tables.readers._sheet import Sheet, as_text, clean
@@ -38,7 +47,7 @@ def read(
     units: int | str | Mapping[str, int] | None = None,
     metadata: Any = None,
     group: str | Sequence[str] = (),
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | Names = None,
     replicates: bool = False,
     header: bool | None = None,
     row_names: bool | None = None,
@@ -69,7 +78,8 @@ def read(
             from each sample's first entry, as in iNEXT. It makes the data incidence data.
         metadata: A file or DataFrame with one row for each sample, named in its first column.
         group: Columns, of the source or its metadata, that group samples as replicates or units.
-        where: Such columns, each with the value or values that a sample must have.
+        where: Conditions on such columns, or on "sample", as texts such as "site!=A" and
+            "year>=2009". Or a mapping from a column, with any sign after it, to its values.
         replicates: Put all samples into one group.
         header: Whether the first row is a header.
         row_names: Whether the first column holds names.
@@ -94,6 +104,7 @@ def read(
         ('north', 'south') ('Poa annua', 'Carex nigra')
     """
     given = {name: x for name, x in locals().items() if name != "source"}
+    given["where"] = _conditions.as_mapping(where)
     known = dict(layout=LAYOUTS, samples=("rows", "columns"), decimal=(".", ","))
     for name in (name for name in known if given[name] is not None):
         require_choice(name, given[name], known[name])
@@ -118,11 +129,15 @@ def _hints(options: Keywords, **more: bool) -> Hints:
     own = {name: options[name] for name in parameters(Hints) if name in options}
     own |= {name: names_of(options[name]) for name in ("ignore", "keep", "group")}
     own["columns"] = {role: x for role in ROLES if (x := names_of(options[f"{role}_column"]))}
-    own["where"] = {
-        names_of(name)[0]: {clean(as_text(x)) for x in np.ravel(np.array(wanted, object))}
-        for name, wanted in (options["where"] or {}).items()
-    }
+    own["where"] = [
+        _conditions.condition(names_of(name)[0], _cells(wanted))
+        for name, wanted in options["where"].items()
+    ]
     return Hints(**own, **more)  # type: ignore[arg-type]
+
+
+def _cells(values: Any) -> list[str]:
+    return list(map(clean, names_of(map(as_text, np.ravel(np.array(values, object))))))
 
 
 def _build(source: Any, options: Keywords, trial: bool) -> Table:
@@ -149,8 +164,9 @@ def _build(source: Any, options: Keywords, trial: bool) -> Table:
     table = replace(table, decimal=hints.decimal) if hints.decimal else table
     table = _account_for(table, options, hints, was_read=isinstance(source, Table))
     # Records have met the conditions on their own columns already, line by line.
-    if left := {k: x for k, x in hints.where.items() if f"--where {k}" not in hints.used}:
+    if left := [each for each in hints.where if not each.files]:
         table = _metadata.select(table, left)
+    table = noting(table, *(note for each in hints.where for note in each.notes()))
     if hints.group and replicates:
         raise InputError("Give either --replicates or --group.")
     if hints.group:
@@ -163,18 +179,26 @@ def _build(source: Any, options: Keywords, trial: bool) -> Table:
 
 
 def _joined(files: list[File], hints: Hints) -> Table:
-    tables, empty = {}, []
+    tables, empty, unmet = {}, [], {}
     for file in files:
         try:
             tables[file] = _one(file, hints)
         except Empty as error:
             empty.append(error)
+        except Unmet as error:
+            unmet[file] = error
+    for each in (each for each in hints.where if each.files):
+        each.require_its_values()
+        if len(each.files) < len(tables) + len(unmet):
+            raise InputError(f"Only some of the files have a column for --where {each}.")
     if not tables:
-        raise empty[0]
+        raise [*unmet.values(), *empty][0]
+    files = [file for file in files if file not in unmet]
     hints.used.add("--rank")  # by each that holds data
     like = next(iter(tables.values()))
     every = [tables.get(file) or _tables.nothing(like, file.name) for file in files]
-    return like if len(files) == 1 else _tables.join(every)
+    table = like if len(files) == 1 else _tables.join(every)
+    return noting(table, *map(str, unmet.values()))
 
 
 def _one(source: Any, hints: Hints) -> Table:

@@ -8,8 +8,7 @@ import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._counts import presences
-from jaxrich.tables.readers._hints import locate
-from jaxrich.tables.readers._metadata import meets
+from jaxrich.tables.readers._hints import Unmet, locate
 from jaxrich.tables.readers._sheet import ALL, lookalikes
 from jaxrich.tables.readers.roles import Plan
 from jaxrich.tables.table import Part, Table, listing, plural, sparse
@@ -22,13 +21,7 @@ def build_records(plan: Plan) -> Table:
     """One sample for each site, or one for each unit with its site as the group."""
     roles = np.full(len(plan.body.codes), "", object)
     roles[list(plan.rows)] = [role for role, _ in plan.rows.values()]
-    chosen = roles != "summary"
-    for name, allowed in plan.hints.where.items():  # on the file's own columns, line by line
-        for i in locate(name, plan.body.header)[:1]:
-            plan.hints.used.add(f"--where {name}")
-            chosen &= meets(name, plan.body.text(ALL, i), allowed)
-    if not chosen.any():
-        raise InputError(f"No line of {plan.body.name} meets all the conditions.")
+    chosen = _selected(plan, roles != "summary")
     body, seen, tallies = plan.body.take(chosen), roles[chosen] == "", plan.having("count")
     species, sites, units = (plan.having(role) for role in ("species", "sample", "unit"))
     for x in (x for x in sites + units if not body.codes[:, x].all()):
@@ -65,6 +58,26 @@ def build_records(plan: Plan) -> Table:
     if (marks := uncounted & seen).any():
         table = _bound(plan, table, row[marks], column[marks[seen]], body.lines[marks])
     return presences(table, plan) if (values[seen] == 0).any() else table
+
+
+def _selected(plan: Plan, lines: np.ndarray) -> np.ndarray:
+    """Those of the lines that meet the conditions on the file's own columns."""
+    body, hints, chosen = plan.body, plan.hints, lines.copy()
+    tested = [(each, i) for each in hints.where for i in locate(each.column, body.header)[:1]]
+    for each, i in tested:
+        chosen[lines] &= each.meets(body.header[i], body.text(lines, i), hints.decimal)
+        each.files.add(body.name)
+        if not hints.several:
+            each.require_its_values()
+    if not chosen.any():
+        raise Unmet(f"No line of {body.name} meets all the conditions.")
+    if tested:
+        places = plan.having("sample") or plan.having("unit")
+        before, after = (body.take(x).distinct(*places) for x in (lines, chosen))
+        noun = "sample" if plan.having("sample") or not places else "unit"
+        kept = f"{after:,} of {plural(before, noun)}, in {chosen.sum():,} of {lines.sum():,} lines"
+        body.notes.append(f"--where kept {kept} of {body.name}.")
+    return chosen
 
 
 def _bound(plan: Plan, table: Table, *sightings: np.ndarray) -> Table:

@@ -3,6 +3,7 @@
 import datetime
 import itertools
 import unicodedata
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from jaxrich.tables.readers._hints import Doubt, Empty, either
 from jaxrich.tables.readers._words import fold
 from jaxrich.tables.table import listing
 
-MAX_CELLS = 250_000_000
+MAX_CELLS, MAX_LINES, MAX_COLUMNS = 250_000_000, 10_000_000, 1_000_000
 _INVISIBLE = str.maketrans("\u00a0", " ", "\u200b\ufeff")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 #: Stands for a workbook's formula that was never computed: a number, but no one knows which.
@@ -134,25 +135,38 @@ class Sheet:
         return check_counts(values[codes], where)
 
 
+def check_shape(name: str, lines: int, columns: int = 1) -> None:
+    """Refuse a sheet that a usual machine could not hold."""
+    sizes = lines, columns, lines * columns
+    limits = {"lines": MAX_LINES, "columns": MAX_COLUMNS, "cells": MAX_CELLS}
+    for size, (what, limit) in zip(sizes, limits.items(), strict=True):
+        if size > limit:
+            remedy = "split it, add up its repeated lines, or store it as BIOM"
+            raise InputError(f"{name} has over {limit:,} {what}, the limit; {remedy}.")
+
+
 def build(
     name: str, rows: Iterable[Row], delimiter: str, decimal: str | None, notes: list[str]
 ) -> Sheet:
     """A sheet without empty rows or columns."""
     index: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
-    kept, width = [], 0
+    # Flat arrays, since an object for each line would take many times the file's size.
+    flat, numbers, lengths, width = array("i"), array("i"), array("i"), 0
     for line, cells in (row for row in rows if any(row[1])):
-        kept.append((line, np.fromiter(map(index.__getitem__, cells), np.int32, len(cells))))
-        if (width := max(width, len(cells))) * len(kept) > MAX_CELLS:
-            raise InputError(f"{name} has over {MAX_CELLS:,} cells, the limit; store it as BIOM.")
+        flat.extend(map(index.__getitem__, cells))
+        numbers.append(line)
+        lengths.append(len(cells))
+        width = max(width, len(cells))
+        if width * len(lengths) > MAX_CELLS or width > MAX_COLUMNS:
+            check_shape(name, len(lengths), width)
     words: dict[str, int] = defaultdict(itertools.count().__next__)
     stripped = np.array([words[clean(word)] for word in index], np.int32)
-    codes = np.zeros((len(kept), width), np.int32)
-    for row, (_, part) in zip(codes, kept, strict=True):
-        row[: len(part)] = stripped[part]
+    lines, sizes = np.array(numbers, int), np.array(lengths, int)
+    codes = np.zeros((len(sizes), width), np.int32)
+    codes[np.arange(width) < sizes[:, None]] = stripped[np.frombuffer(flat, np.intc)]
     filled, used = codes.any(1), codes.any(0)
     if not filled.any():
         raise Empty(f"{name} holds no data.")
-    lines, sizes = np.array([(line, len(part)) for line, part in kept]).T
     values = np.array([_numbers.roughly(word) for word in words])
     numeric = ~np.isnan(values) | (np.arange(len(words)) == words.get(UNCOMPUTED))
     values[0] = 0

@@ -46,6 +46,8 @@ def from_pairs(name: str, samples: Names, rows: Sequence[Any], **more: Any) -> T
     pairs = np.zeros((2, len(rows), max((len(k) for k, _ in rows), default=0)))
     for row, (k, f) in enumerate(rows):
         pairs[:, row, : len(k)] = k, f * (k > 0)
+    # Padding repeats the largest count, as in ``frequencies.filled``.
+    pairs[0] = np.where(pairs[0] > 0, pairs[0], pairs[0].max(1, keepdims=True, initial=1))
     return Table(name, numbered(name, samples, len(rows)), pairs=wrap(Frequencies, *pairs), **more)
 
 

@@ -47,7 +47,10 @@ def from_json(text: str, name: str, ranked: bool) -> Biom:
 
 def from_hdf5(content: bytes, name: str, ranked: bool) -> Biom:
     """BIOM 2, from its by-sample copy of the matrix."""
-    import h5py
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(f"{name} is BIOM 2, which needs h5py: run pip install h5py.") from None
     from scipy.sparse import csr_array
 
     paths = ["sample/ids", "observation/ids"]

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import Column
+from jaxrich.tables.readers._conditions import pinned
 from jaxrich.tables.readers._hints import Doubt, either
 from jaxrich.tables.readers._sheet import ALL
 from jaxrich.tables.readers.roles import _likely, _names
@@ -126,7 +127,9 @@ def _is_coordinate(values: np.ndarray) -> bool:
 def _question_sample(plan: Plan, species: list[Column]) -> None:
     """With no column for the sample, text under an unknown heading may be it."""
     hints, units, lines = plan.hints, plan.having("unit"), len(plan.body.codes)
-    free = [x for x in plan.open() if x.is_full and x.name not in (*hints.where, *hints.group)]
+    free = [x for x in plan.open() if x.is_full and x.name not in hints.group]
+    named_levels = [each for each in hints.where if each.sign == "="]
+    free = [x for x in free if not pinned(named_levels, x.name)]
     text = [x for x in _likely.unknown_text(free) if 1 < x.distinct < lines]
     named = [x for x in free if x.hinted(words.PLACE_HINTS)]
     numbered = [x for x in named if not x.is_text and 1 < x.distinct <= lines / 2]
@@ -148,7 +151,7 @@ def _question_marks(plan: Plan, species: list[Column]) -> None:
     body, places = plan.body, plan.having("sample", "unit")
     for x in (x for x in _likely.unknown_text(plan.open()) if places and x.distinct == 2):
         listed = body.distinct(*species) * body.distinct(*places) == len(body.codes)
-        if listed and x.splits(species) and x.name not in plan.hints.where:
+        if listed and x.splits(species) and not pinned(plan.hints.where, x.name):
             answers = either("where", *({x.name: [level]} for level in sorted(x.levels)))
             raise plan.ask([x], "may say whether a species was seen", *answers, {"ignore": [x]})
 

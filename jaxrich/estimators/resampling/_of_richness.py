@@ -1,0 +1,101 @@
+"""The bootstrap of an estimate of richness, which resamples species."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrich.core import solve
+from jaxrich.core.estimate import Estimate, flag
+from jaxrich.core.frequencies import Frequencies, canonical, filled, screen
+from jaxrich.core.mapping import anywhere, mapped
+from jaxrich.core.shapes import PerDraw, RandomKey
+from jaxrich.core.slopes import INTERVAL, unknown_slope
+from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import compiled
+from jaxrich.estimators.resampling._draws import Outcome, Plan, conclude, replicate
+from jaxrich.estimators.resampling._intervals import deviation, limits, studentized
+from jaxrich.estimators.resampling._members import Species
+from jaxrich.estimators.resampling._schemes import by_species
+from jaxrich.estimators.resampling._statistic import Layout, Statistic
+
+OTHER_SCHEMES = 'resample="individuals", or "units" for presences'
+
+
+def prepare(estimator: Callable[..., Any], data: Frequencies) -> tuple[Statistic, Any]:
+    """The estimator traced, and the screened data with their status."""
+
+    def outcome(data: Frequencies) -> Outcome:
+        result = estimator(data)
+        number = getattr(result, "estimate", result)
+        if not jnp.isscalar(number):
+            raise InputError(f"A statistic of several numbers needs {OTHER_SCHEMES}.")
+        return Outcome.of(result)
+
+    data, status = _screen(data)
+    blanks = [jax.tree.map(partial(_blank, width), data) for width in _widths(data)]
+    return Statistic.of(outcome, [(Species(x),) for x in blanks]), (data, status)
+
+
+def run(
+    plan: Plan, key: RandomKey, statistic: Statistic, screened: Any, bounds: Any
+) -> tuple[Estimate, PerDraw]:
+    """The result and the draws."""
+    (data, status), widths = screened, _widths(screened[0])
+    own, pairs = statistic.outcomes((Species(data),)), filled(canonical(data))
+    layout = Layout.of(own, data.species.dtype)
+
+    def jackknife(data: Frequencies) -> Any:
+        moments = statistic.jackknife((Species(data),), layout, plan.batch_size)
+        return jax.tree.map(lambda x: x[0], moments)
+
+    def at(width: int) -> tuple[PerDraw, PerDraw | None]:
+        cut = jax.tree.map(lambda x: x[:width], pairs)
+        drawn = by_species(key, cut, own.estimate, plan.draws)
+        values = replicate(lambda x: statistic.outcomes((Species(x),)), drawn, cpu=plan.batch_size)
+        if plan.interval != "studentized":
+            return values, None
+        return values, jnp.sqrt(mapped(jackknife, drawn, cpu=1, each=None).variance)
+
+    if len(widths) == 1:
+        values, errors = at(widths[0])
+    else:
+        many = anywhere(pairs.species[widths[1] :] > 0)
+        values, errors = solve.branch(many, partial(at, widths[0]), partial(at, widths[1]))
+    se, estimate = deviation(values), own.estimate.astype(layout.dtype)
+    moments = jackknife(data) if plan.interval in ("bca", "studentized") else None
+    if moments and errors is not None:
+        values = studentized(values, errors, estimate, estimate, jnp.sqrt(moments.variance))
+    ends = limits(values, estimate, plan.level, plan.interval, moments and moments.acceleration)
+    status = flag(status, (True, own.status))
+    if bounds is not None:
+        status = flag(status, ((estimate < bounds[0]) | (estimate > bounds[1]), Status.INVALID))
+        ends = jnp.clip(ends[0], *bounds), jnp.clip(ends[1], *bounds)
+    # An estimator of richness that allows fewer species than were seen discards the singletons.
+    discards = (own.observed == data.observed) & (own.lower * (1 + 1e-6) < data.observed)
+    floor = data.observed - jnp.where(discards, data.count(1), 0)
+    result = conclude(data.observed, own.estimate, se, ends, values, status, floor)
+    drawn = {name: getattr(result, name) for name in INTERVAL}
+    drawn, values = unknown_slope((drawn, values), (data, own.estimate))
+    return result._replace(**drawn), values
+
+
+@compiled()
+def _screen(data: Frequencies) -> tuple[Frequencies, Array]:
+    data, status = screen(data)
+    return filled(data), status
+
+
+def _widths(data: Frequencies) -> list[int]:
+    """A row for each species, as a traced ``from_counts`` gives, has few distinct counts."""
+    width = len(data.species)
+    few = 6 * math.isqrt(width)
+    return [width, few] if 2 * few < width else [width]
+
+
+def _blank(width: int, like: Array) -> Any:
+    return jax.typeof(like).update(shape=(width,))
