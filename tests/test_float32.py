@@ -113,7 +113,7 @@ GENERATORS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(set(simulate.__all__) - {"expected"}))
+@pytest.mark.parametrize("name", sorted(set(simulate.__all__) - {"expected", "rarefy"}))
 def test_generators(name):
     generate, size = GENERATORS[name]
 

@@ -19,6 +19,7 @@ import numpy as np
 import jaxrich as jr
 from jaxrich.core import platform
 
+_PANEL = ("chao1", "convex_bootstrap")
 _DRIVER = Path("/proc/driver/nvidia")
 
 
@@ -110,14 +111,14 @@ def _samples(sets: int) -> Any:
 
 def _table(sets: int) -> np.ndarray:
     """From samples to a frame, in chunks that are sized to the device."""
-    frame = jr.estimate(_samples(sets)[1], ["chao1", "convex_bootstrap"], draws=100, progress=False)
+    frame = jr.estimate(_samples(sets)[1], _PANEL, draws=100, progress=False)
     return frame["upper"].to_numpy()
 
 
 def _study(sets: int) -> np.ndarray:
     """In a folder, begun and then extended."""
     cells = jr.study.grid(richness=[200, 400], nu=1.3)
-    study = jr.study.Study(jr.simulate.convex, cells, ["chao1"], traced=["richness"], batch=16)
+    study = jr.study.Study(jr.simulate.convex, cells, _PANEL[:1], traced=["richness"], batch=16)
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*was begun with a batch")
         for replicates in (-(-sets // 2), sets):

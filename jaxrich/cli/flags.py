@@ -48,6 +48,7 @@ def curve(parser: Any) -> None:
         metavar="N",
         help="a whole curve's last size (default: twice the sample)",
     )
+    add("--difference", type=_list(str), metavar="A,B", help="give A less B, with its band")
     add("--points", type=int, metavar="N", help="sizes in a whole curve (default: 40)")
     _random(parser)
     _options(parser, _TREE)
@@ -92,7 +93,7 @@ def forecast(parser: Any) -> None:
         metavar="A,B",
         help="smooth (the default), good_toulmin, chao",
     )
-    add("--check", action="store_true", help="thin the sample and forecast back, by each method")
+    add("--check", action="store_true", help="leave out units or individuals, and forecast back")
     _random(parser)
 
 
@@ -138,6 +139,9 @@ def similarity(parser: Any) -> None:
         metavar="C",
         help="for them (default: that of twice the joint sample)",
     )
+    add("--size", type=int, metavar="N", help="first rarefy to N; shallower samples are left out")
+    add("--repeats", type=int, metavar="R", help="average over so many rarefactions (default: 1)")
+    add("--plain", action="store_true", help="add nothing for unseen species, as SciPy and vegan")
     add("--matrix", metavar="FILE", help="also write 1 − similarity as a square, with tabs")
     _random(parser)
 
@@ -149,8 +153,16 @@ def compare(parser: Any) -> None:
         required=True,
         type=_list(str),
         metavar="A,B",
-        help="the covariates",
+        help="the covariates; 'A*B' adds their interaction",
     )
+    add("--pairwise", action="store_true", help="test each pair of a factor's levels")
+    add(
+        "--adjust",
+        choices=("holm", "bonferroni", "bh", "none"),
+        help="their p-values for their number (default: holm)",
+    )
+    add("--baseline", action="append", metavar="COLUMN=A", help="the level to compare others with")
+    add("--levels", action="append", metavar="COLUMN=A,B", help="a factor's levels, in order")
     add("--random", metavar="COLUMN", help="marks clusters, such as sites, for a random intercept")
     add(
         "--factor",

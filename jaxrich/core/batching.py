@@ -76,8 +76,9 @@ def batch(
 def _stacked(data: Any) -> Any:
     """A list of single samples, or of numbers, as one batch. Any other pytree is a batch."""
     if isinstance(data, list | tuple | range) and len(data) and not hasattr(data, "_fields"):
-        if all(isinstance(x, Frequencies) and x.species.ndim == 1 for x in data):
-            return Frequencies.stack(list(data))
+        samples = [x for x in data if isinstance(x, Frequencies) and x.species.ndim == 1]
+        if len(samples) == len(data):
+            return Frequencies.stack(samples)
         if all(isinstance(x, Real) for x in data):
             return np.array(data)
     for part in jax.tree.leaves(data, is_leaf=lambda x: hasattr(x, "species")):

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from jaxrich.core.tracing import require_choice
 from jaxrich.plot._forest import forest
-from jaxrich.plot._style import MAX_KEY, panels, sample_looks, share
+from jaxrich.plot._style import COLOURS, MAX_KEY, label, panels, sample_looks, share
 
 _KINDS = ("size", "completeness", "coverage")
 _TITLES = ("By size", "Completeness", "By coverage")
+_FEW_POINTS = 4
 
 
 def curves(
@@ -25,6 +26,7 @@ def curves(
     The kinds are diversity by "size", coverage by size ("completeness"), and diversity by
     "coverage". Each order has a row. Up to 20 samples are named; ``color_by`` maps each sample to
     a value that colours it. Results at up to four sizes or coverages are drawn as named intervals.
+    A ``difference`` has one panel for each order, with a line at zero.
 
     Example:
         >>> birds = jr.example("barrington")
@@ -36,7 +38,9 @@ def curves(
         require_choice("kind", kind, _KINDS)
     orders, names = frame["order"].unique(), frame["sample"].unique()
     size, measure = frame.attrs.get("size", "Size"), frame.attrs.get("measure", "Species")
-    if (at := frame.attrs.get("at")) and len(frame) <= 4 * len(orders) * len(names):
+    if "difference" in frame:
+        return _difference(frame, size, measure)
+    if (at := frame.attrs.get("at")) and len(frame) <= _FEW_POINTS * len(orders) * len(names):
         return _points(frame, at, measure, color_by)
     figure, axes = panels(len(orders) * len(kinds), len(kinds))
     looks = sample_looks(figure, names, color_by)
@@ -53,6 +57,29 @@ def curves(
             each.set_ylabel("Sample coverage" if kind == "completeness" else effective)
             each.locator_params(axis="x", nbins=5)
         share([each for kind, each in own.items() if kind != "completeness"], "y", bottom=0)
+    return figure
+
+
+def _difference(frame: pd.DataFrame, size: str, measure: str) -> Figure:
+    at = "coverage" if "coverage" in frame else "size"
+    figure, axes = panels(frame["order"].nunique())
+    colour = COLOURS[0]
+    for each, (order, rows) in zip(axes, frame.groupby("order", sort=False), strict=True):
+        rows = rows.sort_values(at)
+        if len(rows) <= _FEW_POINTS:
+            each.vlines(rows[at], rows["lower"], rows["upper"], color=colour)
+            each.plot(rows[at], rows["difference"], "o", color=colour)
+        else:
+            inside = rows[rows["part"] == "rarefied"]
+            each.fill_between(
+                rows[at], rows["lower"], rows["upper"], color=colour, alpha=0.18, lw=0
+            )
+            each.plot(rows[at], rows["difference"], "--", color=colour)
+            each.plot(inside[at], inside["difference"], color=colour)
+        each.axhline(0, color="0.4", linewidth=0.8)
+        each.set_title(f"{label(rows['sample'].iloc[0])}, order {order:g}", fontsize=10)
+        each.set_xlabel("Sample coverage" if at == "coverage" else size)
+        each.set_ylabel(f"Difference in {'effective ' * bool(order)}{measure.lower()}")
     return figure
 
 

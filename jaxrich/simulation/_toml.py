@@ -16,6 +16,8 @@ from jaxrich.estimators.community import Community
 from jaxrich.simulation import simulate
 from jaxrich.simulation._design import Study, grid
 
+# rarefy gives counts by species, which no named method takes.
+_GENERATORS = [name for name in simulate.__all__ if name != "rarefy"]
 _FAMILIES = ("even", "lognormal", "gamma", "zipf", "broken_stick")
 _TYPES: dict[str, Any] = {
     "generate": str,
@@ -65,8 +67,8 @@ def from_toml(path: str | PathLike[str]) -> Study:
     if not all(name in texts or _are_numbers(x) for name, x in settings["design"].items()):
         raise InputError(f"In {path.name}, each column of the design must hold numbers, or text.")
     name, cells = settings.pop("generate"), grid(**settings.pop("design"))
-    if name not in simulate.__all__:
-        raise InputError(f"There is no generator {name!r}; {suggest(name, simulate.__all__)}")
+    if name not in _GENERATORS:
+        raise InputError(f"There is no generator {name!r}; {suggest(name, _GENERATORS)}")
     generate, methods = getattr(simulate, name), [str(m) for m in settings.pop("methods")]
     parameters = list(inspect.signature(generate).parameters.values())[1:]
     if "community" in settings:

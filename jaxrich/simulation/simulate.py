@@ -27,6 +27,7 @@ from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.resampling._schemes import shared_width
 from jaxrich.simulation._communities import expected, individuals, pair, units
+from jaxrich.simulation._rarefy import rarefy
 
 __all__ = [
     "bpm_setting",
@@ -40,6 +41,7 @@ __all__ = [
     "logarithmic",
     "nonconvex",
     "pair",
+    "rarefy",
     "units",
     "zero_inflated",
 ]

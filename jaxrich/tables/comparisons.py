@@ -1,7 +1,8 @@
 """``jr.estimate_comparison``: whether diversity differs between groups of samples."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,21 +14,22 @@ from jaxrich.core.status import InputError, Status
 from jaxrich.core.student import t_quantile
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_at_least, require_choice
-from jaxrich.estimators import compare, registry
-from jaxrich.estimators.resampling._classes import LEAST_TOTAL, UNEQUAL_DEPTH
+from jaxrich.estimators import compare
+from jaxrich.estimators.compare._contrasts import ADJUSTMENTS
+from jaxrich.tables._compared import given, measured, usable
 from jaxrich.tables._running import (
     running,
     seed_key,
 )
-from jaxrich.tables._terms import Terms, arrangements, require_one_spelling, terms
-from jaxrich.tables.assemblages import Assemblages, assemblages
-from jaxrich.tables.curves import estimate_curves
-from jaxrich.tables.diversity import MEASURES, estimate_diversity
-from jaxrich.tables.estimates import estimate
+from jaxrich.tables._terms import Terms, arrangements, effects_of, require_one_spelling, terms
 from jaxrich.tables.readers import read, reading_keywords
-from jaxrich.tables.readers._metadata import leaving_out
+from jaxrich.tables.readers._hints import flag, locate
 from jaxrich.tables.readers._numbers import MISSING
-from jaxrich.tables.table import Table, labels, listing, metadata_column
+from jaxrich.tables.readers._sheet import as_text
+from jaxrich.tables.table import Table, labels, listing, metadata_column, metadata_heading
+
+#: A level or levels for some factors: by name, or as texts such as "soil=peat,clay".
+Levels = Mapping[str, Any] | Sequence[str] | str | None
 
 
 @checks_keywords(reading_keywords)
@@ -37,6 +39,10 @@ def estimate_comparison(
     *,
     random: str | None = None,
     factors: str | Sequence[str] = (),
+    baseline: Levels = None,
+    levels: Levels = None,
+    pairwise: bool = False,
+    adjust: str = "holm",
     permutations: int = 0,
     measure: str = "richness",
     order: float | None = None,
@@ -52,7 +58,8 @@ def estimate_comparison(
 ) -> pd.DataFrame:
     """Regress the samples' diversities on covariates: a row for each term.
 
-    A factor of three or more levels also has a row under its own name, with their joint test.
+    An effect of several terms, such as a factor of three levels, also has a row under its own name
+    with their joint test. A sample of five or more units has an error that allows for them.
     ``attrs`` holds the ``samples`` with their values, the groups' ``means``, and the variances
     ``tau_squared`` and ``sigma_squared``.
 
@@ -60,9 +67,15 @@ def estimate_comparison(
         data: A count table with covariates or ``metadata``; or, with ``layout="estimates"``, a
             table with the columns estimate and se.
         by: The covariates. Text is a factor, whose first level in the alphabet is the base.
+            "a*b", or "a:b", stands for both covariates and their interaction.
         random: A covariate that marks clusters, such as sites, for a random intercept.
         factors: Covariates to take as factors although they are numbers, or although
             their levels differ only in case.
+        baseline: The level of a factor to take as its base, such as ``{"soil": "peat"}``.
+        levels: The order of a factor's levels, the base first. Those not named follow.
+        pairwise: Add a row for each pair of a factor's levels, within each level of any factor
+            that it interacts with. Their ``adjusted_p_value`` allows for that factor's pairs.
+        adjust: How: "holm", "bonferroni", "bh" or "none".
         permutations: If above 0, ``p_value`` comes from so many, but for the intercept;
             ``model_p_value`` is the other.
         measure: "richness" at a common size or coverage, a measure of ``jr.estimate_diversity``,
@@ -87,13 +100,24 @@ def estimate_comparison(
         [52.7, 19.7]
     """
     by, factors = (x.split(",") if isinstance(x, str) else list(x) for x in (by, factors))
-    if not by or random in by:
-        raise InputError("Name the covariates with --by, and give --random another.")
-    for name in (name for name in factors if name not in (*by, random)):
-        raise InputError(f"--factor {name} is not among the covariates; {suggest(name, by)}")
     require_at_least(0, permutations=permutations)
+    require_choice("adjustment", adjust, ADJUSTMENTS)
+    if not pairwise:
+        refuse("is for --pairwise", adjust=changed(adjust, "holm"))
     seed_key(seed)  # a bad one is refused before any work
     table, notes = read(data, **reading), []  # type: ignore[var-annotated]
+    effects = effects_of(by, [x for x in by if metadata_heading(table, x)])
+    by = [effect[0] for effect in effects if len(effect) == 1]
+    if not by or random in by:
+        raise InputError("Name the covariates with --by, and give --random another.")
+    if len(effects) > len(by):
+        refuse(
+            "cannot test an interaction, whose terms move together",
+            permutations=permutations or None,
+        )
+    for name in (name for name in factors if name not in (*by, random)):
+        raise InputError(f"--factor {name} is not among the covariates; {suggest(name, by)}")
+    first_levels = _first_levels(baseline, levels, by)
     table, values = _complete(table, [*by, *[random] * bool(random)], notes)  # type: ignore[list-item]
     for name in values.keys() - set(factors):
         require_one_spelling(name, list(values[name].values()))
@@ -102,15 +126,16 @@ def estimate_comparison(
         refuse(why, measure=changed(measure, "richness"), order=order, size=size, coverage=coverage)
         refuse(why, depth_column=depth_column, tree=tree)
         decline(why, draws=changed(draws, 200))
-        rows, what = _given(table), "Estimate"
+        rows, what = given(table), "Estimate"
     else:
         shared: dict[str, Any] = dict(draws=draws, seed=seed, progress=progress, tree=tree)
-        rows, what = _measure(table, measure, order, size, coverage, depth_column, shared, notes)
-    rows = _usable(rows, notes)
+        rows, what = measured(table, measure, order, size, coverage, depth_column, shared, notes)
+    rows = usable(rows, notes)
     covariates = {name: [values[name][x] for x in rows["sample"]] for name in values}
-    model = terms(
-        {x: covariates[x] for x in by}, factors, len(rows), table.decimal, table.delimiter
-    )
+    own = {name: covariates[name] for name in by}
+    model = terms(effects, own, factors, first_levels, table.decimal, table.delimiter)
+    if pairwise and not model.levels:
+        raise InputError(f"--pairwise needs groups; if {by[0]} names some, give --factor {by[0]}.")
     clusters = pd.factorize(np.array(covariates[random]))[0] if random else None
     if clusters is not None and clusters.max() + 1 == len(rows):
         notes.append(f"Each {random} has one sample, so the random intercept is left out.")
@@ -127,6 +152,12 @@ def estimate_comparison(
         frame, tested = _table(fit, model)
         if permutations:
             frame = _permuted(frame, tested, inputs, clusters, permutations, seed, notes)
+        if pairwise:
+            frame = _with_pairs(frame, fit, model, adjust, level)
+            notes.append(
+                f"The pairs' p-values are the model's, and are adjusted by {adjust}; their "
+                "intervals are not adjusted."
+            )
         means = _means(fit, model, by[0], level)
     _doubt(frame, rows, model, covariates, notes)
     notes.append(
@@ -137,7 +168,7 @@ def estimate_comparison(
     frame = run.finish(frame, exact=False)
     samples = rows[["sample", "estimate", "se"]].assign(
         shrunken=np.asarray(fit.shrunken),
-        value=covariates[by[0]] if by[0] in model.levels else model.design[:, 1],
+        value=model.values[by[0]].tolist(),
     )
     frame.attrs |= dict(
         samples=samples.to_dict("list"), means=means, by=by[0], measure=what, level=level
@@ -146,10 +177,63 @@ def estimate_comparison(
     return frame
 
 
+def _first_levels(baseline: Levels, levels: Levels, by: list[str]) -> dict[str, list[str]]:
+    """The levels that are to come first, by factor."""
+    found: dict[str, list[str]] = {}
+    for option, asked in (("baseline", baseline), ("levels", levels)):
+        for name, values in _by_factor(asked, by).items():
+            if name not in by:
+                raise InputError(
+                    f"--{option} {name} is not among the covariates; {suggest(name, by)}"
+                )
+            if option == "baseline" and len(values) != 1:
+                raise InputError("--baseline takes one level; --levels orders several.")
+            found.setdefault(name, []).extend(values)
+    return found
+
+
+def _by_factor(asked: Levels, by: list[str]) -> dict[str, list[str]]:
+    """A text without a name is for the first covariate."""
+    if asked is None or isinstance(asked, Mapping):
+        values = {name: np.ravel(np.array(x, object)) for name, x in (asked or {}).items()}
+        return {name: list(map(as_text, x)) for name, x in values.items()}
+    found: dict[str, list[str]] = {}
+    for text in [asked] if isinstance(asked, str) else map(as_text, asked):
+        name, given = text.split("=", 1) if "=" in text else (by[0], text)
+        found.setdefault(name.strip(), []).extend(x.strip() for x in given.split(","))
+    return found
+
+
+def _how_to_compare_by(table: Table, name: str) -> str:
+    """For a column of records that varies within the samples: the flag that parts them by it."""
+    roles = {
+        role: [x.name for x in table.parts if x.side == "column" and x.role == role]
+        for role in ("sample", "unit")
+    }
+    if roles["sample"]:
+        clusters = f" {flag('random', roles['sample'])}" * (len(roles["sample"]) == 1)
+        return (
+            f"to part each by it, give {flag('sample-column', [*roles['sample'], name])}{clusters}"
+        )
+    if roles["unit"]:
+        return (
+            f"to take each unit as a sample, give {flag('sample-column', [*roles['unit'], name])}"
+        )
+    return (
+        "with no replicates there is no test between samples, but jaxrich curve gives the "
+        f"difference of two with {flag('sample-column', [name])} --difference A,B"
+    )
+
+
 def _complete(
     table: Table, names: list[str], notes: list[str]
 ) -> tuple[Table, dict[str, dict[str, str]]]:
     """The samples that have every covariate, and each covariate by sample or group."""
+    columns = [x.name for x in table.parts if x.side == "column" and x.role != "count"]
+    for name in names:
+        if not metadata_heading(table, name) and locate(name, columns):
+            advice = _how_to_compare_by(table, name)
+            raise InputError(f"{name} varies within the samples of {table.name}; {advice}")
     lacking = np.any([np.isin(metadata_column(table, name), MISSING) for name in names], axis=0)
     if lacking.all():
         raise InputError(f"No sample has all of {listing(names)}.")
@@ -162,120 +246,12 @@ def _complete(
         values = metadata_column(table, name)
         for group, rows in table.members().items():
             if len({values[row] for row in rows}) > 1:
-                raise InputError(
-                    f"The group {group!r} has more than one value of {name}; group by it too."
-                )
+                has_units = any(x.role == "unit" for x in table.parts) and locate(name, columns)
+                advice = _how_to_compare_by(table, name) if has_units else "add it to --group."
+                raise InputError(f"The group {group!r} has more than one value of {name}; {advice}")
     if table.incidence and not (table.groups or table.tallied):
         raise InputError("Presences are compared site by site; group their units with --group.")
     return table, {name: labels(table, name) for name in names}
-
-
-def _given(table: Table) -> pd.DataFrame:
-    """A table of estimates as it stands, with its statuses if jaxrich wrote it."""
-    rows = pd.DataFrame({x: map(float, table.metadata[x]) for x in ("estimate", "se")})
-    status = table.metadata.get("status", ())
-    ours = status and set(status) <= {each.word for each in Status}
-    return rows.assign(sample=table.samples, status=status if ours else "ok")
-
-
-def _measure(
-    table: Table,
-    measure: str,
-    order: float | None,
-    size: float | None,
-    coverage: float | str | None,
-    depth_column: str | None,
-    shared: dict[str, Any],
-    notes: list[str],
-) -> tuple[pd.DataFrame, str]:
-    """Each sample's estimate and error, and what they are of."""
-    table, view = replace(table, notes=()), assemblages(table, incidence=table.incidence)
-    sizes = view.sizes
-    least = np.min(sizes, where=sizes > 1, initial=max(sizes.max(), 1))
-    if measure == "richness":
-        refuse("is for --measure repeated", depth_column=depth_column)
-        at: dict[str, Any] = {"sizes": [least if size is None else size]}
-        if coverage is not None:
-            refuse("cannot be given with --coverage", size=size)
-            at = {"coverages": coverage if isinstance(coverage, str) else [coverage]}
-        rows = estimate_curves(table, orders=order or 0, **at, **shared).rename(
-            columns={"diversity": "estimate"}
-        )
-        name = (
-            f"Hill number of order {order:g}" if order else "PD" if shared["tree"] else "Richness"
-        )
-        what = f"{name} at a common " + (
-            "coverage" if coverage else f"size of {size or least:,.0f}"
-        )
-        fair = not (size and size > least)
-        if least < np.median(sizes) / 10:
-            if size is None and coverage is None:
-                notes.append(_shallow(table, view))
-            if least < LEAST_TOTAL and view.units is None and not (size or coverage):
-                rows = rows.assign(shallow=True)
-        lone = rows["status"].eq("ok") & (view.singletons == 0)
-        rows.loc[lone & (np.ptp(sizes) > (UNEQUAL_DEPTH - 1) * least), "status"] = "no_singletons"
-    elif measure in MEASURES:
-        if order is None and measure not in MEASURES[-2:]:
-            order = 1
-        if isinstance(coverage, str):
-            require_choice("coverage", coverage, ("common",))
-            coverage = None if measure == "evenness" else coverage
-        more: dict[str, Any] = dict(size=size, coverage=coverage, depth_column=depth_column)
-        rows = estimate_diversity(table, measure, orders=order, **more, **shared)
-        what = measure if order is None else f"{measure} of order {order:g}"
-        fair = measure in ("repeated", "evenness")
-    else:
-        if measure not in registry.NAMES:
-            known = ("richness", *MEASURES, *registry.NAMES)
-            raise InputError(f"There is no measure {measure!r}; {suggest(measure, known)}")
-        method, why = registry.find(measure, incidence=table.incidence), f"is not for {measure}"
-        refuse(why, order=order, size=size, coverage=coverage, depth_column=depth_column)
-        refuse(why, tree=None if method.kind == "tree" else shared["tree"])
-        if "draws" not in method.taken(shared):
-            shared = shared | {"draws": changed(shared["draws"], 200)}
-        rows = estimate(table, measure, **shared)
-        what, fair = measure, False
-    notes += [
-        f"Compared: {what}.",
-        *(x for x in rows.attrs["notes"][1:] if x not in rows.attrs.get("warnings", ())),
-    ]
-    if not fair and sizes.max() > UNEQUAL_DEPTH * least:
-        notes.append(
-            f"Warning: depths differ {sizes.max() / least:.1f}-fold and {measure} depends on "
-            "depth, so a difference may be one of depth alone; prefer the default, richness at "
-            "the smallest size."
-        )
-        rows = rows.assign(unequal=True)
-    return rows, what
-
-
-def _shallow(table: Table, view: Assemblages) -> str:
-    """Advice to leave out the samples under a tenth of the median size."""
-    small = view.sizes < np.median(view.sizes) / 10
-    names = [view.names[row] for row in np.flatnonzero(small)]
-    return (
-        f"The common size is set by far shallower samples than the rest: {listing(names)}. "
-        f"To leave them out, add {leaving_out(table, names)}"
-    )
-
-
-def _usable(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    if (rows["se"] < 0).any():
-        raise InputError(f"The error of {listing(rows['sample'][rows['se'] < 0])} is negative.")
-    good = np.isfinite(rows["estimate"]) & np.isfinite(rows["se"])
-    if not good.all():
-        notes.append(f"Left out, having no estimate or no error: {listing(rows['sample'][~good])}.")
-    if good.sum() < 3:
-        raise InputError("A comparison needs at least three samples with an estimate and an error.")
-    if (zero := rows["sample"][good & (rows["se"] == 0)]).size:
-        how = (
-            "all are, so the fit is ordinary least squares"
-            if len(zero) == good.sum()
-            else "the others' median stands in"
-        )
-        notes.append(f"The error of {listing(zero)} is zero; {how}.")
-    return rows[good].reset_index(drop=True)
 
 
 def _table(fit: compare.Comparison, model: Terms) -> tuple[pd.DataFrame, list[tuple[int, ...]]]:
@@ -298,6 +274,19 @@ def _table(fit: compare.Comparison, model: Terms) -> tuple[pd.DataFrame, list[tu
             )
             tested.append(columns)
     return frame, tested
+
+
+def _with_pairs(
+    frame: pd.DataFrame, fit: compare.Comparison, model: Terms, adjust: str, level: float
+) -> pd.DataFrame:
+    """With a row for each pair of each factor's levels."""
+    parts = [frame]
+    for factor in model.levels:
+        pairs = model.pairs(factor)
+        found = compare.contrasts(fit, np.array(list(pairs.values())), adjust=adjust, level=level)
+        columns = {name: np.asarray(x) for name, x in found._asdict().items()}
+        parts.append(pd.DataFrame({"term": list(pairs)} | columns | {"status": int(fit.status)}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _permuted(
@@ -333,7 +322,7 @@ def _doubt(
     mark = partial(_mark, frame)
     mark("unequal" in rows, Status.UNEQUAL_DEPTH)
     mark("shallow" in rows, Status.SMALL_SAMPLE)
-    for name in (x for x in model.columns if x not in model.levels):
+    for name in (x for x in model.values if x not in model.levels):
         if 2 < len(codes := set(covariates[name])) <= len(rows) / 2 and all(
             map(str.isdigit, codes)
         ):
@@ -348,7 +337,13 @@ def _doubt(
                 if level == levels[0]
                 else frame["term"] == f"{name}={level}"
             )
-            mark(own | (frame["term"] == name), Status.SMALL_SAMPLE)
+            one = re.escape(level)
+            in_pair = frame["term"].str.match(rf"{re.escape(name)}: ({one} - |.* - {one}($| \|))")
+            mark(own | in_pair | (frame["term"] == name), Status.SMALL_SAMPLE)
+    for effect in (x for x in model.effects if len(x) > 1 and set(x) <= set(model.levels)):
+        if min(Counter(zip(*(covariates[x] for x in effect), strict=True)).values()) == 1:
+            notes.append(f"Some combination of {' and '.join(effect)} has only one sample.")
+            mark(True, Status.SMALL_SAMPLE)
     doubtful = rows["status"][rows["status"] != "ok"]
     if len(doubtful):
         notes.append(
@@ -363,19 +358,13 @@ def _mark(frame: pd.DataFrame, chosen: Any, status: Status) -> None:
 
 
 def _means(fit: compare.Comparison, model: Terms, name: str, level: float) -> dict[str, list[Any]]:
-    """The fitted value at each level of a covariate, or along it, with the others at their
-    means."""
-    columns, levels = list(model.columns[name]), model.levels.get(name)
-    own = model.design[:, columns[0]]
-    settings = (
-        np.eye(len(levels))[:, 1:] if levels else np.linspace(own.min(), own.max(), 30)[:, None]
-    )
-    points = np.tile(model.design.mean(0), (len(settings), 1))
-    points[:, columns] = settings
+    """The fitted value at each level of a covariate, or along it, averaged over the others."""
+    own = model.values[name]
+    values = model.levels.get(name) or np.linspace(own.min(), own.max(), 30).tolist()
+    points = np.array([model.mean_row({name: value}) for value in values])
     centre = points @ np.asarray(fit.estimate)
     se = np.sqrt(np.einsum("ij,jk,ik->i", points, fit.covariance, points))
     margin = se * float(t_quantile(fit.freedom.min(), level))
-    values = levels or settings[:, 0].tolist()
     return dict(
         value=values,
         estimate=centre.tolist(),

@@ -10,7 +10,10 @@ from jaxrich.core.options import changed, checks_keywords, refuse
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_choice
 from jaxrich.estimators import curves, phylo
-from jaxrich.estimators.curves._curves import whole
+from jaxrich.estimators.curves._curves import Curve, whole
+from jaxrich.estimators.curves._curves import points as species_points
+from jaxrich.tables._by_units import Jackknife
+from jaxrich.tables._differences import difference_rows, the_two
 from jaxrich.tables._running import (
     Run,
     long_frame,
@@ -30,6 +33,7 @@ def estimate_curves(
     coverages: Sequence[float] | str | None = None,
     endpoint: float | None = None,
     points: int = 40,
+    difference: str | Sequence[str] | None = None,
     tree: Any = None,
     depth: float | None = None,
     drop_missing: bool = False,
@@ -41,6 +45,7 @@ def estimate_curves(
 ) -> pd.DataFrame:
     """Diversity and coverage with bands: one row for each sample, or group, order and size.
 
+    A sample of five or more units gets bands that allow for the differences between them.
     The column ``part`` is rarefied, observed or extrapolated. A whole curve has a second band,
     ``lower_at_coverage`` and ``upper_at_coverage``: that of the diversity at the row's coverage.
 
@@ -52,6 +57,9 @@ def estimate_curves(
             that any sample reaches at twice its size, as in iNEXT.
         endpoint: The last size of a whole curve; by default twice each sample's size.
         points: How many sizes make a whole curve.
+        difference: Two samples or groups. The rows then hold the first less the second, as
+            ``difference`` with its band, at common sizes or coverages. By default the sizes reach
+            to twice the smaller sample.
         tree: A Newick file or text, for curves of PD.
         depth: The tree's reference depth.
         drop_missing: Leave out species that the tree lacks.
@@ -72,24 +80,31 @@ def estimate_curves(
     if sizes is not None or coverages is not None:
         refuse("is for a whole curve, not for given sizes or coverages", points=changed(points, 40))
     is_whole = sizes is None and coverages is None
-    with running(read(data, **reading), seed, progress) as run:
-        table, view, orders = run.table, run.view, tuple(np.ravel(orders).tolist())
+    table = read(data, **reading)
+    if difference is not None:
+        table, difference = the_two(table, difference)
+    with running(table, seed, progress) as run:
+        view, orders = run.view, tuple(np.ravel(orders).tolist())
         run.bar.total = len(view.names)
         if isinstance(coverages, str):
             require_choice("coverage", coverages, ("common",))
             coverages = [common_coverage(run)]
         options: dict[str, Any] = {"draws": draws, "level": level, "order": orders}
         options |= _targets(view, sizes, coverages, endpoint, points)
-        if tree is None:
-            result = run.samples(whole if is_whole else curves.bootstrap, **options)
-        else:
-            source = dict(tree=tree, depth=depth, drop_missing=drop_missing)
-            result = run.trees(phylo.curve_bootstrap, source, **options)
-            if is_whole:
-                options |= dict(sizes=None, coverages=result.coverage[:, 0])
-                result = result, run.trees(phylo.curve_bootstrap, source, **options)
+        if difference and is_whole:
+            options["sizes"], is_whole = options["sizes"][[view.sizes.argmin()] * 2], False
+        source = None if tree is None else dict(tree=tree, depth=depth, drop_missing=drop_missing)
+        curve, by_coverage = _banded(run, source, options, is_whole)
+        jackknife = Jackknife(run, level, table.incidence, by_row=tree is not None)
+        if jackknife.surveys:
+            at = "sizes" if coverages is None else "coverages"
+            curve = _by_units(jackknife, curve, source, orders, at, options[at])
+            if by_coverage:
+                reached = np.nan_to_num(curve.coverage[:, 0])
+                by_coverage = _by_units(
+                    jackknife, by_coverage, source, orders, "coverages", reached
+                )
 
-    curve, by_coverage = result if is_whole else (result, None)
     side = np.sign(curve.size - view.sizes[:, None, None]).astype(int)
     columns = {"order": np.array(orders)[:, None], "size": curve.size}
     columns |= {"part": np.array(["observed", "extrapolated", "rarefied"])[side]} | curve._asdict()
@@ -100,11 +115,59 @@ def estimate_curves(
     frame = long_frame(view.names, columns)
     if coverages is None:
         frame = frame.drop_duplicates(["sample", "order", "size"])
+    if difference:
+        frame = difference_rows(frame, difference, "size" if coverages is None else "coverage")
     frame = run.finish(frame)
     frame.attrs["size"] = "Sampling units" if table.incidence else "Individuals"
     frame.attrs["measure"] = "Species" if tree is None else "Phylogenetic diversity"
     frame.attrs["at"] = None if is_whole else "size" if coverages is None else "coverage"
     return frame
+
+
+def _banded(
+    run: Run, source: dict[str, Any] | None, options: dict[str, Any], is_whole: bool
+) -> tuple[Curve, Curve | None]:
+    """Each sample's curve, and for a whole one its band by coverage. ``source`` gives any tree."""
+    if source is None:
+        result = run.samples(whole if is_whole else curves.bootstrap, **options)
+        return result if is_whole else (result, None)
+    curve = run.trees(phylo.curve_bootstrap, source, **options)
+    if not is_whole:
+        return curve, None
+    options = options | dict(sizes=None, coverages=curve.coverage[:, 0])
+    return curve, run.trees(phylo.curve_bootstrap, source, **options)
+
+
+def _by_units(
+    jackknife: Jackknife,
+    curve: Curve,
+    source: dict[str, Any] | None,
+    orders: tuple[float, ...],
+    at: str,
+    targets: np.ndarray,
+) -> Curve:
+    """With bands that allow for the differences between units, ``at`` "sizes" or "coverages"."""
+
+    def statistic(run: Run, owners: np.ndarray) -> np.ndarray:
+        options = {"order": orders, at: targets[owners]}
+        if source is None:
+            found = run.samples(species_points, cpu_batch=0, **options)
+        else:
+            found = run.trees(phylo.curve, source, **options)
+        return np.stack([found.diversity, found.coverage], axis=1)
+
+    errors = jackknife.errors(statistic)
+    counted = source is None and not jackknife.incidence
+    most = curve.size if counted and at == "sizes" else np.inf
+    least = np.where((source is None) & (counted | (np.array(orders) > 0)), 1, 0)[:, None]
+    band = curve.se, curve.lower, curve.upper
+    se, lower, upper = jackknife.widened(curve.diversity, band, errors[:, 0], (least, most))
+    curve = curve._replace(se=se, lower=lower, upper=upper)
+    if at == "coverages":
+        return curve
+    band = 0 * se, curve.coverage_lower, curve.coverage_upper
+    _, lower, upper = jackknife.widened(curve.coverage, band, errors[:, 1], (0, 1))
+    return curve._replace(coverage_lower=lower, coverage_upper=upper)
 
 
 def common_coverage(run: Run) -> float:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrich.core.estimate import reshaped
+from jaxrich.core.estimate import Estimate, reshaped
 from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError
 from jaxrich.estimators import diversity, phylo
+from jaxrich.tables._by_units import Jackknife
 from jaxrich.tables._running import (
+    Run,
     by_sample,
     listed,
     long_frame,
@@ -24,6 +26,8 @@ from jaxrich.tables.readers._numbers import parse
 from jaxrich.tables.table import Table, listing, metadata_column
 
 MEASURES = ("hill", "phylo_hill", "completeness", "evenness", "repeated", "fisher_alpha")
+_CLOSED_FORMS = MEASURES[-2:]
+_HILL = {False: "abundance", True: "incidence"}
 
 
 @checks_keywords(reading_keywords)
@@ -46,6 +50,8 @@ def estimate_diversity(
     **reading: Any,
 ) -> pd.DataFrame:
     """The diversity of each sample's community: a row for each sample, measure and order.
+
+    A sample of five or more units gets intervals that allow for the differences between them.
 
     Args:
         data: A ``Table``, or anything that ``jr.read`` takes.
@@ -72,7 +78,7 @@ def estimate_diversity(
         [36.3, 23.3, 17.9]
     """
     names, table = listed(measures, MEASURES, "measure"), read(data, **reading)
-    for name in (name for name in names if table.incidence and name in MEASURES[-2:]):
+    for name in (name for name in names if table.incidence and name in _CLOSED_FORMS):
         raise InputError(f"{name} needs counts of individuals, but {table.name} is incidence data.")
     if "evenness" not in names:
         why = "is for --measure evenness; jaxrich curve gives Hill numbers at a coverage"
@@ -87,7 +93,7 @@ def estimate_diversity(
         refuse(
             "is for --measure phylo_hill", tree=tree, depth=depth, drop_missing=drop_missing or None
         )
-    if set(names) <= set(MEASURES[-2:]):
+    if set(names) <= set(_CLOSED_FORMS):
         refuse(f"does nothing for {', '.join(names)}, which has no order", order=orders)
         decline(
             f"does nothing for {', '.join(names)}, which draws nothing", draws=changed(draws, 200)
@@ -100,27 +106,63 @@ def estimate_diversity(
         for name in names:
             own = _orders(name, orders)
             options: dict[str, Any] = dict(measure=name, order=own, draws=draws, level=level)
-            if name == "phylo_hill":
-                source = dict(tree=tree, depth=depth, drop_missing=drop_missing)
-                result = run.trees(phylo.hill_bootstrap, source, **options)
-            elif name == "repeated":
+            if name == "repeated":
                 options |= _depths(table, view, depth_column, size, run.notes)
-                result = run.samples(diversity.repeated, cpu_batch=0, **options)
-            elif name == "fisher_alpha":
-                result = run.samples(diversity.fisher_alpha, cpu_batch=0, **options)
-            else:
-                if name == "evenness":
-                    options |= dict(index=index, coverage=coverage or common_coverage(run))
-                result = run.samples(diversity.bootstrap, **options)
-            fields = reshaped(result, (len(view.names), -1))._asdict()
+            if name == "evenness":
+                options |= dict(index=index, coverage=coverage or common_coverage(run))
+            source = dict(tree=tree, depth=depth, drop_missing=drop_missing)
+            result = reshaped(_measured(run, name, source, options), (len(view.names), -1))
+            jackknife = Jackknife(run, level, table.incidence, by_row=name == "phylo_hill")
+            if jackknife.surveys:
+                result = _by_units(jackknife, result, source, options)
+            fields = result._asdict()
             frames.append(long_frame(view.names, {"measure": name, "order": own} | fields))
     if "hill" in names and min(_orders("hill", orders)) < 1:
         run.notes.append("Below order 1 the Hill numbers are lower bounds.")
     return run.finish(by_sample(frames))
 
 
+def _measured(run: Run, name: str, source: dict[str, Any], options: dict[str, Any]) -> Estimate:
+    """One measure of each sample, with its interval."""
+    if name == "phylo_hill":
+        return run.trees(phylo.hill_bootstrap, source, **options)
+    if name in _CLOSED_FORMS:
+        return run.samples(getattr(diversity, name), cpu_batch=0, **options)
+    return run.samples(diversity.bootstrap, **options)
+
+
+def _by_units(
+    jackknife: Jackknife, result: Estimate, source: dict[str, Any], options: dict[str, Any]
+) -> Estimate:
+    """With intervals that allow for the differences between units."""
+    name, orders = options["measure"], np.array(options["order"])
+
+    def statistic(run: Run, owners: np.ndarray) -> np.ndarray:
+        if name == "phylo_hill":
+            return run.trees(phylo.hill, source, order=options["order"]).estimate
+        own = dict(options)
+        if name == "repeated":
+            # Without a block, a sample may fall below the common size, and is then taken whole.
+            share = run.view.sizes / np.maximum(jackknife.run.view.sizes[owners], 1)
+            own["depth"] = np.maximum(np.round(options["depth"][owners] * share), run.view.sizes)
+            own["size"] = np.minimum(options["size"][owners], own["depth"])
+        function = getattr(diversity, name if name != "hill" else _HILL[jackknife.incidence])
+        values = run.samples(function, cpu_batch=0, **own).estimate
+        return values.reshape(len(owners), -1)
+
+    is_share = name in ("completeness", "evenness")
+    least = np.where(orders == 0, result.observed, name == "hill") if "hill" in name else 0
+    se, lower, upper = jackknife.widened(
+        result.estimate,
+        (result.se, result.lower, result.upper),
+        jackknife.errors(statistic),
+        (least, 1 if is_share else np.inf),
+    )
+    return result._replace(se=se, lower=lower, upper=upper)
+
+
 def _orders(measure: str, orders: Any) -> tuple[Any, ...]:
-    if measure in MEASURES[-2:]:
+    if measure in _CLOSED_FORMS:
         return (np.nan,)
     values = tuple(
         np.ravel((0, 1, 2)[measure == "evenness" :] if orders is None else orders).tolist()

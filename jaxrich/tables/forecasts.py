@@ -1,7 +1,8 @@
 """``jr.estimate_forecast``: what more effort would find."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,21 @@ import pandas as pd
 
 from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError, Status
+from jaxrich.core.tracing import require_at_least
 from jaxrich.estimators import forecast
 from jaxrich.estimators.forecast import METHODS
 from jaxrich.estimators.forecast._backtest import by_name
+from jaxrich.tables._by_units import LEAST_UNITS, surveys_of
 from jaxrich.tables._running import (
+    Run,
     by_sample,
     listed,
     long_frame,
     running,
 )
+from jaxrich.tables._unit_forecasts import Basis, are_ordered, leave_out_units
 from jaxrich.tables.readers import read, reading_keywords
+from jaxrich.tables.table import listing
 
 _FAN = 60
 
@@ -41,6 +47,7 @@ def estimate_forecast(
 ) -> pd.DataFrame:
     """The species that a larger sample would hold: a row for each sample, method and effort.
 
+    A sample of five or more units is forecast from them, and its interval allows for their clumps.
     ``attrs["fan"]`` holds the first method's whole curve, for the plot.
 
     Args:
@@ -51,8 +58,9 @@ def estimate_forecast(
             ``times_upper``.
         at_least: Count the species seen at least this often.
         methods: Among ``jr.forecast.METHODS``; by default ours, and with ``check`` all.
-        check: Thin each sample by each multiple and forecast back. The mean absolute log error is
-            ``check_error``, and ``check_coverage`` is the share of intervals that held.
+        check: Thin each sample by each multiple, leaving out units if it has them, and forecast
+            back. The mean absolute log error is ``check_error``, and
+            ``check_coverage`` is the share of intervals that held.
         draws: Thinnings for the check.
         level: Of the intervals.
         seed: Sample i uses ``fold_in(key(seed), i)``.
@@ -81,18 +89,18 @@ def estimate_forecast(
         table, view, notes, frames = run.table, run.view, run.notes, []
         own, count = np.maximum(view.sizes, 1)[:, None], len(view.names)
         multiples = np.tile(values, (count, 1)) / (1 if sizes is None else own)
-        each = partial(run.samples, at_least=at_least, level=level, draws=draws)
         run.bar.total = count * len(names) * (1 + check)
+        forecaster = _Forecaster(run, surveys_of(run), dict(at_least=at_least, level=level))
         extra = {}
         if new_species is not None:
-            effort = each(forecast.effort, new_species=multiples)
+            effort = forecaster.each(forecast.effort, new_species=multiples)
             multiples = effort.times
             extra = {"times_lower": effort.lower, "times_upper": effort.upper}
         top = max(np.max(multiples, where=np.isfinite(multiples), initial=2), 2)
         grid = np.append(np.geomspace(1e-3, 1, _FAN // 2), np.geomspace(1, top, _FAN // 2 + 1)[1:])
         every = np.concatenate([multiples, np.tile(grid, (count, 1))], axis=1)
         for method in names:
-            result = each(by_name, method=method, times=every)
+            result = forecaster.each(by_name, method=method, times=every)
             columns = {"method": method, "times": every, "size": every * own} | result._asdict()
             whole = long_frame(view.names, columns)
             asked = np.tile(np.arange(every.shape[1]) < len(values), count)
@@ -102,7 +110,7 @@ def estimate_forecast(
                     effort.status, effort.status, result.status[:, : len(values)]
                 ).ravel()
             if check:
-                test = each(forecast.backtest, method=method, times=multiples)
+                test = forecaster.check(method, multiples, draws, seed)
                 frames[-1]["check_error"] = test.error.ravel()
                 frames[-1]["check_coverage"] = test.coverage.ravel()
                 doubts |= {Status(x).word for x in np.unique(test.status) if x}
@@ -112,10 +120,10 @@ def estimate_forecast(
     if table.open_class:
         frame.loc[frame["status"].to_numpy() == Status.POOR_FIT, "status"] = Status.OPEN_CLASS.value
     notes += ["Forecasts assume that further effort is a random sample of the same community."]
+    notes += forecaster.notes(seed)
     if check:
-        notes.append(
-            f"The check forecasts each sample from {draws} thinnings of it, which is harder."
-        )
+        parts = "subsets of its units" if forecaster.surveys else "thinnings of it"
+        notes.append(f"The check forecasts each sample from {draws} {parts}, which is harder.")
     if doubts:
         notes.append(f"Some checks are missing or doubtful, as {' or '.join(sorted(doubts))}.")
     if new_species is not None and len(names) > 1:
@@ -127,3 +135,69 @@ def estimate_forecast(
         "at_least": at_least,
     }
     return frame
+
+
+@dataclass
+class _Forecaster:
+    """Forecasts for a table: from the units of the samples that have them, else from the sums."""
+
+    run: Run
+    surveys: dict[int, Any]
+    options: dict[str, Any]
+
+    @property
+    def by_presence(self) -> bool:
+        """Presences forecast better, but cannot say how often a species will be counted."""
+        return self.run.table.incidence or self.options["at_least"] == 1
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis.of(list(self.surveys.values()), by_presence=self.by_presence)
+
+    def each(self, function: Callable[..., Any], **options: Any) -> Any:
+        """A function of the forecasts' module, with a row for each sample."""
+        result = self.run.samples(function, **self.options, **options)
+        if not self.surveys:
+            return result
+        rows = list(self.surveys)
+        own = {k: x[rows] if isinstance(x, np.ndarray) else x for k, x in options.items()}
+        by_units = self.basis.run(self.run, function, **self.options, **own)
+        # Within the sample it is rarefaction, of the individuals if they were counted.
+        beyond = own["times"] > 1 if "times" in own else True
+        for pooled, part in zip(result, by_units, strict=True):
+            pooled[rows] = np.where(beyond, part, pooled[rows])
+        return result
+
+    def check(self, method: str, times: np.ndarray, draws: int, seed: int) -> forecast.Backtest:
+        """By leaving out units where there are any, and else by thinning."""
+        require_at_least(1, draws=draws)
+        options: dict[str, Any] = self.options | dict(method=method, draws=draws)
+        if len(self.surveys) == len(times):
+            tests = forecast.Backtest._make(np.zeros(times.shape, x) for x in [*[float] * 5, int])
+        else:
+            tests = self.run.samples(forecast.backtest, times=times, **options)
+        for row, counts in self.surveys.items():
+            rng = np.random.default_rng([seed, row])
+            test = leave_out_units(
+                self.run, counts, times[row], rng, by_presence=self.by_presence, **options
+            )
+            for whole, part in zip(tests, test, strict=True):
+                whole[row] = part
+        return tests
+
+    def notes(self, seed: int) -> list[str]:
+        """What the way in which the samples were collected means for their forecasts."""
+        table, names, notes = self.run.table, self.run.view.names, []
+        if self.surveys and self.by_presence and not table.incidence:
+            notes.append("Beyond the sample, the forecast is from the presences in its units.")
+        rng = np.random.default_rng(seed)
+        if ordered := [names[row] for row, x in self.surveys.items() if are_ordered(x, rng)]:
+            notes.append(
+                f"In {listing(ordered, 3)}, units that are near in the file are alike. The "
+                "forecast is for more of the same ground; new ground would find more."
+            )
+        if len(self.surveys) < len(names) and not table.incidence:
+            notes.append("If individuals come in clumps, a forecast from summed counts is too low.")
+            if table.counts is not None and not table.groups and len(names) >= LEAST_UNITS:
+                notes.append("If the samples are the units of one survey, give --replicates.")
+        return notes

@@ -21,6 +21,7 @@ _AMOUNTS = (
     "lower",
     "upper",
     "diversity",
+    "difference",
     "lower_at_coverage",
     "upper_at_coverage",
 )

@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrich.core.estimate import tails
+from jaxrich.core.estimate import Estimate, tails
 from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError
+from jaxrich.core.tracing import require_at_least
 from jaxrich.estimators import similarity
 from jaxrich.estimators.similarity import INDICES
 from jaxrich.tables._pairs import all_pairs
 from jaxrich.tables._partition import PARTS, partition_rows
+from jaxrich.tables._rarefied import deep_enough, mean_of_pairs
 from jaxrich.tables._running import (
-    Run,
     listed,
     require_coverage,
     running,
 )
-from jaxrich.tables.assemblages import choose
+from jaxrich.tables.assemblages import Assemblages, choose
 from jaxrich.tables.readers import read, reading_keywords
-from jaxrich.tables.table import counts_of
+from jaxrich.tables.table import counts_of, plural
 
 _MOST_BOOTSTRAPPED = 1000
 
@@ -35,6 +36,9 @@ def estimate_similarity(
     among: Sequence[str] | None = None,
     orders: float | Sequence[float] = (0, 1, 2),
     coverage: float | None = None,
+    size: int | None = None,
+    repeats: int = 1,
+    plain: bool = False,
     draws: int | None = None,
     level: float = 0.95,
     seed: int = 0,
@@ -51,6 +55,11 @@ def estimate_similarity(
         among: The samples, or groups, to compare; by default all.
         orders: For those of all together.
         coverage: For them; by default that of the joint sample at twice its size.
+        size: Rarefy each sample to so many individuals first. Shallower ones are left out, and
+            there are no intervals.
+        repeats: Average over so many rarefactions.
+        plain: Give the index of the samples as they stand, as SciPy and vegan do, with nothing
+            added for unseen species and no interval.
         draws: Bootstrap draws, or 0 for no intervals. By default 200, or 0 past 1,000 pairs.
         level: Of the intervals.
         seed: Pair i uses ``fold_in(key(seed), i)``.
@@ -68,11 +77,24 @@ def estimate_similarity(
     if not whole:
         given = None if np.array_equal(orders, (0, 1, 2)) else orders
         refuse("is for alpha, beta, gamma and their kin, not pairs", order=given, coverage=coverage)
+    else:
+        refuse("is for indices of pairs", size=size, plain=plain or None)
+    if size is None:
+        refuse("needs --size, to which each repeat rarefies", repeats=changed(repeats, 1))
+    require_at_least(1, size=1 if size is None else size, repeats=repeats)
+    if size is not None or plain:
+        refuse("gives intervals, which --size and --plain have not", draws=draws or None)
+        draws = 0
     require_coverage(coverage)
     tails(level)
     with running(read(data, **reading), seed, progress) as run:
         counts_of(run.table, "Similarity")
         run.view, frames = choose(run.view, among, "Similarity"), []
+        if size is not None:
+            run.view = deep_enough(run, int(size))
+            run.notes.append(
+                f"Each index is the mean of {plural(repeats, 'rarefaction')} to {size:,}."
+            )
         run.bar.total = pairs = math.comb(len(run.view.names), 2)
         count = 200 if draws is None else draws
         spared = draws is None and pairs > _MOST_BOOTSTRAPPED
@@ -83,7 +105,17 @@ def estimate_similarity(
                 f"With {pairs:,} pairs there are no intervals; --draws 200 asks for them."
             )
         if paired:
-            frames.append(_by_pair(run, paired, 0 if spared else count, level))
+            if size is not None:
+                result = mean_of_pairs(run, paired, int(size), int(repeats), plain=plain)
+            elif count and not spared:
+                sets = np.transpose(np.triu_indices(len(run.view.names), 1))
+                result = run.sets(
+                    similarity.bootstrap, sets, index=paired, draws=count, level=level
+                )
+            else:
+                view = run.view
+                result = all_pairs(view.counts, view.units, paired, run.bar.update, plain=plain)
+            frames.append(_by_pair(run.view, paired, result))
         if whole:
             asked = tuple(np.ravel(orders).tolist())
             frames.append(partition_rows(run, whole, asked, coverage, count, level))
@@ -111,13 +143,8 @@ def distance_matrix(frame: pd.DataFrame, index: str | None = None) -> pd.DataFra
     return pd.DataFrame(matrix, names, names)
 
 
-def _by_pair(run: Run, names: tuple[str, ...], draws: int, level: float) -> pd.DataFrame:
-    view = run.view
-    first, second = sets = np.array(np.triu_indices(len(view.names), 1))
-    if draws:
-        result = run.sets(similarity.bootstrap, sets.T, index=names, draws=draws, level=level)
-    else:
-        result = all_pairs(view.counts, view.units, names, run.bar.update)
+def _by_pair(view: Assemblages, names: tuple[str, ...], result: Estimate) -> pd.DataFrame:
+    first, second = np.triu_indices(len(view.names), 1)
     columns = {name: x.ravel() for name, x in result._asdict().items()}
     labels, index = pd.array(view.names, "str"), pd.array(list(names), "str")
     sides = {

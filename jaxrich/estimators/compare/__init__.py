@@ -7,7 +7,17 @@ eigenbasis the criterion is a sum over m − p numbers, which is scanned and the
 iteration can fail. Tests are Knapp and Hartung's (2003), with the scale floored at 1.
 """
 
+from jaxrich.estimators.compare._contrasts import Contrasts, contrasts
 from jaxrich.estimators.compare._fit import Comparison, JointTest, fit, joint_test
 from jaxrich.estimators.compare._permutation import PermutationTest, permutation
 
-__all__ = ["Comparison", "JointTest", "PermutationTest", "fit", "joint_test", "permutation"]
+__all__ = [
+    "Comparison",
+    "Contrasts",
+    "JointTest",
+    "PermutationTest",
+    "contrasts",
+    "fit",
+    "joint_test",
+    "permutation",
+]

@@ -222,6 +222,18 @@ def whole(
     return first, second
 
 
+def points(
+    data: Frequencies,
+    *,
+    order: tuple[float, ...],
+    sizes: Array | None = None,
+    coverages: Array | None = None,
+    units: ScalarLike | None = None,
+) -> Curve:
+    """With no band, and a row for each order."""
+    return _curve(None, data, sizes, coverages, units, order, 0, 0.95)
+
+
 def _curve(
     key: RandomKey | None,
     data: Frequencies,

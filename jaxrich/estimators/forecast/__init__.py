@@ -9,7 +9,7 @@ whose log is taken as normal (``_forecast``). The method is our own and unpublis
 
 from jaxrich.estimators.forecast._backtest import METHODS, Backtest, backtest
 from jaxrich.estimators.forecast._baselines import good_toulmin
-from jaxrich.estimators.forecast._forecast import Effort, abundance, effort, incidence
+from jaxrich.estimators.forecast._forecast import Effort, abundance, effort, incidence, survey
 
 __all__ = [
     "METHODS",
@@ -20,4 +20,5 @@ __all__ = [
     "effort",
     "good_toulmin",
     "incidence",
+    "survey",
 ]

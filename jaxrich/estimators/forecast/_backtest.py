@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxrich.core.display import brief
 from jaxrich.core.estimate import Estimate, flag, is_void, reshaped, seal
@@ -50,14 +51,16 @@ def by_name(
     units: ScalarLike | None = None,
     at_least: int = 1,
     level: float = 0.95,
+    dispersion: ScalarLike = 1.0,
 ) -> Estimate:
     """The forecast of one of ``METHODS``."""
     require_choice("method", method, METHODS)
     if method == "smooth":
-        return forecast(data, times, units, at_least, level)
+        return forecast(data, times, units, at_least, level, dispersion=dispersion)
     if at_least != 1:
         raise InputError(f"{method} counts only the species seen at least once; use smooth.")
-    return (chao if method == "chao" else good_toulmin)(data, times, units=units, level=level)
+    baseline = chao if method == "chao" else good_toulmin
+    return baseline(data, times, units=units, level=level, dispersion=dispersion)
 
 
 @compiled("method", "at_least", "draws", "level")
@@ -92,34 +95,37 @@ def backtest(
     legal = (asked.ravel() > 1) & (asked.ravel() < jnp.inf)
     truth = jnp.where(sample.data.abundance >= at_least, sample.data.species, 0).sum()
 
-    def trial(times: Array) -> tuple[Array, ...]:
+    def trial(times: Array) -> Estimate:
         kept = (
             None if units is None else jnp.clip(jnp.round(sample.size / times), 1, sample.size - 1)
         )
         times = times if kept is None else sample.size / kept
-        result = mapped(
+        return mapped(
             lambda x: by_name(x, times, method=method, units=kept, at_least=at_least, level=level),
             thin(key, sample, times, kept, draws),
             cpu=1,
         )
-        errors = jnp.log(jnp.maximum(result.estimate, 0.5) / truth)
-        held = jnp.where(
-            is_void(result.status), jnp.nan, (result.lower <= truth) & (truth <= result.upper)
-        )
-        means = (jnp.nanmean(x) for x in (jnp.abs(errors), errors, held))
-        own = flag(
-            Status.OK,
-            (is_void(result.status).all(), Status.TOO_FEW_UNITS),
-            (jnp.mean(result.status == Status.SMALL_SAMPLE) > 0.5, Status.SMALL_SAMPLE),
-            (is_void(result.status).mean() > 0.05, Status.FAILED_DRAWS),
-        )
-        return *means, jnp.nanmedian(result.upper / result.lower), own
 
-    *values, own = lax.map(trial, jnp.where(legal, asked.ravel(), 2))
-    status = flag(status, (~legal, Status.INVALID), (True, own))
-    return reshaped(
-        seal(Backtest._make([truth + 0 * own, *values, status]), "observed"), asked.shape
+    results = lax.map(trial, jnp.where(legal, asked.ravel(), 2))
+    return reshaped(score(results, truth, legal, status), asked.shape)
+
+
+@compiled()
+def score(results: Estimate, truth: ScalarLike, legal: Array, status: ArrayLike = 0) -> Backtest:
+    """From forecasts with a row for each effort, and a column for each thinning."""
+    errors = jnp.log(jnp.maximum(results.estimate, 0.5) / truth)
+    void = is_void(results.status)
+    held = jnp.where(void, jnp.nan, (results.lower <= truth) & (truth <= results.upper))
+    means = (jnp.nanmean(x, axis=1) for x in (jnp.abs(errors), errors, held))
+    width = jnp.nanmedian(results.upper / results.lower, axis=1)
+    status = flag(
+        status,
+        (~legal, Status.INVALID),
+        (void.all(1), Status.TOO_FEW_UNITS),
+        (jnp.mean(results.status == Status.SMALL_SAMPLE, axis=1) > 0.5, Status.SMALL_SAMPLE),
+        (void.mean(1) > 0.05, Status.FAILED_DRAWS),
     )
+    return seal(Backtest._make([truth + 0 * status, *means, width, status]), "observed")
 
 
 def thin(

@@ -13,6 +13,7 @@ from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_float64
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators.curves._diversity import extrapolated
+from jaxrich.estimators.forecast._clumps import clumping_variance
 from jaxrich.estimators.forecast._forecast import assemble, doubts
 
 _TERMS, _BLEND = 40, 0.1
@@ -20,7 +21,12 @@ _TERMS, _BLEND = 40, 0.1
 
 @compiled("level")
 def good_toulmin(
-    data: Frequencies, times: ValuesLike, *, units: ScalarLike | None = None, level: float = 0.95
+    data: Frequencies,
+    times: ValuesLike,
+    *,
+    units: ScalarLike | None = None,
+    level: float = 0.95,
+    dispersion: ScalarLike = 1.0,
 ) -> Estimate:
     """S − Σ (−t)^k P(L ≥ k) f_k for t = times − 1 (Good and Toulmin 1956; Orlitsky et al. 2016).
 
@@ -28,7 +34,7 @@ def good_toulmin(
     and the chance 2/(t + 2); up to t = 1.1 the two are blended, as they do not meet. The interval
     is for the noise alone, and ignores the smoothing's bias.
 
-    Each field of the result has the shape of ``times``.
+    Each field of the result has the shape of ``times``. ``dispersion`` is as for :func:`incidence`.
 
     Example:
         >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
@@ -59,6 +65,7 @@ def good_toulmin(
         weights = jnp.where(k > 0, sign * ((1 - share) * whole + share * smoothed), 0)
         new = weights @ data.species
         se = sqrt(weights**2 @ data.species + jnp.maximum(new, 0))
+        se = _with_clumps(se, sample, new, dispersion)
         margin = normal_quantile(level) * se
         return new, se, jnp.maximum(new - margin, 0), new + margin
 
@@ -71,7 +78,12 @@ def good_toulmin(
 
 @compiled("level")
 def chao(
-    data: Frequencies, times: ValuesLike, *, units: ScalarLike | None = None, level: float = 0.95
+    data: Frequencies,
+    times: ValuesLike,
+    *,
+    units: ScalarLike | None = None,
+    level: float = 0.95,
+    dispersion: ScalarLike = 1.0,
 ) -> Estimate:
     """The extrapolation of ``jr.curves``, which is iNEXT's, with the delta method's error."""
     sample, status = Sample.of(data, units)
@@ -84,7 +96,7 @@ def chao(
             return extrapolated(own, times * size, 0) - own.data.observed
 
         new, slope = jax.value_and_grad(added)(data.species)
-        se = sqrt(slope**2 @ data.species + new)
+        se = _with_clumps(sqrt(slope**2 @ data.species + new), sample, new, dispersion)
         return new, se, *log_interval(0 * new, new, se, level)
 
     return _short_range(
@@ -99,6 +111,10 @@ def chao(
         ),
         times,
     )
+
+
+def _with_clumps(se: Array, sample: Sample, new: Array, dispersion: ScalarLike) -> Array:
+    return sqrt(se**2 + new**2 * clumping_variance(dispersion, sample.data.count(1), new))
 
 
 def _short_range(result: Estimate, times: ValuesLike) -> Estimate:

@@ -19,13 +19,15 @@ from jaxrich.core.estimate import (
     reshaped,
     seal,
 )
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, is_count
 from jaxrich.core.numerics import log, pinned, sqrt
 from jaxrich.core.shapes import Codes, ScalarLike, Values, ValuesLike
 from jaxrich.core.status import InputError, Status
+from jaxrich.core.survey import Survey
 from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators.curves import _subsample
+from jaxrich.estimators.forecast import _clumps
 from jaxrich.estimators.forecast._posterior import RATES, Posterior, chances, fit
 from jaxrich.estimators.forecast._prior import SETTINGS, Settings
 
@@ -72,18 +74,39 @@ def incidence(
     units: ScalarLike,
     at_least: int = 1,
     level: float = 0.95,
+    dispersion: ScalarLike = 1.0,
 ) -> Estimate:
     """:func:`abundance` for presences: the species in ``at_least`` so many of times × units.
 
     Each field of the result has the shape of ``times``. The method is our own, and the manual's
-    page on forecasts gives it in full.
+    page on forecasts gives it in full. ``dispersion`` is the variance over the mean of the units'
+    numbers of uniques, which :func:`survey` works out; above 1 it widens the interval.
 
     Example:
         >>> data = jr.Frequencies.from_dense([9, 4, 3, 2, 2, 1, 1])  # Q_1, Q_2, …
         >>> print(np.round(jr.forecast.incidence(data, np.array([2.0, 10]), units=12).estimate, 0))
         [29. 47.]
     """
-    return forecast(data, times, units, at_least, level)
+    return forecast(data, times, units, at_least, level, dispersion=dispersion)
+
+
+@compiled("at_least", "level")
+def survey(data: Survey, times: ValuesLike, *, at_least: int = 1, level: float = 0.95) -> Estimate:
+    """:func:`incidence` from a survey's own units, with an interval that allows for their clumps.
+
+    Each field of the result has the shape of ``times``.
+
+    Example:
+        >>> north = jr.example("barrington").surveys()["north"]
+        >>> print(np.round(jr.forecast.survey(north, np.array([2.0, 10])).estimate, 0))
+        [34. 52.]
+    """
+    if not isinstance(data, Survey):
+        raise TypeError("Expected a Survey; for Frequencies.from_counts, use forecast.abundance.")
+    clumping = _clumps.dispersion((data.counts > 0) * 1.0)
+    result = forecast(data.incidence, times, data.units, at_least, level, dispersion=clumping)
+    status = jnp.where(is_count(data.counts).all(), result.status, Status.INVALID.value)
+    return seal(result._replace(status=status), "observed")
 
 
 @compiled("at_least", "level")
@@ -94,10 +117,12 @@ def effort(
     units: ScalarLike | None = None,
     at_least: int = 1,
     level: float = 0.95,
+    dispersion: ScalarLike = 1.0,
 ) -> Effort:
     """The effort at which the forecast, and each of its limits, reaches so many new species.
 
-    Each field of the result has the shape of ``new_species``. It inverts :func:`abundance`.
+    Each field of the result has the shape of ``new_species``. It inverts :func:`abundance`, or
+    with ``units`` and any ``dispersion``, :func:`incidence`.
 
     Example:
         >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
@@ -111,6 +136,7 @@ def effort(
     def first_reaching(goal: Array, side: Array) -> Array:
         def excess(log_times: Array) -> Array:
             centre, deviation = _log_new(posterior, jnp.exp(log_times), size, at_least, SETTINGS)
+            deviation = with_clumps(deviation, sample, jnp.exp(centre), dispersion)
             return centre + side * normal_quantile(level) * deviation - goal
 
         # A lower limit can fall again, so a scan brackets the first crossing.
@@ -141,6 +167,7 @@ def forecast(
     at_least: int,
     level: float,
     settings: Settings = SETTINGS,
+    dispersion: ScalarLike = 1.0,
 ) -> Estimate:
     """Either kind of forecast."""
     sample, posterior, status = _prepare(data, units, at_least, settings)
@@ -148,7 +175,9 @@ def forecast(
 
     def added(times: Array) -> tuple[Array, ...]:
         centre, deviation = _log_new(posterior, times, size, at_least, settings)
-        new, factor = jnp.exp(centre), jnp.exp(jnp.minimum(normal_quantile(level) * deviation, 30))
+        new = jnp.exp(centre)
+        deviation = with_clumps(deviation, sample, new, dispersion)
+        factor = jnp.exp(jnp.minimum(normal_quantile(level) * deviation, 30))
         # Half a species on each side, as what is found is a whole number.
         return new, new * deviation, jnp.maximum(new / factor - 0.5, 0), new * factor + 0.5
 
@@ -160,6 +189,12 @@ def forecast(
         return new[ways:], se[ways:], jnp.maximum(lower[ways:], sure), upper[ways:]
 
     return assemble(sample, times, at_least, level, status, beyond, individuals=units is None)
+
+
+def with_clumps(deviation: Array, sample: Sample, new: Array, dispersion: ScalarLike) -> Array:
+    """The deviation of the log of the new species, with what clumps add to it."""
+    more = _clumps.clumping_variance(dispersion, sample.data.count(1), new)
+    return sqrt(deviation**2 + more)
 
 
 def doubts(sample: Sample, status: Array) -> Array:

@@ -46,6 +46,15 @@ def formulas(indices: tuple[str, ...], own: Margins, both: Overlap) -> list[Arra
     return [jnp.stack(x) for x in zip(*(_judged(x, own, both) for x in indices), strict=True)]
 
 
+def plain_statuses(indices: tuple[str, ...], own: Margins) -> Array:
+    """Those of the plug-in values, all of which depend on the samples' depths."""
+    is_unequal = own.size.max() > UNEQUAL_DEPTH * own.size.min()
+    status = flag(
+        Status.OK, (own.total.min() == 0, Status.EMPTY), (is_unequal, Status.UNEQUAL_DEPTH)
+    )
+    return jnp.full(len(indices), status)
+
+
 def _judged(index: str, own: Margins, both: Overlap) -> tuple[Array, Array, Array]:
     seen, estimate, status = _formula(index, own, both)
     unequal = (index == "bray_curtis") & (own.size.max() > UNEQUAL_DEPTH * own.size.min())
@@ -93,7 +102,9 @@ def _formula(index: str, own: Margins, both: Overlap) -> tuple[Array, Array, Arr
             else divide(2 * product, shares.sum())
         )
 
-    return value(share), jnp.clip(value(jnp.minimum(share + factor * unseen, 1)), 0, 1), status
+    # Written apart, so that the plain Bray–Curtis needs no other sum.
+    seen = divide(2 * both.least, own.total.sum()) if index == "bray_curtis" else value(share)
+    return seen, jnp.clip(value(jnp.minimum(share + factor * unseen, 1)), 0, 1), status
 
 
 def _by_species(

@@ -1,0 +1,82 @@
+"""Differences between groups, and p-values that allow for their number."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+from jaxtyping import Float, Real
+
+from jaxrich.core.display import brief
+from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.shapes import Codes
+from jaxrich.core.status import InputError
+from jaxrich.core.student import f_tail, t_quantile
+from jaxrich.core.tracing import compiled, require_choice
+from jaxrich.estimators.compare._fit import Comparison
+
+ADJUSTMENTS = ("holm", "bonferroni", "bh", "none")
+
+
+@brief
+class Contrasts(NamedTuple):
+    """One entry for each contrast. Only ``adjusted_p_value`` allows for their number."""
+
+    estimate: Float[Array, " contrasts"]
+    se: Float[Array, " contrasts"]
+    lower: Float[Array, " contrasts"]
+    upper: Float[Array, " contrasts"]
+    p_value: Float[Array, " contrasts"]
+    adjusted_p_value: Float[Array, " contrasts"]
+    freedom: Float[Array, " contrasts"]
+    status: Codes
+
+
+@compiled("adjust", "level")
+def contrasts(
+    result: Comparison,
+    weights: Real[ArrayLike, "contrasts p"],
+    *,
+    adjust: str = "holm",
+    level: float = 0.95,
+) -> Contrasts:
+    """Test sums of a fit's coefficients, with a row of ``weights`` for each.
+
+    Each has the fewest degrees of freedom of the coefficients in it. ``adjust`` is "holm" (Holm
+    1979), "bonferroni", "bh" for the false discovery rate (Benjamini and Hochberg 1995), or "none".
+
+    Example:
+        >>> estimates, errors = np.array([50.0, 61, 47, 70, 66, 81]), np.full(6, 3.0)
+        >>> design = np.column_stack([np.ones(6), [0, 0, 1, 1, 0, 0], [0, 0, 0, 0, 1, 1]])
+        >>> fitted = jr.compare.fit(estimates, errors, design)
+        >>> pairs = np.array([[0, 1, 0], [0, 0, 1], [0, -1, 1]])
+        >>> print(np.round(jr.compare.contrasts(fitted, pairs).estimate))
+        [ 3. 18. 15.]
+    """
+    require_choice("adjustment", adjust, ADJUSTMENTS)
+    weights = jnp.asarray(weights, float)
+    if weights.ndim != 2 or weights.shape[1:] != result.estimate.shape:
+        raise InputError(
+            "weights needs a row for each contrast, and a column for each coefficient."
+        )
+    estimate = weights @ result.estimate
+    se = sqrt(jnp.sum(weights @ result.covariance * weights, axis=1))
+    freedom = jnp.min(jnp.where(weights != 0, result.freedom[None], result.freedom.max()), axis=1)
+    margin = se * t_quantile(freedom, level)
+    p_value = f_tail(divide(estimate, se) ** 2, 1, freedom)
+    limits = estimate - margin, estimate + margin
+    return Contrasts(
+        estimate, se, *limits, p_value, _adjusted(p_value, adjust), freedom, result.status
+    )
+
+
+def _adjusted(p_values: Array, method: str) -> Array:
+    count, order = len(p_values), jnp.argsort(p_values)
+    rising, rank = p_values[order], jnp.arange(1, count + 1)
+    if method == "holm":
+        rising = lax.cummax((count + 1 - rank) * rising)
+    elif method == "bh":
+        rising = lax.cummin(count / rank.astype(rising.dtype) * rising, reverse=True)
+    elif method == "bonferroni":
+        rising = count * rising
+    return jnp.minimum(rising, 1)[jnp.argsort(order)]
