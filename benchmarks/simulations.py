@@ -1,11 +1,16 @@
 """Generators and bootstraps beside a loop over NumPy at its best, and the ensemble's speed."""
 
+import mmap
 from functools import partial
+from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from harness import frequencies, measure, show
+from harness import frequencies, measure, once, show
 from questions import copies
+from scipy import stats
+from scipy.spatial.distance import pdist
 
 import jaxrich as jr
 
@@ -75,4 +80,93 @@ def ensemble():
         show(f"the ensemble, for each of 1,000, {task}", seconds / 1000, compiling)
 
 
-ALL = (generators, bootstraps, ensemble)
+def surveys():
+    counts = np.random.default_rng(0).poisson(np.geomspace(0.002, 5, 2000), (100, 2000)) * 1.0
+
+    def entropy(survey):
+        share = survey.abundance.abundance / survey.abundance.total
+        return -survey.abundance.species @ (share * jnp.log(share))
+
+    def by_scipy():
+        def of_picks(picks, axis):
+            return stats.entropy(counts[picks].sum(-2), axis=-1)
+
+        options = dict(n_resamples=1000, batch=50, method="percentile", vectorized=True)
+        return stats.bootstrap((np.arange(100),), of_picks, **options).standard_error
+
+    survey = jr.Survey(counts)
+    _, seconds, compiling = measure(lambda: jr.bootstrap(jax.random.key(0), entropy, survey))
+    task = "1,000 draws of Shannon's entropy from 100 units × 2,000 species"
+    peer = measure(by_scipy)[1]
+    jitted = jax.jit(lambda survey: jr.bootstrap(jax.random.key(0), entropy, survey))
+    inside = measure(partial(jitted, survey))[1]
+    note = f"under jit {inside * 1e3:.3g} ms, ratio {peer / inside:.1f}"
+    show(task, seconds, compiling, "SciPy", peer, note)
+
+
+def rarefying():
+    rng = np.random.default_rng(0)
+    for sigma, depth in ((2.5, 30_000), (1.5, 50_000)):
+        weights = rng.lognormal(0, sigma, 5000) * rng.lognormal(0, 1, (200, 5000))
+        sizes = (depth * rng.uniform(0.5, 2, 200)).astype(int)
+        counts = rng.multinomial(sizes, weights / weights.sum(1, keepdims=True))
+
+        size = sizes.min()
+
+        def by_numpy(method, counts=counts, size=size):
+            for _ in range(100):
+                rows = [rng.multivariate_hypergeometric(x, size, method=method) for x in counts]
+                pdist(np.array(rows, float), "braycurtis")
+
+        options = dict(size=size, repeats=100, plain=True, progress=False)
+        ours = partial(jr.estimate_similarity, jr.read(counts), "bray_curtis", **options)
+        _, seconds, compiling = measure(ours, 2)
+        default, best = (once(partial(by_numpy, x))[1] for x in ("marginals", "count"))
+        task = f"100 rarefactions of 200 × 5,000, {np.mean(counts > 0):.0%} filled, with distances"
+        note = f'with method="count" {best:.3g} s, ratio {best / seconds:.1f}'
+        show(task, seconds, compiling, "NumPy and pdist", default, note)
+
+
+def afternoon():
+    """Loops at a prompt: their compilations, and the memory after each half."""
+    key, community = jax.random.key(0), jr.Community.lognormal(300, 1.5)
+    data, compiled = jr.simulate.individuals(key, community, 2000), []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, *_, **__: compiled.extend([1] * event.endswith("backend_compile_duration"))
+    )
+
+    def weighted(i):
+        return lambda x: x.observed + i / 100 * x.count(1)
+
+    def in_a_loop(i):
+        return lambda x: jax.lax.fori_loop(0, 2, lambda _, y: y + i / 100, x.observed)
+
+    def sample(i, key=key):
+        return jr.simulate.individuals(key, community, 100 * i)
+
+    loops = {
+        "sample sizes": sample,
+        "sample sizes, in a batch": lambda i: jr.batch(partial(sample, i), keys(8)),
+        "sample sizes, bootstrapped": lambda i: jr.bootstrap(key, weighted(1), sample(i), draws=50),
+        "numbers in a bootstrap": lambda i: jr.bootstrap(key, weighted(i), data, draws=50),
+        "numbers inside a loop of JAX's, in a batch": lambda i: jr.batch(in_a_loop(i), [data]),
+    }
+    for name, step in loops.items():
+        compiled.clear()
+        held = []
+        for half in (range(1, 101), range(101, 201)):
+            for i in half:
+                jax.block_until_ready(step(i))
+            held.append(_held())
+        print(f"  200 {name}: {len(compiled)} compilations; {', then '.join(held)}")
+
+
+def _held():
+    own = Path("/proc/self")
+    if not own.exists():
+        return "memory not measured"
+    resident = int((own / "statm").read_text().split()[1]) * mmap.PAGESIZE
+    return f"{resident / 1e9:.2f} GB in {len((own / 'maps').read_text().splitlines()):,} maps"
+
+
+ALL = (generators, bootstraps, surveys, rarefying, afternoon, ensemble)

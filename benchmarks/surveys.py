@@ -151,5 +151,19 @@ def forecasts():
     print(frame.groupby(["way", "basis", "effort"]).agg(summary).round(3))
 
 
+def extrapolation():
+    """The curve of a random half of each census's units, at the whole census's individuals."""
+    rng, holds = np.random.default_rng(0), {"units": [], "sums": []}
+    for path in sorted(shared("../surveys").glob("*.npz")):
+        with np.load(path) as census:
+            counts = census["counts"]
+        halves = [counts[rng.permutation(len(counts))[: len(counts) // 2]] for _ in range(10)]
+        for basis in holds if counts.max() > 1 else ():
+            table = as_table(halves, by_units=basis == "units")
+            frame = jr.estimate_curves(table, sizes=[counts.sum()], progress=False)
+            holds[basis].append(held(frame["lower"], frame["upper"], counts.any(0).sum()))
+    print({basis: round(float(np.mean(x)), 1) for basis, x in holds.items()})
+
+
 if __name__ == "__main__":
-    main(bootstrap, differences, tables, forecasts)
+    main(bootstrap, differences, tables, forecasts, extrapolation)

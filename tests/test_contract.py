@@ -276,6 +276,7 @@ OTHERS = {
     ),
     "a drawn community": lambda x: jr.ensemble.community(KEY, frequencies(x)).species,
     "expected": lambda x: jr.simulate.expected(jr.Community(x), 50).to_dense(3),
+    "rarefy": lambda x: jr.simulate.rarefy(KEY, x, 40),
     "convex gradient": jax.grad(lambda x: jr.convex.fit(frequencies(x)).estimate),
     "implicit gradient": jax.grad(
         lambda x: jr.parametric.poisson_lognormal(frequencies(x)).estimate
@@ -325,7 +326,7 @@ def test_every_public_estimator_has_a_case():
     covered = {case.function for case in CASES.values()}
     elsewhere = {"compare", "simulate", "study", "plot", "likelihood"}
     helpers = {"paper_grid", "default_lambdas", "newton", "model", "ordinary_moments"}
-    wrapped = {"partition", "dykstra", "community", "cross_validate"}  # the last by pcg
+    wrapped = {"partition", "dykstra", "community", "cross_validate", "survey"}  # the last by pcg
     for module in (getattr(jr, x) for x in set(jr.__all__) - elsewhere):
         for name in set(getattr(module, "__all__", ())) - helpers - wrapped:
             value = getattr(module, name)

@@ -1,5 +1,6 @@
 """A sample that keeps its sampling units."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -73,26 +74,42 @@ class Survey:
     @property
     def totals(self) -> Float[Array, "*batch species"]:
         """Each species' count over all units, in its own place."""
-        return self._summed(self._rows)
+        return _sums(self, False)
 
     @property
     def abundance(self) -> Frequencies:
         """The frequencies of the species' totals."""
-        return Frequencies.from_counts(self.totals)
+        return _frequencies(self, False)
 
     @property
     def incidence(self) -> Frequencies:
         """The frequencies of the numbers of units that hold each species."""
-        return Frequencies.from_counts(self._summed((self._rows > 0).astype(self._rows.dtype)))
-
-    def _summed(self, rows: Array) -> Array:
-        if self._picks is None:
-            return rows.sum(-2)
-        weights = jnp.zeros(len(rows), rows.dtype).at[self._picks].add(1)
-        return jnp.matmul(weights, rows, precision=lax.Precision.HIGHEST)
+        return _frequencies(self, True)
 
 
-def picked(survey: Survey, units: Array) -> Survey:
+# These are jitted because a bootstrap traces its statistic on every call, and they are most of it.
+@partial(jax.jit, static_argnums=1)
+def _sums(survey: Survey, of_presences: bool) -> Array:
+    rows = (survey._rows > 0).astype(survey._rows.dtype) if of_presences else survey._rows
+    if survey._picks is None:
+        return rows.sum(-2)
+    weights = jnp.zeros(len(rows), rows.dtype).at[survey._picks].add(1)
+    return jnp.matmul(weights, rows, precision=lax.Precision.HIGHEST)
+
+
+@partial(jax.jit, static_argnums=1)
+def _by_species(survey: Survey, of_presences: bool) -> Frequencies:
+    return Frequencies.from_counts(_sums(survey, of_presences))
+
+
+def _frequencies(survey: Survey, of_presences: bool) -> Frequencies:
+    """Tallied if the counts can be read, and otherwise with a pair for each species."""
+    if all(map(is_concrete, jax.tree.leaves(survey))):
+        return Frequencies.from_counts(_sums(survey, of_presences))
+    return _by_species(survey, of_presences)
+
+
+def picked(survey: Survey, units: Any) -> Survey:
     """The survey of these of one survey's units, each as often as it is named."""
     picks = units if survey._picks is None else survey._picks[units]
     return _restore(None, (survey._rows, survey._strata, picks))

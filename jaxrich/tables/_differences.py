@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxrich.core.status import InputError
+from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import suggest
 from jaxrich.tables.assemblages import assemblages
 from jaxrich.tables.table import Table
+
+_ROUNDING = 1e-9
 
 
 def the_two(table: Table, names: str | Sequence[str]) -> tuple[Table, list[str]]:
@@ -38,7 +40,7 @@ def difference_rows(frame: pd.DataFrame, names: Sequence[str], at: str) -> pd.Da
     )
     is_beyond = (first["part"] == "extrapolated") | (second["part"] == "extrapolated")
     status = first["status"].where(first["status"] != 0, second["status"])
-    return pd.DataFrame(
+    rows = pd.DataFrame(
         {
             "sample": " - ".join(names),
             "order": first["order"],
@@ -51,3 +53,9 @@ def difference_rows(frame: pd.DataFrame, names: Sequence[str], at: str) -> pd.Da
             "status": status.where(second["diversity"].notna(), second["status"]),
         }
     )
+    # Rounding must not pass for a difference, as where both have one individual.
+    is_fixed = rows["upper"] - rows["lower"] < _ROUNDING
+    rows.loc[is_fixed & (rows["status"] == 0), "status"] = Status.NARROW_INTERVAL.value
+    amounts = ["difference", "se", "lower", "upper"]
+    rows[amounts] = rows[amounts].mask(rows[amounts].abs() < _ROUNDING, 0.0)
+    return rows

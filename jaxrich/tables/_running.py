@@ -117,7 +117,7 @@ class Run:
 def running(table: Table, seed: int = 0, progress: bool = False) -> Iterator[Run]:
     """In float64, with a bar that a terminal shows after two seconds, even as JAX compiles."""
     stop, hidden = threading.Event(), None if progress else True
-    with jax.enable_x64(), tqdm(delay=2, leave=False, miniters=0, disable=hidden) as bar:
+    with jax.enable_x64(), tqdm(total=0, delay=2, leave=False, miniters=0, disable=hidden) as bar:
 
         def tick() -> None:
             while not stop.wait(1):

@@ -92,7 +92,9 @@ def estimate_curves(
         options: dict[str, Any] = {"draws": draws, "level": level, "order": orders}
         options |= _targets(view, sizes, coverages, endpoint, points)
         if difference and is_whole:
-            options["sizes"], is_whole = options["sizes"][[view.sizes.argmin()] * 2], False
+            # One individual is one species in any sample, so the sizes start from two.
+            common = np.maximum(options["sizes"][view.sizes.argmin()], 1 + (view.units is None))
+            options["sizes"], is_whole = np.stack([common, common]), False
         source = None if tree is None else dict(tree=tree, depth=depth, drop_missing=drop_missing)
         curve, by_coverage = _banded(run, source, options, is_whole)
         jackknife = Jackknife(run, level, table.incidence, by_row=tree is not None)

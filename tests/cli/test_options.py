@@ -46,6 +46,8 @@ FLAGS = {
     "--sample-column": "s1", "--unit-column": "s1", "--count-column": "s1,s2", "--ignore": "s1",
     "--keep": "Total", "--format": "json", "--out": "out.csv", "--plot": "p.svg",
     "--plot-size": "4x3", "--dpi": "50", "--color-by": "site", "--plot-kind": "fit",
+    "--difference": "A,B", "--repeats": "3", "--plain": "", "--adjust": "bh",
+    "--baseline": "group=y", "--levels": "group=y,x",
 }  # fmt: skip
 OWN = {
     "forecast": {"--method": "chao"},

@@ -173,8 +173,15 @@ def test_intervals_hold_on_patchy_surveys(key):
 @pytest.mark.long
 @pytest.mark.parametrize("resample", ["species", "individuals", "units"])
 def test_every_interval_of_frequencies_is_near_the_delta_methods(resample, key):
-    data = jr.Frequencies.from_dense([600, 300, 180, 110, 80, 50, 30])
-    statistic = chao if resample == "species" else lambda x: x.species @ x.abundance**3 / x.total
+    data, statistic = jr.Frequencies.from_dense([600, 300, 180, 110, 80, 50, 30]), chao
+    if resample != "species":
+        # Nearly all is seen, so that the bootstrap's community is the sample itself.
+        counts = np.random.default_rng(0).binomial(40, np.linspace(0.03, 0.9, 60))
+        data = jr.Frequencies.from_counts(np.append(counts, 1))
+
+        def statistic(x):
+            return x.species @ x.abundance**2 / x.total
+
     scheme = dict(resample=resample, units=40 if resample == "units" else None)
     expected = jr.delta(statistic, data, **scheme)
     for interval in ("percentile", "basic", "bca", "studentized"):

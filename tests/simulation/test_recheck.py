@@ -9,6 +9,7 @@ import zipfile
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT, snapshot
 
@@ -84,3 +85,21 @@ def test_a_folder_of_each_release_resumes_unless_its_function_has_changed(tmp_pa
             jr.study.run(design["STUDY"], folder)
     assert "'cutof'" in str(said[0].message) and resumed.manifest["format_version"] == version
     np.testing.assert_allclose(resumed.replicates().estimate, whole.estimate, 1e-12)
+
+
+@pytest.mark.long
+def test_a_format_3_folder_resumes_on_the_same_data(tmp_path):
+    """21649aa wrote it, when a sample of individuals had another width and other padding."""
+    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "format_3.zip") as archive:
+        archive.extractall(tmp_path)
+    folder = tmp_path / "3"
+    stored, results = pd.read_csv(folder / "summary.csv"), jr.study.load(folder)
+    for name in ("bias", "rmse", "rejection_rate", "status_ok"):
+        np.testing.assert_allclose(results.summary[name], stored[name])
+    whole = results.replicates()
+    for path in folder.glob("replicates/*/000000004-*.npz"):
+        path.unlink()
+    assert len(jr.study.load(folder).replicates()) == len(whole) / 2
+    with warnings.catch_warnings(action="error"):
+        resumed = jr.study.run(runpy.run_path(tmp_path / "design.py")["STUDY"], folder)
+    pd.testing.assert_frame_equal(resumed.replicates(), whole, rtol=1e-12)

@@ -3,7 +3,6 @@ import json
 import zipfile
 from pathlib import Path
 
-import biom
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -236,7 +235,11 @@ def test_a_darwin_core_archive():
 
 
 def test_presences_in_biom_are_incidence_data():
-    text = biom.Table(np.array([[1, 0], [1, 1]]), ["a", "b"], ["x", "y"]).to_json("test")
+    text = (
+        pytest.importorskip("biom")
+        .Table(np.array([[1, 0], [1, 1]]), ["a", "b"], ["x", "y"])
+        .to_json("test")
+    )
     assert read(text).incidence and not read(text, layout="counts").incidence
 
 

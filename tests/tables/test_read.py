@@ -5,8 +5,6 @@ import json
 import zipfile
 from collections import Counter
 
-import biom
-import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -185,11 +183,11 @@ def test_a_written_table_reads_back_however_it_was_saved():
 
 
 def biom_bytes(version):
-    table = biom.Table(MATRIX.T, list("abc"), list("xy"))
+    table = pytest.importorskip("biom").Table(MATRIX.T, list("abc"), list("xy"))
     if version == 1:
         return table.to_json("test").encode()
     content = io.BytesIO()
-    with h5py.File(content, "w") as file:
+    with pytest.importorskip("h5py").File(content, "w") as file:
         table.to_hdf5(file, "test")
     return content.getvalue()
 

@@ -5,8 +5,6 @@ import shlex
 import zipfile
 from pathlib import Path
 
-import biom
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -224,8 +222,10 @@ def test_a_clone_id_holds_only_within_the_run_that_gave_it():
 def test_lineages_in_hdf5():
     lineages = [{"taxonomy": ["k__A", f"g__{x}"]} for x in ("B", "B", "")]
     content = io.BytesIO()
-    with h5py.File(content, "w") as file:
-        biom.Table(np.array([[1], [2], [4]]), list("abc"), ["x"], lineages).to_hdf5(file, "test")
+    with pytest.importorskip("h5py").File(content, "w") as file:
+        pytest.importorskip("biom").Table(
+            np.array([[1], [2], [4]]), list("abc"), ["x"], lineages
+        ).to_hdf5(file, "test")
     assert cells(read(content.getvalue(), rank="genus")) == {"x": {"k__A;g__B": 3}}
 
 

@@ -118,7 +118,7 @@ def _member(sample: Any, resample: str, units: Any, width: int | None) -> Pooled
     if isinstance(sample, Survey):
         if sample.strata.ndim != 1:
             raise InputError("Expected one survey: use jax.vmap for a batch.")
-        return Units(sample)
+        return Units.of(sample)
     if not isinstance(sample, Frequencies) or sample.species.ndim != 1:
         screen(sample)  # which says what is wrong
     if resample == "species":

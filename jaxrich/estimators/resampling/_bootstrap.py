@@ -46,7 +46,8 @@ def bootstrap(
     The returned draws d give the interval in three steps:
 
     1. Unless species are resampled or ``adjust`` is off, d becomes
-       ``estimate + c * (d - d.mean())``. Without a survey c is 1. With one it is
+       ``estimate + c * (d - d.mean())``. For one sample c is 1. For several it is 1.2, as for
+       our curves, since their communities are more even than the real ones. With a survey it is
        ``(t / z) * se / d.std(ddof=1)``, where t and z are Student's and the normal quantile at the
        level, and t has the fewest degrees of freedom of any survey: its T units less its H strata.
        There ``se`` is ``d.std(ddof=1) * sqrt(T / (T - H))``, or the jackknife's error if larger.

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxrich.core.estimate import flag
@@ -120,6 +121,11 @@ class Units:
 
     data: Survey
 
+    @classmethod
+    def of(cls, survey: Survey) -> Self:
+        """In the form of a draw that picked each unit once, so that one trace serves both."""
+        return cls(picked(survey, np.arange(survey.units, dtype=np.int32)))
+
     @property
     def cases(self) -> int:
         return self.data.units
@@ -157,7 +163,7 @@ class Units:
         return draw
 
     def like_a_draw(self) -> Self:
-        return replace(self, data=picked(self.data, jnp.arange(self.cases, dtype=jnp.int32)))
+        return self
 
     @property
     def overflowed(self) -> Array:

@@ -15,6 +15,7 @@ from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import PerDraw, RandomKey, Scalar
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.student import t_quantile
+from jaxrich.estimators.resampling._classes import WIDENING
 from jaxrich.estimators.resampling._draws import Plan, too_many_failed
 from jaxrich.estimators.resampling._intervals import centre, deviation, limits, studentized
 from jaxrich.estimators.resampling._members import Members, Moments, Units
@@ -130,7 +131,7 @@ def _interval(
     se = spread = deviation(draws)
     # The draws' world is only like the real one, so they give the spread and not the place.
     middle = centre(draws) if plan.adjust else estimate
-    widening: Any = 1.0
+    widening: Any = WIDENING if len(members) > 1 else 1.0
     if plan.adjust and moments and _surveys(members):
         # Units drawn with replacement vary too little by (T − 1)/T, and hide species seen once.
         inflation = reduce(jnp.maximum, (x.cases / _freedom(x) for x in _surveys(members)))
