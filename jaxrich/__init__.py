@@ -37,10 +37,13 @@ if TYPE_CHECKING:
     )
     from jaxrich.estimators.community import Community
     from jaxrich.estimators.resampling import bootstrap, delta
+    from jaxrich.papers import reproduce
     from jaxrich.simulation import simulate, study
     from jaxrich.tables.comparisons import estimate_comparison
+    from jaxrich.tables.convexity import estimate_convexity
     from jaxrich.tables.curves import estimate_curves
     from jaxrich.tables.diversity import estimate_diversity
+    from jaxrich.tables.effort import estimate_effort
     from jaxrich.tables.estimates import estimate
     from jaxrich.tables.examples import example
     from jaxrich.tables.forecasts import estimate_forecast
@@ -74,8 +77,10 @@ __all__ = [
     "ensemble",
     "estimate",
     "estimate_comparison",
+    "estimate_convexity",
     "estimate_curves",
     "estimate_diversity",
+    "estimate_effort",
     "estimate_forecast",
     "estimate_shared",
     "estimate_similarity",
@@ -90,6 +95,7 @@ __all__ = [
     "plot",
     "read",
     "read_tree",
+    "reproduce",
     "shared",
     "similarity",
     "simulate",
@@ -122,6 +128,9 @@ _HOMES = {
     "estimate_similarity": "tables.similarity",
     "distance_matrix": "tables.similarity",
     "estimate_comparison": "tables.comparisons",
+    "estimate_convexity": "tables.convexity",
+    "estimate_effort": "tables.effort",
+    "reproduce": "papers",
 }
 _PARENTS = {"plot": "", "simulate": ".simulation", "study": ".simulation"}
 

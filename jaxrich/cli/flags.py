@@ -11,7 +11,8 @@ from jaxrich.tables.examples import EXAMPLES
 
 _STUDIES = (
     "convex-comparison, convex-robustness, convex-full, penalized-lambda, penalized-tuning, "
-    "penalized-wide, penalized-misspecified, bpm, or a TOML file"
+    "penalized-wide, penalized-misspecified, penalized-one-se, penalized-one-se-coverage, "
+    "penalized-best-lambda, bpm, bpm-growth, or a TOML file"
 )
 _MEASURES = "hill, phylo_hill, completeness, evenness, repeated, fisher_alpha"
 _TREE = ("tree", "depth", "drop_missing")
@@ -49,6 +50,7 @@ def curve(parser: Any) -> None:
         help="a whole curve's last size (default: twice the sample)",
     )
     add("--difference", type=_list(str), metavar="A,B", help="give A less B, with its band")
+    add("--as-published", action="store_true", help="Chao and Colwell's own, narrower bands")
     add("--points", type=int, metavar="N", help="sizes in a whole curve (default: 40)")
     _random(parser)
     _options(parser, _TREE)
@@ -62,6 +64,30 @@ def shared(parser: Any) -> None:
         "--pairwise", action="store_true", help="each pair, rather than all together"
     )
     _level(parser)
+
+
+def effort(parser: Any) -> None:
+    parser.add_argument(
+        "--fraction",
+        dest="fractions",
+        type=_list(float),
+        metavar="A,B",
+        help="of Chao's bound to find (default: 0.9,0.95,1)",
+    )
+
+
+def convexity(parser: Any) -> None:
+    add = parser.add_argument
+    add("--below", type=int, metavar="K", help="use only the counts below K, an open last class")
+    add("--draws", type=int, metavar="B", help="draws for the p-value (default: 10,000)")
+    add("--seed", type=int, metavar="N", help="default: 0")
+
+
+def reproduce(parser: Any) -> None:
+    add = parser.add_argument
+    add("name", metavar="NAME", help="convex, penalized, bpm or incidence")
+    add("--out", required=True, metavar="DIR", help="a folder for the report, table and figures")
+    add("--data", metavar="DIR", help="a folder with the data that are not built in")
 
 
 def forecast(parser: Any) -> None:
@@ -307,10 +333,12 @@ def reading(parser: Any, layouts: tuple[str, ...]) -> None:
         add(f"--{name}", action="append", metavar="A,B", help=text)
 
 
-def output(parser: Any, *, plots: bool, coloured: bool) -> None:
+def output(parser: Any, *, plots: bool, coloured: bool, cites: bool) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv", "json"), help="default: as --out's suffix, else table")
     add("--out", metavar="FILE", help="write here, whole or not at all")
+    if cites:
+        add("--cite", action="store_true", help="also print the methods, settings and references")
     if plots:
         add("--plot", metavar="FILE", help="draw a .png, .pdf or .svg")
         add("--plot-size", type=_inches, metavar="WxH", help="in inches, such as 7x4.5")

@@ -55,6 +55,10 @@ def _run(options: dict[str, Any]) -> int:
         from jaxrich.cli.study import run_study
 
         run_study(options)
+    elif options["command"] == "reproduce":
+        from jaxrich.cli.reproduce import run_reproduce
+
+        run_reproduce(options)
     else:
         from jaxrich.cli.tables import run_table
 

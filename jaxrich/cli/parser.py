@@ -26,6 +26,7 @@ class Command(NamedTuple):
         plot: The function in ``jr.plot`` that draws the result.
         coloured: Whether that takes ``color_by``.
         layouts: Those that it reads besides the usual.
+        did: What ``--cite`` says that it did, with its sources in braces.
     """
 
     summary: str
@@ -35,6 +36,7 @@ class Command(NamedTuple):
     plot: str = ""
     coloured: bool = False
     layouts: tuple[str, ...] = ()
+    did: str = ""
 
 
 COMMANDS = {
@@ -51,6 +53,7 @@ COMMANDS = {
         "estimate",
         "estimates",
         coloured=True,
+        did="Richness was estimated",
     ),
     "forecast": Command(
         "Forecast how many species more effort would find.",
@@ -59,6 +62,7 @@ COMMANDS = {
         "estimate_forecast",
         "forecast",
         coloured=True,
+        did="The species that more effort would find were forecast",
     ),
     "diversity": Command(
         "Estimate Hill numbers of any order, completeness or evenness.",
@@ -67,6 +71,7 @@ COMMANDS = {
         "estimate_diversity",
         "diversity",
         coloured=True,
+        did="Diversity was estimated",
     ),
     "similarity": Command(
         "Estimate how alike samples are, allowing for unseen species.",
@@ -74,6 +79,7 @@ COMMANDS = {
         flags.similarity,
         "estimate_similarity",
         "similarity",
+        did="Similarity was estimated",
     ),
     "compare": Command(
         "Test whether diversity differs between groups, or along a covariate.",
@@ -82,6 +88,8 @@ COMMANDS = {
         "estimate_comparison",
         "comparison",
         layouts=("estimates",),
+        did="Diversity was compared by a regression that allows for each sample's standard error "
+        "{willis2017 knapp2003}",
     ),
     "curve": Command(
         "Rarefy and extrapolate, or compare samples at one size or coverage.",
@@ -93,6 +101,7 @@ COMMANDS = {
         "estimate_curves",
         "curves",
         coloured=True,
+        did="Diversity was rarefied and extrapolated {chao2012 chao2014 chao2017}",
     ),
     "shared": Command(
         "Estimate the species that samples share.",
@@ -100,6 +109,26 @@ COMMANDS = {
         flags.shared,
         "estimate_shared",
         "estimates",
+        did="A lower bound on the shared species {pan2009 chao2017} was estimated",
+    ),
+    "effort": Command(
+        "Find the further sampling that would reach a share of Chao's bound.",
+        ("effort --example barrington", "effort counts.csv --fraction 0.8,0.9"),
+        flags.effort,
+        "estimate_effort",
+        did="The further effort to reach a share of Chao's bound {chao2009 chao2017} was estimated",
+    ),
+    "convexity": Command(
+        "Test whether the counts suit the convex estimators.",
+        ("convexity --example root",),
+        flags.convexity,
+        "estimate_convexity",
+        did="The convexity of the distribution of counts {durot2015} was tested",
+    ),
+    "reproduce": Command(
+        "Recompute a paper's tables and figures from its real data.",
+        ("reproduce incidence --out report", "reproduce convex --data my_data --out report"),
+        flags.reproduce,
     ),
     "study": Command(
         "Run or resume a simulation study.", ("study convex-comparison --out results",), flags.study
@@ -199,7 +228,8 @@ def build() -> argparse.ArgumentParser:
         command.flags(own)
         if command.function:
             flags.reading(own, command.layouts)
-            flags.output(own, plots=bool(command.plot), coloured=command.coloured)
+            plots, cites = bool(command.plot), bool(command.did)
+            flags.output(own, plots=plots, coloured=command.coloured, cites=cites)
     return parser
 
 

@@ -16,6 +16,7 @@ from jaxrich.core.platform import cores
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.simulation import study
+from jaxrich.simulation._published import best_lambdas
 from jaxrich.tables.digest import digest
 
 
@@ -45,6 +46,10 @@ def run_study(options: dict[str, Any]) -> None:
     for title, figure in plot.study(results).items():
         save(figure, Path(options["out"]) / f"{title}.png")
     sys.stdout.write(digest(results.summary, results.published()))
+    best = best_lambdas(results.manifest["design"], results.summary)
+    if len(best):
+        print("\nThe λ with the least RMSE, and those near it, within 5%:")
+        print(best.to_string(index=False))
     print(f"The summary, figures and every replicate are in {results.folder}.", file=sys.stderr)
 
 

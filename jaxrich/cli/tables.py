@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 import jaxrich as jr
+from jaxrich.cli.citing import citation
 from jaxrich.cli.parser import COMMANDS
 from jaxrich.core.files import atomic
 from jaxrich.core.status import InputError, Question
@@ -38,7 +39,7 @@ def run_table(options: dict[str, Any]) -> None:
     form = options.pop("format", None) or {".csv": "csv", ".json": "json"}.get(
         out.suffix.lower() if out else "", "table"
     )
-    kind = options.pop("plot_kind", None)
+    kind, cite = options.pop("plot_kind", None), options.pop("cite", False)
     look = {name: options.pop(name) for name in _LOOK if name in options}
     _check_plot(picture, kind, options.get("methods", ()), look)
 
@@ -67,6 +68,10 @@ def run_table(options: dict[str, Any]) -> None:
             stream.write(render(frame, form).encode(errors="backslashreplace"))
     else:
         _write(render(frame, form), form)
+    if cite:
+        # CSV and JSON on standard output must stay what they claim to be.
+        place = sys.stdout if out or form == "table" else sys.stderr
+        print("\n" + citation(command, frame, table, options), file=place)
     if matrix:
         with atomic(matrix) as stream:
             stream.write(distances.encode(errors="backslashreplace"))

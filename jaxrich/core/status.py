@@ -87,6 +87,7 @@ class Status(IntEnum):
     UNEQUAL_DEPTH = 28
     OUT_OF_REACH = 29
     IMPOSSIBLE_INTERVAL = 30
+    UNSTABLE = 31
 
     @classmethod
     def _missing_(cls, value: object) -> "Status | None":
@@ -151,6 +152,10 @@ _EXPLANATIONS = {
     Status.IMPOSSIBLE_INTERVAL: (
         "The limits, as they were computed, do not hold the estimate, or allow fewer species than "
         "were seen."
+    ),
+    Status.UNSTABLE: (
+        "At the next smaller penalty the estimate is over twice as large, or does not exist, so "
+        "it rests on which penalties were tried; see --plot-kind path."
     ),
     Status.POOR_FIT: "The counts contradict the method's model; prefer another method.",
     Status.UNINFORMATIVE: (

@@ -46,6 +46,12 @@ _CUTOFF = Option("cutoff", int, "the largest count of a rare species", above=1)
 _DRAWS = Option("draws", int, "draws for each interval", above=1)
 _SIZE = Option("size_correction", bool, "keep the factors in n, as iNEXT and SpadeR do", False)
 _MOST = Option("max_richness", float, "an upper bound on richness", above=0)
+_SOLVER = Option(
+    "solver",
+    str,
+    "for the data and the draws (default: exact for the data, Dykstra's for the draws)",
+    choices=("exact", "dykstra"),
+)
 _ORDERS = (
     Option("jackknife_order", int, "the order", above=0, parameter="order", fallback="order"),
     Option("max_order", int, "the highest order to choose from (default: 5)", above=0),
@@ -56,6 +62,7 @@ _TUNINGS = (
     "cross_validated_likelihood",
     "goodness_of_fit",
     "cross_validated_goodness_of_fit",
+    "one_standard_error",
 )
 _PENALIZED = (
     Option("lambdas", tuple, "the penalties to try", only_with=("tuning", _TUNINGS[1:])),
@@ -67,6 +74,7 @@ _PENALIZED = (
         above=0,
         only_with=("tuning", (*_TUNINGS[1:3], _TUNINGS[4])),
     ),
+    Option("as_published", bool, "search only the authors' grids of C and λ", False),
     Option("batch_size", int, "draws computed at once", above=0),
     _MOST,
     _DRAWS,
@@ -98,7 +106,7 @@ def _formula(target: str, assumes: str, *options: Option, **more: Any) -> Method
 
 def _convex(name: str) -> Method:
     more: dict[str, Any] = dict(expected="convex._fit.expected", exact=5, cpu_batch=1, light=True)
-    return Method(f"convex_{name}", f"convex.{name}", _CONVEX, options=(_DRAWS,), **more)
+    return Method(f"convex_{name}", f"convex.{name}", _CONVEX, options=(_DRAWS, _SOLVER), **more)
 
 
 def _parametric(name: str, assumes: str, module: str, *options: Option) -> Method:
@@ -143,7 +151,7 @@ METHODS = [
         "convex_dykstra",
         "convex._fit.by_dykstra",
         _CONVEX,
-        options=(Option("sweeps", int, "of Dykstra's method", 500, above=0),),
+        options=(Option("sweeps", int, "the most of Dykstra's (default: 10,000)", above=0),),
         exact=5,
     ),
     Method(
@@ -162,7 +170,7 @@ METHODS = [
         "replicates",
         _PENALIZED,
         prelude="penalized.tune",
-        extras=("lam",),
+        extras=("lam", "at_next_lambda"),
         plot="path",
         cpu_batch=1,
     ),

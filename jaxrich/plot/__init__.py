@@ -2,11 +2,13 @@
 
 from jaxrich.plot._curves import curves
 from jaxrich.plot._diversity import comparison, diversity, similarity
-from jaxrich.plot._estimates import estimates, frequencies, penalty_path, posterior
+from jaxrich.plot._estimates import estimates, frequencies, penalty_path
 from jaxrich.plot._forecasts import forecast
+from jaxrich.plot._posteriors import autocorrelation, posterior, posterior_pairs
 from jaxrich.plot._studies import study
 
 __all__ = [
+    "autocorrelation",
     "comparison",
     "curves",
     "diversity",
@@ -15,6 +17,7 @@ __all__ = [
     "frequencies",
     "penalty_path",
     "posterior",
+    "posterior_pairs",
     "similarity",
     "study",
 ]

@@ -8,15 +8,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxrich.core.options import checks_keywords
-from jaxrich.core.status import Status
 from jaxrich.estimators import registry
 from jaxrich.plot._forest import forest
 from jaxrich.plot._style import (
-    COLOURS,
+    by_name,
     label,
     legend,
     log_scale,
     panels,
+    remark,
     share,
     style,
 )
@@ -100,7 +100,7 @@ def frequencies(
 
 
 def penalty_path(tunings: Any) -> Figure:
-    """The estimate and the criterion over λ, with the choice marked.
+    """The estimate and the criterion over λ, with the choice marked and unbounded fits shaded.
 
     Takes a result of ``jr.penalized.tune``, or a mapping from names to such results.
 
@@ -110,7 +110,7 @@ def penalty_path(tunings: Any) -> Figure:
         >>> tuned = jr.penalized.tune(key, replicates, np.array([0.0, 5, 10]))
         >>> jr.plot.penalty_path(tuned).savefig("penalty_path.png")
     """
-    named = _named(tunings)
+    named = by_name(tunings)
     figure, axes = panels(len(named), each=2)
     for (name, tuning), left, right in zip(named.items(), axes[0::2], axes[1::2], strict=True):
         lambdas = np.asarray(tuning.lambdas)
@@ -121,59 +121,18 @@ def penalty_path(tunings: Any) -> Figure:
                 lambdas, np.where(np.isfinite(values), values, np.nan), markersize=3, **style(index)
             )
             each.axvline(float(tuning.lam), color="0.3", linestyle=":")
+            _shade_unbounded(each, lambdas[np.isnan(tuning.estimates)])
             each.set_ylabel(("Estimate", "Criterion")[index], fontsize=9)
         if left.dataLim.y1 > 10 * left.dataLim.y0 > 0:
             log_scale(left, "y")
         left.set_title(label(name), fontsize=10)
-        right.set_title(f"λ = {float(tuning.lam):.3g}{_remark(tuning.status)}", fontsize=10)
-    figure.supxlabel("Penalty λ (dotted: chosen, by the lowest criterion)", fontsize=11)
-    return figure
-
-
-def posterior(posteriors: Any) -> Figure:
-    """The posterior of N with its estimate and interval, beside the trace of each chain.
-
-    Takes a result of ``jr.bpm.sample``, or a mapping from names to such results.
-
-    Example:
-        >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
-        >>> key = jax.random.key(0)
-        >>> posterior = jr.bpm.sample(key, data, moments=4, warmup=100, draws=50)
-        >>> jr.plot.posterior(posterior).savefig("posterior.png")
-    """
-    named = _named(posteriors)
-    figure, axes = panels(len(named), each=2)
-    for (name, result), left, right in zip(named.items(), axes[0::2], axes[1::2], strict=True):
-        draws = np.asarray(result.richness)
-        left.set_title(label(name), fontsize=10)
-        right.set_title(f"R-hat {float(result.r_hat):.3f}{_remark(result.status)}", fontsize=10)
-        if np.isnan(draws).any():
-            continue
-        low, high = draws.min(), max(np.quantile(draws, 0.99), float(result.upper))
-        step = max(round((high - low) / 40), 1)
-        left.hist(
-            draws.ravel(),
-            np.arange(low - 0.5, high + step, step),
-            histtype="stepfilled",
-            color=COLOURS[5],
-        )
-        left.axvspan(float(result.lower), float(result.upper), color="0.92", zorder=0)
-        left.axvline(float(result.estimate), color=COLOURS[1])
-        left.set_yticks([])
-        left.locator_params(axis="x", nbins=4)
-        for index, chain in enumerate(draws):
-            right.plot(chain, color=style(index)["color"], linewidth=0.3, alpha=0.7)
-        if draws.max() > 10 * low:
-            log_scale(right, "y")
+        right.set_title(f"λ = {float(tuning.lam):.3g}{remark(tuning.status)}", fontsize=10)
     figure.supxlabel(
-        "Left: richness, its estimate and interval.  Right: richness by draw.", fontsize=10
+        "Penalty λ (dotted: chosen; shaded: the likelihood has no maximum)", fontsize=11
     )
     return figure
 
 
-def _named(results: Any) -> Mapping[Any, Any]:
-    return results if isinstance(results, Mapping) else {"": results}
-
-
-def _remark(status: Any) -> str:
-    return f", {Status(int(status)).word}" if status else ""
+def _shade_unbounded(axes: Any, lambdas: np.ndarray) -> None:
+    if lambdas.size:
+        axes.axvspan(lambdas.min(), lambdas.max(), color="0.9", zorder=0)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from jaxrich.core.status import InputError
+from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import literal
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its pale yellow.
@@ -135,3 +135,13 @@ def band(axes: Any, rows: Any, along: str, colour: Any, samples: int) -> None:
     axes.fill_between(
         rows[along], rows["lower"], rows["upper"], color=colour, alpha=shade, linewidth=0
     )
+
+
+def by_name(results: Any) -> Mapping[Any, Any]:
+    """A mapping from names to results, even for one result."""
+    return results if isinstance(results, Mapping) else {"": results}
+
+
+def remark(status: Any) -> str:
+    """What a title adds for a status other than ok."""
+    return f", {Status(int(status)).word}" if status else ""

@@ -11,7 +11,7 @@ from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.estimators import penalized
-from jaxrich.simulation import simulate
+from jaxrich.simulation import _sequels, simulate
 from jaxrich.simulation._design import Study, grid
 
 PAPERS = (
@@ -23,11 +23,15 @@ PAPERS = (
     "penalized-wide",
     "penalized-misspecified",
     "bpm",
+    "penalized-one-se",
+    "penalized-one-se-coverage",
+    "penalized-best-lambda",
+    "bpm-growth",
 )
 
 
 def paper(name: str) -> Study:
-    """One of ``PAPERS``, at its published size.
+    """One of ``PAPERS``: a published study at its published size, or one that carries it on.
 
     Example:
         >>> print(len(jr.study.paper("convex-full").cells))
@@ -36,8 +40,11 @@ def paper(name: str) -> Study:
     if name not in PAPERS:
         raise InputError(f"There is no study {name!r}; {suggest(name, PAPERS)}")
     family, _, part = name.partition("-")
-    study = _bpm() if family == "bpm" else _convex(part) if family == "convex" else _penalized(part)
-    return replace(study, name=name)
+    if name in _sequels.STUDIES:
+        return replace(_sequels.STUDIES[name](), name=name)
+    if family == "bpm":
+        return replace(_bpm(), name=name)
+    return replace(_convex(part) if family == "convex" else _penalized(part), name=name)
 
 
 def _convex(part: str) -> Study:

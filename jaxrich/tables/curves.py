@@ -34,6 +34,7 @@ def estimate_curves(
     endpoint: float | None = None,
     points: int = 40,
     difference: str | Sequence[str] | None = None,
+    as_published: bool = False,
     tree: Any = None,
     depth: float | None = None,
     drop_missing: bool = False,
@@ -60,6 +61,8 @@ def estimate_curves(
         difference: Two samples or groups. The rows then hold the first less the second, as
             ``difference`` with its band, at common sizes or coverages. By default the sizes reach
             to twice the smaller sample.
+        as_published: Give Chao and Colwell's own bands, which are narrower and hold the truth less
+            often. They take no account of bias, of clumping, or of the error of a coverage.
         tree: A Newick file or text, for curves of PD.
         depth: The tree's reference depth.
         drop_missing: Leave out species that the tree lacks.
@@ -96,9 +99,13 @@ def estimate_curves(
             common = np.maximum(options["sizes"][view.sizes.argmin()], 1 + (view.units is None))
             options["sizes"], is_whole = np.stack([common, common]), False
         source = None if tree is None else dict(tree=tree, depth=depth, drop_missing=drop_missing)
-        curve, by_coverage = _banded(run, source, options, is_whole)
+        if as_published:
+            curve = _as_published(run, source, options)
+            by_coverage = curve if is_whole else None
+        else:
+            curve, by_coverage = _banded(run, source, options, is_whole)
         jackknife = Jackknife(run, level, table.incidence, by_row=tree is not None)
-        if jackknife.surveys:
+        if not as_published and jackknife.surveys:
             at = "sizes" if coverages is None else "coverages"
             curve = _by_units(jackknife, curve, source, orders, at, options[at])
             if by_coverage:
@@ -138,6 +145,16 @@ def _banded(
         return curve, None
     options = options | dict(sizes=None, coverages=curve.coverage[:, 0])
     return curve, run.trees(phylo.curve_bootstrap, source, **options)
+
+
+def _as_published(run: Run, source: dict[str, Any] | None, options: dict[str, Any]) -> Curve:
+    run.notes.append(
+        "These are Chao and Colwell's bands, which leave out bias, clumping and the error of a "
+        "coverage; the default ones hold the truth more often."
+    )
+    if source is None:
+        return run.samples(curves.bootstrap, as_published=True, **options)
+    return run.trees(phylo.curve_bootstrap, source, as_published=True, **options)
 
 
 def _by_units(

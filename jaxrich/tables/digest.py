@@ -42,12 +42,19 @@ def digest(summary: pd.DataFrame, published: pd.DataFrame) -> str:
         lines.append(f"These are ranges over {len(summary) // len(table)} cells.")
     if len(published):
         # The paper's figure has a Monte Carlo error too, taken here as equal to ours.
-        near = (published["ours"] - published["published"]).abs() <= 3 * 2**0.5 * published["mcse"]
+        error = 2**0.5 * published["mcse"].clip(lower=_least_error(published, summary))
+        near = (published["ours"] - published["published"]).abs() <= 3 * error
         lines.append(
             f"Of {len(published)} published figures, {near.sum()} are within three Monte Carlo "
             "errors of the difference from ours; see published.csv."
         )
     return render(table, "table", right=measures) + "\n" + "\n".join(lines) + "\n"
+
+
+def _least_error(published: pd.DataFrame, summary: pd.DataFrame) -> pd.Series:
+    """A share that was 0 or 1 in every replicate is still in doubt by about one of them."""
+    is_share = published["quantity"].isin(["lower_above_truth", "upper_below_truth", "coverage"])
+    return is_share / summary["replicates"].max()
 
 
 def rounded(value: float, error: float) -> str:

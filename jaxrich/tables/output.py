@@ -22,6 +22,7 @@ _AMOUNTS = (
     "upper",
     "diversity",
     "difference",
+    "target",
     "lower_at_coverage",
     "upper_at_coverage",
 )

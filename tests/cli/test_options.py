@@ -30,7 +30,8 @@ OPTIONS = dict(
     sweeps=7, max_richness=999.0, penalty=3.0, lambdas=(0.0, 4.0), tuning="unpenalized",
     partitions=2, batch_size=3, shape=2.0, moments=4, prior="jeffreys", richness_prior="reciprocal",
     chains=3, chain_draws=11, warmup=9, target_acceptance=0.7, max_tree_depth=2, components=2,
-    total_units=50, tree="tree.nwk", depth=9.0, drop_missing=True,
+    total_units=50, tree="tree.nwk", depth=9.0, drop_missing=True, solver="dykstra",
+    as_published=True,
 )  # fmt: skip
 #: The same for the other flags.
 FLAGS = {
@@ -47,7 +48,8 @@ FLAGS = {
     "--keep": "Total", "--format": "json", "--out": "out.csv", "--plot": "p.svg",
     "--plot-size": "4x3", "--dpi": "50", "--color-by": "site", "--plot-kind": "fit",
     "--difference": "A,B", "--repeats": "3", "--plain": "", "--adjust": "bh",
-    "--baseline": "group=y", "--levels": "group=y,x",
+    "--baseline": "group=y", "--levels": "group=y,x", "--cite": "", "--fraction": "0.99",
+    "--below": "5",
 }  # fmt: skip
 OWN = {
     "forecast": {"--method": "chao"},
@@ -62,6 +64,8 @@ STARTS = {
     "summary t.csv": "",
     f"estimate {DATA} --method chao1": "--seed",
     f"shared {DATA}": "",
+    f"effort {DATA}": "",
+    f"convexity {DATA}": "",
     f"curve {DATA}": "",
     f"curve {DATA} --size 20": "",
     f"forecast {DATA} --method good_toulmin": "--seed",
@@ -132,7 +136,8 @@ def text(value):
 
 
 def test_every_command_is_tried():
-    assert {line.split()[0] for line in STARTS} == set(parser.COMMANDS) - {"check-gpu"}
+    elsewhere = {"check-gpu", "reproduce"}
+    assert {line.split()[0] for line in STARTS} == set(parser.COMMANDS) - elsewhere
 
 
 @pytest.mark.parametrize("line", STARTS)
@@ -150,7 +155,8 @@ def test_a_flag_changes_the_output_or_is_refused(run, line):
         )
         # One sentence, and any readings of the file indented beneath it.
         assert code == 0 or (code, err.count("\n") - err.count("\n  --")) == (2, 1), (flag, err)
-        if code == 0 and output == plain and f"{flag} was not used" not in err:
+        said = "with jaxrich" if flag == "--cite" else f"{flag} was not used"
+        if code == 0 and output == plain and said not in err:
             dropped.add(flag)
     assert dropped == set(STARTS[line.removesuffix(" --format csv")].split())
 
@@ -235,6 +241,7 @@ def test_a_mistyped_keyword_gets_the_nearest(command):
 @pytest.mark.parametrize("name", parser.COMMANDS)
 def test_a_mistyped_flag_gets_the_nearest(run, name):
     start = next((x for x in STARTS if x.startswith(name)), name)
+    start += " convex --out report" * (name == "reproduce")
     for flag in flags_of(start):
         code, err, _ = run(f"{start} {flag}{flag[-1]} 1")
         assert code == 2 and f"did you mean '{flag}'?" in err

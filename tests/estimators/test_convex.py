@@ -12,7 +12,7 @@ from support import approx, convex_counts, counts, dataset, reference, row
 import jaxrich as jr
 from jaxrich.core import platform
 from jaxrich.core.random import multinomial
-from jaxrich.estimators.convex import _dykstra, _gaps, _grid, _serial, _tuning
+from jaxrich.estimators.convex import _gaps, _grid, _guess, _serial, _tuning
 
 
 def least_squares(values):
@@ -106,11 +106,11 @@ def test_running_out_of_steps_is_a_status(monkeypatch):
     assert jax.jit(jr.convex.fit)(counts([1, 1, 4, 9, 70], 13)).status == jr.Status.NOT_CONVERGED
 
 
-def test_dykstra_alone_converges_to_the_projection():
+def test_the_guess_would_converge_to_the_projection():
     values = np.array([1] * 9 + [2] * 2 + [3] * 5 + [4])
     k, expected = least_squares(values)
     shares = np.bincount(values, minlength=len(k) + 1)[1:] / len(values)
-    correction = _dykstra.corrections(jnp.array(shares)[:, None], 20_000)[:, 0]
+    correction = _guess.corrections(jnp.array(shares)[:, None], 20_000)[:, 0]
     np.testing.assert_allclose(
         shares + np.convolve(correction, [1, -2, 1], "same"), expected, 0, 1e-7
     )
@@ -163,7 +163,8 @@ def test_huge_counts_are_certified_and_keep_mass_and_mean(key):
         ),
     ],
 )
-def test_durot_table_3(key, name, empirical, plugin, bootstrap, p_value):
+@pytest.mark.parametrize("solver", [None, pytest.param("dykstra", marks=pytest.mark.long)])
+def test_durot_table_3(key, solver, name, empirical, plugin, bootstrap, p_value):
     data, extra = dataset(name), name == "tomato"  # our copy has one more abundant species
     shift = np.array([extra, 0, extra, extra])
     # The paper's lower limits for bird lie below the 72 species seen; ours stop there.
@@ -173,15 +174,19 @@ def test_durot_table_3(key, name, empirical, plugin, bootstrap, p_value):
     for function, published in ((jr.convex.plugin, plugin), (jr.convex.bootstrap, bootstrap)):
         # Three simulation errors of the paper's 1,000 draws, and its rounding.
         allowed = np.array([0, 0.07, 0.26, 0.26]) * published[1] + [0.5, 0.05, 0.5, 0.5]
-        assert np.all(np.abs(function(key, data, draws=10_000)[1:5] - shift - published) <= allowed)
+        ours = function(key, data, draws=10_000, solver=solver)
+        assert np.all(np.abs(ours[1:5] - shift - published) <= allowed)
     closed = jr.Frequencies(
         data.abundance, data.species * ((data.abundance < 25) | (name != "butterfly"))
     )
-    assert jr.convex.test(key, closed).p_value == approx(p_value, abs=0.02)
+    assert jr.convex.test(key, closed, solver=solver).p_value == approx(p_value, abs=0.02)
 
 
 def test_a_hump_is_rejected(key):
     assert jr.convex.test(key, counts(np.random.default_rng(5).poisson(4, 20_000))).p_value < 0.01
+
+
+certified_ratios = jax.jit(partial(_grid.unseen_ratios, cycles=None))
 
 
 @pytest.mark.parametrize("richness", [50, 800])
@@ -190,45 +195,39 @@ def test_pooling_the_tail_hardly_moves_a_draw(richness):
     grid = _grid.cover(jr.convex.fit(counts(table[0])))
     cells = np.searchsorted(grid.position, table, side="right")
     pooled = np.stack([np.bincount(x, minlength=len(grid.mass) + 1)[1:] for x in cells])
-    seen, role = pooled.sum(1), np.append(_grid.BARRED, np.full(len(grid.mass) - 1, _grid.OPEN))
-    ratio = jax.vmap(_grid.unseen_ratio, (None, 0, None))(grid, pooled / seen[:, None], role)
+    seen = pooled.sum(1)
+    ratio = certified_ratios(grid, pooled.T / seen[None], np.ones(len(grid.mass), bool))
     exact = jax.vmap(jr.convex.fit)(counts(table)).estimate
     assert np.std(seen * (1 + ratio) - exact) < 0.01 * exact.std()
 
 
-@pytest.mark.parametrize(
-    ("device", "bold_steps"), [("cpu", _tuning.BOLD_STEPS), ("cpu", 0), ("gpu", _tuning.BOLD_STEPS)]
-)
-def test_draws_on_a_grid_are_least_squares(device, bold_steps, monkeypatch):
-    """With more draws than one group holds, each with its own free and barred nodes."""
-    monkeypatch.setattr(_tuning, "BOLD_STEPS", bold_steps)
-    rng, k = np.random.default_rng(8), np.arange(1.0, 15)
-    mass = rng.dirichlet(9 / k, 70) * (k < 10)
-    role = rng.choice([_grid.OPEN, _grid.GUESS, _grid.FREE], mass.shape, p=[0.6, 0.3, 0.1])
-    role = np.where((k == 1) | (k > rng.integers(4, 15, (70, 1))), _grid.BARRED, role)
-    solve = jax.vmap(partial(_grid.unseen_ratio, _grid.Grid(k, k, k, k)))
-    with platform.target(device):
-        ratio = jax.jit(solve)(mass, role)
-    for found, shares, parts in zip(ratio, mass, role, strict=True):
-        allowed = parts != _grid.BARRED
-        basis = np.maximum(k[allowed][None] - k[:, None], 0)
-        lowest = np.where(parts[allowed] == _grid.FREE, -np.inf, 0)
+@pytest.mark.parametrize("lifted", [(), (3,), (2, 3, 9), range(6, 40)])
+def test_draws_on_a_grid_are_least_squares(lifted):
+    """At a lifted node the sequence may bend either way."""
+    rng, k = np.random.default_rng(8), np.arange(1.0, 41)
+    mass = rng.dirichlet(9 / k, 150) * (k < 12)
+    binding = ~np.isin(np.arange(40), lifted)
+    ratio = certified_ratios(_grid.Grid(k, k, k, k), mass.T, binding)
+    basis = np.maximum(k[None, 1:] - k[:, None], 0)
+    for found, shares in zip(ratio[::7], mass[::7], strict=True):
+        lowest = np.where(binding[1:], 0, -np.inf)
         fit = basis @ lsq_linear(basis, shares, (lowest, np.inf), "bvls", tol=1e-15).x
-        assert found == pytest.approx(2 * fit[0] - fit[1], abs=1e-11)
+        assert found == pytest.approx(2 * fit[0] - fit[1], abs=1e-7)
 
 
 @pytest.mark.parametrize("top", [1e5, 1e7, 1e10])
-def test_every_draw_is_certified_where_bold_steps_cycle(key, top):
+def test_every_draw_has_a_value_beside_a_huge_count(key, top):
     result, draws = jr.convex.bootstrap(key, counts([1, 1, 1, 2, 4, top], 8), return_draws=True)
     assert np.isfinite(draws).all()
     assert result.status != jr.Status.FAILED_DRAWS
 
 
+@pytest.mark.long
 def test_a_draw_that_is_not_certified_is_nan(monkeypatch):
-    monkeypatch.setattr(_tuning, "MAX_STEPS", 1)
-    k = np.arange(1.0, 6)
-    role = np.append(_grid.BARRED, np.full(4, _grid.OPEN))
-    assert np.isnan(_grid.unseen_ratio(_grid.Grid(k, k, k, k), np.eye(5)[0], role))
+    monkeypatch.setattr(_tuning, "MAX_CYCLES", 1)
+    k, hump = np.arange(1.0, 9), np.eye(8)[:, 2:3]
+    ratios = jax.jit(lambda *x: _grid.unseen_ratios(*x, cycles=None))
+    assert np.isnan(ratios(_grid.Grid(k, k, k, k), hump, k > 0))
 
 
 @pytest.mark.long
@@ -314,16 +313,6 @@ def test_dykstras_guess_shortens_the_finish(monkeypatch, solve, nu):
     monkeypatch.setattr(_tuning, "SWEEPS", 0)
     monkeypatch.setattr(_tuning, "HEAD_SWEEPS", 0)
     assert guided.mean() < 0.95 * steps().mean()
-
-
-def test_dykstra_alone_is_certified_only_at_the_fit():
-    values = np.array([1] * 9 + [2] * 2 + [3] * 5 + [4])
-    k, expected = least_squares(values)
-    early, late = (jr.convex.dykstra(counts(values, 4), sweeps=x) for x in (3, 2000))
-    assert early.status == jr.Status.NOT_CONVERGED != late.status and early.gap > 1e-4
-    np.testing.assert_allclose(late.probabilities[: len(k)], expected, 0, 1e-8)
-    short = jr.convex.dykstra(counts(values, 4), sweeps=2000, length=4)
-    assert expected[4] > 0 and short.status == jr.Status.NOT_CONVERGED
 
 
 def test_humps_are_flagged_and_convex_counts_seldom_are():

@@ -20,6 +20,7 @@ import jaxrich as jr
 from jaxrich.cli.main import main
 from jaxrich.core import platform
 from jaxrich.simulation import _folder, _runner, _sharding
+from jaxrich.simulation._sequels import LAMBDAS
 from jaxrich.simulation._sharding import Sharded
 
 DESIGN = """
@@ -337,7 +338,8 @@ def test_each_chunk_function_exports_for_cuda(name):
     function = jax.jit(jr.study.chunk_function(study, study.cells[0]))
     exported = jax.export.export(function, platforms=["cuda"])(jnp.arange(2))
     assert "callback" not in exported.mlir_module()
-    assert exported.out_avals[0].shape == (2, len(study.methods))
+    columns = len(LAMBDAS) if name == "penalized-best-lambda" else len(study.methods)
+    assert exported.out_avals[0].shape == (2, columns)
 
 
 def test_a_stored_format_1_folder_opens_and_resumes(tmp_path):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
@@ -13,10 +13,13 @@ from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import Codes, Scalar
 from jaxrich.core.status import Status
-from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.core.tracing import compiled, require_at_least, require_choice
 from jaxrich.estimators._checks import not_convex
-from jaxrich.estimators.convex import _dykstra
-from jaxrich.estimators.convex._projection import project
+from jaxrich.estimators.convex import _alone, _dykstra, _projection, _tuning
+from jaxrich.estimators.convex._projection import at_the_solution
+
+#: None is the exact fit, with Dykstra's fixed cycles for any draws.
+SOLVERS = (None, "exact", "dykstra")
 
 
 @brief
@@ -68,45 +71,60 @@ class DykstraFit(NamedTuple):
 
 
 @compiled("sweeps", "length", padded=False)
-def dykstra(data: Frequencies, *, sweeps: int = 500, length: int | None = None) -> DykstraFit:
-    """:func:`fit` by Dykstra's method alone: a fixed number of sweeps, with no branch or wait.
+def dykstra(
+    data: Frequencies, *, sweeps: int | None = None, length: int | None = None
+) -> DykstraFit:
+    """:func:`fit` by Dykstra's method alone, with its sequence and its certificate.
 
-    The status is ``NOT_CONVERGED`` until the gap is under 1e-9, or 1e-6 in float32. Gradients are
-    those of the sweeps that were run. ``length`` is the number of abundances fitted, by default
-    three for each pair of the data; a fit that would run past it is never certified.
+    Each sweep passes over the single counts, and over their means in blocks of 2 to 64. It stops
+    when the gap is under 1e-9, or 1e-5 in float32. If ``sweeps`` of them, by default 10,000, do not
+    bring it there, the status is ``NOT_CONVERGED``. Gradients are taken at the solution.
+
+    With counts up to 84 the certificate holds at every whole number. With larger ones, the far end
+    of the fit bends only at nodes in even ratios, 256 nodes in all. ``length`` is the number of
+    probabilities given, by default three for each pair of the data. If it is given, a fit that runs
+    past it is never certified.
 
     ``data`` has the shape (width,), and the probabilities (length,). Source: Dykstra (1983).
 
     Example:
         >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
-        >>> print(f"{jr.convex.dykstra(data, sweeps=2000).estimate:.1f}")
+        >>> print(f"{jr.convex.dykstra(data).estimate:.1f}")
         225.0
     """
+    sweeps = _tuning.MAX_CYCLES if sweeps is None else sweeps
+    shown = 3 * len(data.species) + 2 if length is None else length
     require_at_least(0, sweeps=sweeps)
+    require_at_least(2, length=shown)
     data, status = screen(data)
-    length = 3 * len(data.species) + 2 if length is None else length
-    require_at_least(2, length=length)
-    observed, index = data.observed, jnp.clip(data.abundance, 1, length + 1).astype(int) - 1
-    shares = jnp.zeros(length + 1, observed.dtype).at[index].add(divide(data.species, observed))
-    fitted, gap = _dykstra.project(shares[:-1], sweeps)
-    gap = lax.stop_gradient(jnp.maximum(gap, shares[-1]))
-    estimate, tolerance = (
-        observed * (1 + 2 * fitted[0] - fitted[1]),
-        1e-9 if gap.dtype == jnp.float64 else 1e-6,
-    )
-    status = judge(data, estimate, flag(status, (~(gap < tolerance), Status.NOT_CONVERGED)))
-    return DykstraFit(observed, blank(status, estimate), status, fitted, gap)
+    shares = divide(data.species, data.observed)
+    nodes = max(_tuning.FIT_NODES, length or 0)
+    found = _alone.project(data.abundance, shares, sweeps, nodes)
+    knots = jnp.where(found.is_knot, found.nodes, 0)
+    kinks = at_the_solution(data.abundance, shares, knots, found.kinks)
+
+    k = jnp.arange(1, shown + 1, dtype=kinks.dtype)
+    fitted = jnp.sum(kinks[None] * jnp.maximum(found.nodes[None] - k[:, None], 0), axis=1)
+    gap = found.gap
+    if length is not None:
+        beyond = found.kinks * _area(knots - length) * (knots > length)
+        gap = jnp.maximum(gap, beyond.sum())
+    estimate = data.observed * (1 + 2 * fitted[0] - fitted[1])
+    status = flag(status, (~(gap < _dykstra.tolerance(gap)), Status.NOT_CONVERGED))
+    status = judge(data, estimate, status)
+    return DykstraFit(data.observed, blank(status, estimate), status, fitted, gap)
 
 
-@compiled()
-def fit(data: Frequencies) -> ConvexFit:
+@compiled("solver")
+def fit(data: Frequencies, *, solver: str | None = None) -> ConvexFit:
     """The least-squares convex fit p̂ to the frequencies, and N̂ = S (1 + 2 p̂1 − p̂2) (Eqs. 7, 10).
 
-    Dykstra's sweeps propose knots and support reduction finishes exactly. The status is
-    ``NOT_CONVERGED`` unless the optimality certificate holds at every integer.
+    The ``solver`` "exact", which is the default, finds the knots by support reduction, and
+    certifies them at every whole number. "dykstra" is that of :func:`dykstra`. The status is
+    ``NOT_CONVERGED`` unless the certificate holds.
 
-    ``data`` has the shape (width,); the knots and weights have two slots or more for each pair.
-    Source: Durot et al. (2015).
+    ``data`` has the shape (width,); the knots and weights have two slots or more for each pair, or
+    256 slots by Dykstra. Source: Durot et al. (2015).
 
     Example:
         >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
@@ -116,13 +134,23 @@ def fit(data: Frequencies) -> ConvexFit:
         >>> print(fitted.support_end)
         8.0
     """
+    require_choice("solver", solver, SOLVERS)
     data, status = screen(data)
     observed = data.observed
-    knots, kinks, certified = project(data.abundance, divide(data.species, observed))
+    shares = divide(data.species, observed)
+    project = _knots_by_dykstra if solver == "dykstra" else _projection.project
+    knots, kinks, certified = project(data.abundance, shares)
+    kinks = at_the_solution(data.abundance, shares, knots, kinks)
     # 2 p̂1 − p̂2 is the first linear piece, carried back to zero.
     estimate = observed * (1 + jnp.sum(kinks * knots))
-    status = judge(data, estimate, flag(status, (certified == 0, Status.NOT_CONVERGED)))
+    status = judge(data, estimate, flag(status, (~certified, Status.NOT_CONVERGED)))
     return ConvexFit(observed, blank(status, estimate), status, knots, kinks * _area(knots))
+
+
+def _knots_by_dykstra(abundance: Array, shares: Array) -> tuple[Array, Array, Array]:
+    found = _alone.project(abundance, shares, _tuning.MAX_CYCLES, _tuning.FIT_NODES)
+    knots, kinks = (jnp.where(found.is_knot, x, 0) for x in (found.nodes, found.kinks))
+    return knots, kinks, found.gap < _dykstra.tolerance(shares)
 
 
 @compiled("level")
@@ -155,16 +183,16 @@ def judge(data: Frequencies, estimate: Array, status: Array) -> Array:
 
 
 @compiled("sweeps", "level", padded=False)
-def by_dykstra(data: Frequencies, *, sweeps: int = 500, level: float = 0.95) -> Estimate:
+def by_dykstra(data: Frequencies, *, sweeps: int | None = None, level: float = 0.95) -> Estimate:
     """:func:`dykstra` with the error and interval of :func:`empirical`, which it is close to."""
     fitted, se = dykstra(data, sweeps=sweeps), empirical(data, level=level).se
     limits = normal_interval(fitted.estimate, se, level)
     return report(fitted.observed, fitted.estimate, se, limits, fitted.status)
 
 
-def expected(data: Frequencies, k: Array) -> Array:
+def expected(data: Frequencies, k: Array, solver: str | None = None) -> Array:
     """The fitted numbers of species seen k times."""
-    return data.observed * fit(data).pmf(k)
+    return data.observed * fit(data, solver=solver).pmf(k)
 
 
 def kinks_of(fitted: ConvexFit) -> Array:

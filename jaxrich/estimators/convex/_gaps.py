@@ -16,7 +16,7 @@ from jaxtyping import Bool, Int
 
 from jaxrich.core.mapping import in_groups
 from jaxrich.core.solve import branch, repeat
-from jaxrich.estimators.convex import _dykstra, _tuning
+from jaxrich.estimators.convex import _guess, _tuning
 from jaxrich.estimators.convex import _rules as rules
 from jaxrich.estimators.convex._spline import Spline, solve
 
@@ -35,9 +35,7 @@ class _State(NamedTuple):
 def project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
     """Knots, kinks and the steps taken, for problems along the last axis."""
     low, high, mass, count = _gaps(abundance, mass)
-    guess = jnp.where(
-        (_dykstra.corrections(mass, _tuning.SWEEPS) == 0) & (high == low + 1), high, 0
-    )
+    guess = jnp.where((_guess.corrections(mass, _tuning.SWEEPS) == 0) & (high == low + 1), high, 0)
     # One knot past the data spares the steps that would walk out there.
     guess = jnp.where((high == high[-1:]) & (high > low), jnp.ceil(1.3 * low) + 1, guess)
 

@@ -1,6 +1,4 @@
-"""The exact projection of one data set, and its derivative."""
-
-from typing import Any
+"""The exact projection of one data set, and the derivative of any."""
 
 import jax
 import jax.numpy as jnp
@@ -17,21 +15,25 @@ from jaxrich.estimators.convex._spline import solve
 _FAINT = 1e-11
 
 
-@jax.custom_jvp
 def project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
-    """Knots l, kinks c, and 1 if the certificate holds: the fit at j is Σ c (l − j)₊.
+    """Knots l, kinks c, and whether the certificate holds: the fit at j is Σ c (l − j)₊.
 
-    A knot of 0 is padding.
+    A knot of 0 is padding. Not differentiable, but see :func:`at_the_solution`.
     """
     return lanewise(_project)(abundance, mass)
 
 
-@project.defjvp
+@jax.custom_jvp
+def at_the_solution(abundance: Array, mass: Array, knots: Array, kinks: Array) -> Array:
+    """The kinks that any solver found, with the derivative of the projection in the masses."""
+    return kinks
+
+
+@at_the_solution.defjvp
 @rule
-def _project_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Any, Any]:
+def _slope(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     # At the solution the knots stand still, and the fit is linear in the masses.
-    abundance, mass = primals
-    knots, kinks, certified = project(abundance, mass)
+    abundance, mass, knots, _ = primals
     position = jnp.append(1, jnp.maximum(lax.cummax(knots), 1))
     node = jnp.searchsorted(position, abundance, side="right") - 1
     edge = jnp.append(position[1:], position[-1] + 1)
@@ -45,7 +47,7 @@ def _project_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) ->
         return solve([(position, jnp.append(False, knots > 0))], ends, position, None)[0].kink[1:]
 
     change = jax.jvp(refit, (mass,), (tangents[1],))[1]
-    return (knots, kinks, certified), (0 * knots, change, 0 * certified)
+    return at_the_solution(*primals), change
 
 
 def _project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
@@ -54,7 +56,7 @@ def _project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
     knots, kinks, steps = by_platform(abundance, mass, cpu=cpu, accelerator=_gaps.project)
     # Where the exact kink is zero, rounding can leave a knot, which would change the plug-in's law.
     faint = jnp.abs(kinks) * knots**2 < _FAINT
-    certified = (steps < _tuning.MAX_STEPS).astype(mass.dtype)
+    certified = steps < _tuning.MAX_STEPS
     return jnp.where(faint, 0, knots), jnp.where(faint, 0, kinks), certified
 
 

@@ -1,7 +1,7 @@
 """A CPU's short cut for counts up to about 1,000: one problem at a time, in loops over numbers.
 
 It is more than twice as fast there as ``_gaps``, which takes whatever it has no room for. It solves
-the system of ``_lockstep``, with a node at each whole number. A step goes up the knots to
+the system of ``_excess``, with a node at each whole number. A step goes up the knots to
 eliminate, down them to substitute, and then up the nodes to list the knots of the next step.
 """
 
@@ -15,8 +15,8 @@ from jaxtyping import Bool, Float, Int
 
 from jaxrich.core.serial import get, lane_by_lane, put
 from jaxrich.core.solve import count, repeat
-from jaxrich.estimators.convex import _dykstra, _rules, _tuning
-from jaxrich.estimators.convex._lockstep import Problem, Stretch, hats
+from jaxrich.estimators.convex import _guess, _rules, _tuning
+from jaxrich.estimators.convex._excess import Problem, Stretch, hats
 
 
 class Fit(NamedTuple):
@@ -71,7 +71,7 @@ def _in_turn(nodes: int, slots: int, index: Array, mass: Array, top: Array) -> F
     shares = count(0, len(mass), tally, zeros)
     total, _, excess = count(0, rows, descend, (zeros[0], zeros[0], zeros))
     problem = Problem(excess, total, _last(top, nodes))
-    return _finish(problem, _guess(shares, top), slots)
+    return _finish(problem, _likely_knots(shares, top), slots)
 
 
 def _last(top: Array, nodes: int) -> Array:
@@ -79,11 +79,11 @@ def _last(top: Array, nodes: int) -> Array:
     return jnp.minimum(3 * top + 1, nodes - 1).astype(jnp.int32)
 
 
-def _guess(shares: Array, top: Array) -> Array:
+def _likely_knots(shares: Array, top: Array) -> Array:
     """Knots where Dykstra leaves slack among the first counts, then ever wider to past the last."""
     position = np.arange(1, len(shares) + 1).reshape(-1, *[1] * top.ndim)
     head = min(_tuning.HEAD, len(shares))
-    slack = _dykstra.corrections(shares[: head + 2], _tuning.HEAD_SWEEPS)[:head] == 0
+    slack = _guess.corrections(shares[: head + 2], _tuning.HEAD_SWEEPS)[:head] == 0
     rungs = np.round(head * _tuning.SPACING ** np.arange(1, 30))
     beyond = [(0, len(shares) - head)] + [(0, 0)] * top.ndim
     guess = jnp.pad(slack, beyond) | np.isin(position, rungs)

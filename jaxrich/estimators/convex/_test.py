@@ -13,7 +13,8 @@ from jaxrich.core.numerics import divide
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import Status
-from jaxrich.core.tracing import compiled, require_at_least
+from jaxrich.core.tracing import compiled, require_at_least, require_choice
+from jaxrich.estimators.convex._fit import SOLVERS
 
 
 @brief
@@ -25,12 +26,15 @@ class ConvexityTest(NamedTuple):
     status: Codes
 
 
-@compiled("draws")
+@compiled("draws", "solver")
 @unknown_slopes()
-def test(key: RandomKey, data: Frequencies, *, draws: int = 10_000) -> ConvexityTest:
+def test(
+    key: RandomKey, data: Frequencies, *, draws: int = 10_000, solver: str | None = None
+) -> ConvexityTest:
     """Test that the counts of the observed species have a convex distribution (section 7.1).
 
-    Leave out an open last class such as "25 or more", which is a spike and would reject.
+    Leave out an open last class such as "25 or more", which is a spike and would reject. The
+    test compares second differences and projects nothing, so every ``solver`` gives one result.
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
     Durot et al. (2015).
@@ -42,6 +46,7 @@ def test(key: RandomKey, data: Frequencies, *, draws: int = 10_000) -> Convexity
         True
     """
     require_at_least(2, draws=draws)
+    require_choice("solver", solver, SOLVERS)
     data, status = screen(data)
     data = canonical(data)
     share, largest = divide(data.species, data.observed), data.abundance.max()

@@ -1,4 +1,4 @@
-"""The solvers' settings. None changes an answer; benchmarks/run.py convex_fit measures them."""
+"""The solvers' settings. benchmarks/run.py convex_fit dykstra measures them."""
 
 MAX_STEPS = 1000
 #: Bold steps nearly always finish, and soon, but can cycle. Cautious ones always descend.
@@ -13,3 +13,14 @@ SPACING = 1.4
 SLOTS, NODES = 32, 1024
 #: How many problems a CPU solves at once: they fill its vectors, and wait for the slowest.
 LANES = 64
+
+#: Each of Dykstra's steps goes this many times as far as its projection.
+RELAXATION = 1.5
+#: The gaps under which a sequence is certified.
+GAP, GAP_IN_FLOAT32 = 1e-9, 1e-5
+#: A fit by Dykstra alone: its nodes, its scales, and the cycles after which it gives up.
+FIT_NODES, FIT_SCALES, MAX_CYCLES = 256, 7, 10_000
+#: A simulated draw: its scales, and how many draws a CPU takes at once.
+DRAW_SCALES, DRAW_LANES = 3, 128
+#: The cycles that bring the limits within a twentieth of a standard error of the exact ones.
+BOOTSTRAP_CYCLES, PLUGIN_CYCLES = 5, 4

@@ -22,10 +22,19 @@ class Allowance(NamedTuple):
     above: Array
     coverage: Array
     by_coverage: bool = False
+    widened: bool = True
+
+    @classmethod
+    def none(cls, like: Array) -> "Allowance":
+        """Chao and Colwell's bands: so many standard errors, and nothing more."""
+        zero = jnp.zeros_like(like)
+        return cls(zero, zero, zero, widened=False)
 
     @property
     def widening(self) -> float:
         """The factor on the errors."""
+        if not self.widened:
+            return 1
         return WIDENING_AT_COVERAGE if self.by_coverage else WIDENING
 
     @property

@@ -106,7 +106,7 @@ def coverage(data: Frequencies, *, units: ScalarLike | None = None) -> Curve:
     return _curve(None, data, Sample.of(data, units)[0].size, None, units, 0, 0, 0.95)
 
 
-@compiled("order", "draws", "level")
+@compiled("order", "draws", "level", "as_published")
 @unknown_slopes(*BAND)
 def bootstrap(
     key: RandomKey,
@@ -118,12 +118,16 @@ def bootstrap(
     order: float | tuple[float, ...] = 0,
     draws: int = 200,
     level: float = 0.95,
+    as_published: bool = False,
 ) -> Curve:
     """A curve with normal bands, from the bootstrap assemblage of section 3.3.
 
     The bands are a little wider than ±z se, and beyond the sample leave room for bias.
     Give ``sizes``, or ``coverages`` for which each draw finds its own sizes. Give ``units`` for
     incidence data. A tuple of orders shares the draws, and adds a leading axis to the result.
+
+    ``as_published`` gives Chao and Colwell's own bands, which hold the truth less often: the
+    normal interval at each size, with no room for bias, and none for a coverage being estimated.
 
     Each field of the result has the shape of the sizes or coverages. Source: Chao and Colwell
     (2017).
@@ -136,7 +140,7 @@ def bootstrap(
         [ 68. 136.] [ 75. 165.]
     """
     require_at_least(2, draws=draws)
-    return _curve(key, data, sizes, coverages, units, order, draws, level)
+    return _curve(key, data, sizes, coverages, units, order, draws, level, as_published)
 
 
 def targets(sizes: ValuesLike | None, coverages: ValuesLike | None) -> tuple[Array, Array]:
@@ -243,6 +247,7 @@ def _curve(
     order: float | tuple[float, ...],
     draws: int,
     level: float,
+    as_published: bool = False,
 ) -> Curve:
     sample, status = Sample.of(data, units)
     require_float64(sample.size, "jr.curves")
@@ -251,8 +256,9 @@ def _curve(
     if sizes is None:
         status = reach(status, sample, values.ravel()[None])
     point = _point(sample, locate(sample, values.ravel(), sizes is None), orders_of(order))
+    by_coverage = sizes is None and not as_published
     drawn = None if key is None else resample(key, sample, draws, individuals=units is None)
-    curve = _banded(sample, status, point, drawn, sizes is None, order, level)
+    curve = _banded(sample, status, point, drawn, by_coverage, order, level, as_published)
     return reshaped(curve, np.shape(order) + values.shape)
 
 
@@ -269,6 +275,7 @@ def _banded(
     by_coverage: bool,
     order: Any,
     level: float,
+    as_published: bool = False,
 ) -> Curve:
     orders, errors = orders_of(order), None
     sizes, _, covered = (x[0] for x in lax.stop_gradient(point))
@@ -281,10 +288,10 @@ def _banded(
             _, *both = jax.vmap(lambda f: _point(drawn.sample(f), sizes, orders))(drawn.table)
             spreads = drawn.spread(both[0]), drawn.spread(both[1])
         fixed = lax.stop_gradient(sample)
-        errors = (
-            *spreads,
-            allowance(fixed, fixed, sizes, by_coverage, orders),
-        )
+        if as_published:
+            errors = *spreads, Allowance.none(spreads[0])
+        else:
+            errors = *spreads, allowance(fixed, fixed, sizes, by_coverage, orders)
     beyond, is_richness = point[0] > sample.size, (jnp.array(orders) == 0)[:, None]
     status = flag(
         status,

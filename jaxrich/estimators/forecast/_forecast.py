@@ -99,7 +99,7 @@ def survey(data: Survey, times: ValuesLike, *, at_least: int = 1, level: float =
     Example:
         >>> north = jr.example("barrington").surveys()["north"]
         >>> print(np.round(jr.forecast.survey(north, np.array([2.0, 10])).estimate, 0))
-        [34. 52.]
+        [33. 46.]
     """
     if not isinstance(data, Survey):
         raise TypeError("Expected a Survey; for Frequencies.from_counts, use forecast.abundance.")

@@ -20,10 +20,11 @@ from jaxrich.estimators.penalized._fit import (
 )
 from jaxrich.estimators.penalized._intervals import bootstrap, profile_interval
 from jaxrich.estimators.penalized._optimizers import newton
-from jaxrich.estimators.penalized._tune import METHODS, Tuning, default_lambdas, tune
+from jaxrich.estimators.penalized._tune import METHODS, TUNINGS, Tuning, default_lambdas, tune
 
 __all__ = [
     "METHODS",
+    "TUNINGS",
     "PenalizedFit",
     "Profile",
     "Tuning",

@@ -60,7 +60,7 @@ def profile_interval(
     return report(fitted.observed, fitted.estimate, se, (lower, upper), fitted.status)
 
 
-@compiled("method", "partitions", "draws", "level", "batch_size", "return_draws")
+@compiled("method", "partitions", "draws", "level", "batch_size", "return_draws", "as_published")
 @unknown_slopes()
 def bootstrap(
     key: RandomKey,
@@ -74,11 +74,12 @@ def bootstrap(
     level: float = 0.95,
     batch_size: int = 25,
     return_draws: bool = False,
+    as_published: bool = False,
 ) -> Estimate | tuple[Estimate, PerDraw]:
     """The estimate of ``tune(key, …)``, with a parametric bootstrap percentile interval.
 
-    Each draw simulates all replicates from the fitted model and is tuned anew. A draw whose
-    likelihood is unbounded counts as inf. If the data's own is, the lower limit is that of
+    Each draw simulates all replicates from the fitted model and is tuned anew. A draw with
+    no maximum at any λ counts as inf. If the data have none, the lower limit is that of
     :func:`profile_interval`. Returns an ``Estimate``, or ``(Estimate, draws)``.
 
     ``replicates`` has the shape (r, width), and each field of the result is a scalar. The tuning is
@@ -94,7 +95,12 @@ def bootstrap(
     require_at_least(2, draws=draws)
     require_at_least(1, batch_size=batch_size)
     tuned = partial(
-        tune, lambdas=lambdas, method=method, partitions=partitions, max_richness=max_richness
+        tune,
+        lambdas=lambdas,
+        method=method,
+        partitions=partitions,
+        max_richness=max_richness,
+        as_published=as_published,
     )
     chosen = tuned(key, replicates)
     count, width = jnp.atleast_2d(replicates.species).shape

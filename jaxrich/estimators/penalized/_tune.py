@@ -1,4 +1,4 @@
-"""The five ways to choose λ."""
+"""The ways to choose λ: the paper's five, and ours."""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,24 +7,20 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
-from jax.scipy.special import gammaln, logsumexp
 from jax.typing import ArrayLike
 from jaxtyping import Float, Real
 
 from jaxrich.core.display import brief
 from jaxrich.core.estimate import blank, flag
-from jaxrich.core.frequencies import Frequencies, canonical
-from jaxrich.core.numerics import log, stirling_tail
+from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.shapes import Codes, RandomKey, Scalar, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
+from jaxrich.estimators.penalized import _criteria
 from jaxrich.estimators.penalized._fit import as_real, authors_grid, contradicted, optional, present
 from jaxrich.estimators.penalized._likelihood import (
     Pool,
-    Prepared,
-    constant,
-    log_likelihood,
     prepare,
 )
 from jaxrich.estimators.penalized._search import Optimum, maximise
@@ -37,7 +33,14 @@ METHODS = (
     "goodness_of_fit",
     "cross_validated_goodness_of_fit",
 )
-_SMALL = 8
+#: Those, and our own rule.
+TUNINGS = (*METHODS, "one_standard_error")
+#: The fall of a log likelihood one standard error from its maximum.
+_ONE_STANDARD_ERROR = 0.5
+#: An estimate that the next smaller λ multiplies by more than this is unstable.
+_UNSTABLE = 2
+#: The authors take λ in steps of 5, and their largest choice for real data is 905.
+_AUTHORS_LAMBDAS = range(0, 1001, 5)
 
 
 @brief
@@ -45,7 +48,9 @@ class Tuning(NamedTuple):
     """The chosen λ and its estimate, then the path over all λ.
 
     The smallest ``criterion`` wins. It is the mean variance (Method 1), minus the held-out
-    log-likelihood (2), or log χ² (0, 3 and 4), since χ² itself overflows on real data.
+    log-likelihood (2), or log χ² (0, 3 and 4), since χ² itself overflows on real data. For
+    "one_standard_error" it is how far the unpenalized profile lies below its best. A λ whose
+    likelihood has no maximum has an estimate of NaN and a criterion of inf.
     """
 
     observed: Scalar
@@ -57,6 +62,14 @@ class Tuning(NamedTuple):
     lambdas: Float[Array, " lambdas"]
     criterion: Float[Array, " lambdas"]
     estimates: Float[Array, " lambdas"]
+
+    @property
+    def at_next_lambda(self) -> Array:
+        """The estimate at the next larger λ, which shows how much rests on the choice."""
+        larger = self.lambdas > self.lam[..., None]
+        index = jnp.argmin(jnp.where(larger, self.lambdas, jnp.inf), axis=-1, keepdims=True)
+        estimate = jnp.take_along_axis(self.estimates, index, axis=-1)[..., 0]
+        return jnp.where(larger.any(-1), estimate, jnp.nan)
 
 
 @unknown_slopes()
@@ -76,7 +89,7 @@ def default_lambdas(replicates: Frequencies) -> Array:
     return shares * lax.stop_gradient(replicates.observed.sum())
 
 
-@compiled("method", "partitions", "paper_grid", "optimizer")
+@compiled("method", "partitions", "paper_grid", "as_published", "optimizer")
 @unknown_slopes()
 def tune(
     key: RandomKey,
@@ -87,11 +100,14 @@ def tune(
     partitions: int = 10,
     max_richness: ScalarLike | None = None,
     paper_grid: bool = False,
+    as_published: bool = False,
     optimizer: optax.GradientTransformation | None = None,
 ) -> Tuning:
     """Choose λ, and estimate C with it (section 5). The results are not differentiable.
 
-    A choice of the largest λ, or of a smallest one above zero, is ``GRID_EDGE``.
+    Only a λ whose likelihood has a maximum can be chosen. The status is ``UNSTABLE`` if the next
+    smaller λ has none, or doubles the estimate. A choice of the largest λ, or of a smallest one
+    above zero, is ``GRID_EDGE``.
 
     The last three fields of the result have one value for each λ. Source: Paynter and Willis
     (2020).
@@ -100,11 +116,14 @@ def tune(
         key: Splits the replicates in Methods 1, 2 and 4.
         replicates: Frequencies of shape (r, width).
         lambdas: The values to try; ``default_lambdas(replicates)`` if None.
-        method: One of ``METHODS``. Methods 1, 2 and 4 need r ≥ 2, and average the estimates
-            (and α and δ, geometrically) of halves of the replicates.
+        method: One of ``TUNINGS``. Methods 1, 2 and 4 need r ≥ 2, and average the estimates
+            (and α and δ, geometrically) of halves of the replicates. "one_standard_error" is not
+            the paper's: it takes the largest λ whose estimate is within 0.5 of the best
+            unpenalized profile log likelihood, or else the smallest λ that has a maximum.
         partitions: How many random splits into halves.
         max_richness: A cap on C.
         paper_grid: Search only the authors' 96 values of C.
+        as_published: The authors' procedure: their values of C, and by default λ = 0, 5, …, 1,000.
         optimizer: As for :func:`fit`.
 
     Example:
@@ -114,9 +133,12 @@ def tune(
         >>> print(tuned.estimates)
         [174. 162. 154.]
     """
-    require_choice("method", method, METHODS)
+    require_choice("method", method, TUNINGS)
     require_at_least(1, partitions=partitions)
     prepared = lax.stop_gradient(prepare(replicates, optimizer))
+    paper_grid |= as_published
+    if as_published and lambdas is None:
+        lambdas = jnp.array(_AUTHORS_LAMBDAS)
     lambdas = default_lambdas(prepared.data) if lambdas is None else as_real(lambdas)
     lambdas = jnp.zeros(1) if method == "unpenalized" else lax.stop_gradient(lambdas)
     if lambdas.ndim != 1 or not lambdas.size:
@@ -136,10 +158,14 @@ def tune(
     found = search(pools, jnp.append(lambdas, 0))
     best, delta = jax.tree.map(lambda x: x[:, :-1], found)
     first, plain = jax.tree.map(lambda x: x[0], pools), jax.tree.map(lambda x: x[0, -1], found[0])
-    criterion = _criterion(method, prepared, held_out, best, delta)
+    if method == "one_standard_error":
+        criterion = _criteria.fall(first, plain, best.richness[0])
+    else:
+        criterion = _criteria.of_the_paper(method, prepared, held_out, best, delta)
     swamped = jnp.any(best.status == Status.PENALTY_TOO_LARGE, axis=0)
-    criterion = jnp.where(swamped | jnp.isnan(criterion), jnp.inf, criterion)
-    choice = jnp.argmin(criterion)
+    path = jnp.where(best.status == Status.UNBOUNDED, jnp.nan, best.richness).mean(0)
+    criterion = jnp.where(swamped | jnp.isnan(criterion + path), jnp.inf, criterion)
+    choice = _choice(method, lambdas, criterion, jnp.isnan(path))
     lam, statuses = lambdas[choice], best.status[:, choice]
 
     edge = (lam > 0) & (len(lambdas) > 1) & ((lam == lambdas.max()) | (lam == lambdas.min()))
@@ -149,6 +175,7 @@ def tune(
         (jnp.any(statuses == Status.UNBOUNDED) & ~unusable, Status.UNBOUNDED),
         (unusable | (jnp.isinf(criterion[choice]) & ~swamped[choice]), Status.UNDEFINED),
         (True, statuses.max()),
+        (_is_unstable(lambdas, path, choice), Status.UNSTABLE),
         (edge, Status.GRID_EDGE),
     )
     mean = Optimum(best.richness[:, choice].mean(), best.log_alpha[:, choice].mean(), lam, status)
@@ -156,7 +183,6 @@ def tune(
     below = (fitted.estimate < fitted.observed) & (
         (fitted.status == 0) | (fitted.status == Status.POOR_FIT)
     )
-    path = jnp.where(best.status == Status.UNBOUNDED, jnp.nan, best.richness).mean(0)
     return Tuning(
         fitted.observed,
         fitted.estimate,
@@ -170,9 +196,26 @@ def tune(
     )
 
 
+def _choice(method: str, lambdas: Array, criterion: Array, unbounded: Array) -> Array:
+    """The index of the chosen λ. If none can be chosen, one that shows why."""
+    usable = jnp.isfinite(criterion)
+    best = jnp.argmin(criterion)
+    if method == "one_standard_error":
+        near = criterion <= _ONE_STANDARD_ERROR
+        largest_near = jnp.argmax(jnp.where(near, lambdas, -jnp.inf))
+        best = jnp.where(near.any(), largest_near, jnp.argmin(jnp.where(usable, lambdas, jnp.inf)))
+    return jnp.where(usable.any(), best, jnp.argmax(unbounded))
+
+
+def _is_unstable(lambdas: Array, path: Array, choice: Array) -> Array:
+    smaller = lambdas < lambdas[choice]
+    before = path[jnp.argmax(jnp.where(smaller, lambdas, -jnp.inf))]
+    return smaller.any() & ~(before <= _UNSTABLE * path[choice])
+
+
 def _split(key: RandomKey, replicates: int, method: str, partitions: int) -> tuple[Array, Array]:
     """Rows of 0 and 1: the replicates that each fit uses, and those it is judged on."""
-    if method in ("unpenalized", "goodness_of_fit"):
+    if method in ("unpenalized", "goodness_of_fit", "one_standard_error"):
         return jnp.ones((1, replicates)), jnp.ones((1, replicates))
     if replicates < 2:
         raise InputError(
@@ -183,48 +226,3 @@ def _split(key: RandomKey, replicates: int, method: str, partitions: int) -> tup
     first = jax.random.permutation(key, jnp.tile(half, (partitions, 1)), axis=1, independent=True)
     training = jnp.concatenate([first, 1 - first]) if method == "subset_variance" else first
     return training, 1 - training
-
-
-def _criterion(
-    method: str, prepared: Prepared, judges: Array, best: Optimum, delta: Array
-) -> Array:
-    """One value for each λ, from fits with axes (split, λ)."""
-    if method == "subset_variance":
-        first, second = jnp.split(
-            jnp.where(best.status == Status.UNBOUNDED, jnp.inf, best.richness), 2
-        )
-        return jnp.mean((first - second) ** 2 / 2, axis=0)
-    data = jax.vmap(canonical)(prepared.data)
-    if method == "cross_validated_likelihood":
-        values = jax.vmap(log_likelihood)(jax.vmap(prepared.pool)(judges), *best[:2], delta)
-        return -values.sum(0) - jnp.sum(judges @ jax.vmap(constant)(data))
-    over_lambdas = jax.vmap(partial(_log_chi_square, data), (None, 0, 0, 0))
-    # One split at a time, as each holds (λ, replicate, abundance) terms.
-    values = lax.map(lambda row: over_lambdas(*row), (judges, *best[:2], delta))
-    return logsumexp(values, axis=0)
-
-
-def _log_chi_square(
-    data: Frequencies, judges: Array, richness: Array, log_alpha: Array, delta: Array
-) -> Array:
-    """Eq. 21 as Σ f²/f̂ − 2c + C(1 − p0), which needs no sum over the empty cells."""
-    alpha = jnp.exp(log_alpha)
-    log_zero = -alpha * jnp.log1p(1 / delta)
-
-    def log_sum(k: Array, species: Array, rising: Array) -> Array:
-        """Given log Γ(k + α)/Γ(k)."""
-        fixed = jnp.where(species * judges[:, None] > 0, 2 * log(species) + jnp.log(k), -jnp.inf)
-        return logsumexp(fixed - rising + k * jnp.log1p(delta))
-
-    k = jnp.arange(1.0, _SMALL + 1)[None]
-    small = log_sum(k, data.to_dense(_SMALL), gammaln(k + alpha) - gammaln(k))
-    # Stirling's series needs only one logarithm for each λ.
-    k = jnp.maximum(data.abundance, _SMALL)
-    rising = (k + alpha - 0.5) * jnp.log(1 + alpha * (1 / k)) + alpha * (jnp.log(k) - 1)
-    rising += stirling_tail(k + alpha) - stirling_tail(k)
-    large = log_sum(k, jnp.where(k > _SMALL, data.species, 0), rising)
-
-    ratio = jnp.logaddexp(small, large) + gammaln(alpha) - log_zero - jnp.log(richness)
-    rest = -judges.sum() * richness * jnp.expm1(log_zero) - 2 * judges @ data.observed
-    shift = jnp.maximum(ratio, 0)
-    return shift + jnp.log(jnp.maximum(jnp.exp(ratio - shift) + rest * jnp.exp(-shift), 1e-300))

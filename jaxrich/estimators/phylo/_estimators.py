@@ -1,5 +1,6 @@
 """Chao's bound and the curves, with branch lengths in place of species."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,7 +19,7 @@ from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators._formulas import size_factor
 from jaxrich.estimators.curves import _diversity
-from jaxrich.estimators.curves._bands import allowance
+from jaxrich.estimators.curves._bands import Allowance, allowance
 from jaxrich.estimators.curves._curves import (
     Curve,
     Point,
@@ -191,7 +192,7 @@ def curve(
     return _curve(None, data, tree, sizes, coverages, order, 0, 0.95)
 
 
-@compiled("order", "draws", "level")
+@compiled("order", "draws", "level", "as_published")
 @unknown_slopes(*BAND)
 def curve_bootstrap(
     key: RandomKey,
@@ -203,8 +204,11 @@ def curve_bootstrap(
     order: int | tuple[int, ...] = 0,
     draws: int = 200,
     level: float = 0.95,
+    as_published: bool = False,
 ) -> Curve:
     """:func:`curve` with normal bands from the bootstrap tree.
+
+    ``as_published`` is as for ``jr.curves.bootstrap``.
 
     Each field of the result has the shape of the sizes or coverages. Source: Chao and Colwell
     (2017).
@@ -217,7 +221,7 @@ def curve_bootstrap(
         >>> print(band.lower < band.upper)
         [ True  True]
     """
-    return _curve(key, data, tree, sizes, coverages, order, draws, level)
+    return _curve(key, data, tree, sizes, coverages, order, draws, level, as_published)
 
 
 def _curve(
@@ -229,24 +233,30 @@ def _curve(
     order: int | tuple[int, ...],
     draws: int,
     level: float,
+    as_published: bool = False,
 ) -> Curve:
     orders = phylo_orders(order)
     survey, counts, status = observe(data, tree)
     values, illegal = targets(sizes, coverages)
 
-    def evaluate(survey: Survey) -> Point:
+    def evaluate(survey: Survey, at: Array | None = None) -> Point:
         species, branches = survey.species, survey.branches
         if data.is_incidence and data.values.shape[0] < data.values.shape[1]:
             species, branches = (_tally(x, len(data.values)) for x in (species, branches))
-        at = locate(species, values.ravel(), sizes is None)
+        if at is None:
+            at = locate(species, values.ravel(), sizes is None)
         lengths = [_diversity.diversity(branches, at, each, survey.tail) for each in orders]
         return at[None], jnp.stack(lengths), _diversity.coverage(species, at)[None]
 
     point, errors = evaluate(survey), None
     if key is not None:
-        _, *drawn = simulate(key, evaluate, survey, tree, counts, data, draws)
         fixed, at = lax.stop_gradient((survey, point[0][0]))
-        room = allowance(fixed.species, fixed.branches, at, sizes is None, orders, fixed.tail)
+        of_a_draw = partial(evaluate, at=at if as_published else None)
+        _, *drawn = simulate(key, of_a_draw, survey, tree, counts, data, draws)
+        if as_published:
+            room = Allowance.none(point[1])
+        else:
+            room = allowance(fixed.species, fixed.branches, at, sizes is None, orders, fixed.tail)
         errors = spread(drawn[0], None), spread(drawn[1], None), room
     status = flag(status, (illegal.ravel()[None], Status.INVALID))
     if sizes is None:

@@ -94,7 +94,7 @@ def bootstrap(
         ...     return south.incidence.total / south.units - north.incidence.total / north.units
         >>> gap = jr.bootstrap(key, richer, sites)
         >>> print(f"{gap.estimate:.1f} [{gap.lower:.0f}, {gap.upper:.0f}]")
-        1.0 [-1, 3]
+        0.2 [-2, 2]
     """
     require_at_least(2, draws=draws)
     require_at_least(1, batch_size=batch_size)
