@@ -60,7 +60,7 @@ LONG = (
     *(f"test_real_data[{x}" for x in ("scrapie", "traffic-7-jeffreys")),
     "test_three_moments_agree_with_quadrature[reciprocal",
     "test_summaries_agree_with_arviz_at_twenty_moments",
-    "test_durot_table_3[microbial",
+    "test_durot_table_3[exact-microbial",
     "test_each_option_of_a_method_changes_what_it_computes[replicates-penalized",
     "test_check_gpu_runs_both_branches[bpm",
     *(f"test_each_chunk_function_exports_for_cuda[{x}" for x in ("bpm", "convex-robustness")),

@@ -38,6 +38,21 @@ def lane_by_lane(solver: Callable[..., Any]) -> Callable[..., Any]:
     return lanes
 
 
+def group_by_group(solver: Callable[..., Array], lanes: int) -> Callable[..., Array]:
+    """As :func:`lane_by_lane`, for a solver of that many lanes that gives a number for each."""
+
+    def cut(array: Array) -> Array:
+        padding = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % lanes)]
+        padded = jnp.pad(array, padding, mode="edge").reshape(*array.shape[:-1], -1, lanes)
+        return jnp.moveaxis(padded, -2, 0).T
+
+    def groups(*arrays: Any) -> Array:
+        total = jax.tree.leaves(arrays)[0].shape[-1]
+        return lane_by_lane(solver)(*jax.tree.map(cut, arrays)).T.ravel()[:total]
+
+    return groups
+
+
 def _unsharded(array: Array) -> Array:
     """The same array, past a slice that no sharding crosses: a kernel cannot call other devices."""
     start = lax.optimization_barrier(jnp.uint32(0))

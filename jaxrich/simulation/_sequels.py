@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.shapes import RandomKey
 from jaxrich.estimators import penalized
 from jaxrich.simulation import simulate
 from jaxrich.simulation._design import Study, grid
@@ -38,8 +40,14 @@ def _gamma_poisson(samples: list[int], methods: Any, replicates: int, **options:
 
 def one_standard_error() -> Study:
     """Our rule for λ beside Methods 0 to 4, all on the default grid of λ."""
-    methods = {name: partial(penalized.tune, method=name) for name in penalized.TUNINGS}
-    return _gamma_poisson([6, 14], methods, 100, max_richness=_CAP)
+    methods = {name: partial(tuned_and_cut, method=name) for name in penalized.TUNINGS}
+    return _gamma_poisson([6, 14], methods, 200)
+
+
+def tuned_and_cut(key: RandomKey, data: Frequencies, *, method: str) -> penalized.Tuning:
+    """As a user would tune it, but with the estimate cut afterwards."""
+    tuned = penalized.tune(key, data, method=method)
+    return tuned._replace(estimate=jnp.minimum(tuned.estimate, _CAP))
 
 
 def one_standard_error_coverage() -> Study:

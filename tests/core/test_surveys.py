@@ -185,7 +185,7 @@ def test_every_interval_of_frequencies_is_near_the_delta_methods(resample, key):
     scheme = dict(resample=resample, units=40 if resample == "units" else None)
     expected = jr.delta(statistic, data, **scheme)
     for interval in ("percentile", "basic", "bca", "studentized"):
-        found = jr.bootstrap(key, statistic, data, interval=interval, draws=500, **scheme)
+        found = jr.bootstrap(key, statistic, data, interval=interval, draws=2000, **scheme)
         assert found.status == 0
         limits = [expected.lower, expected.upper]
         assert [found.lower, found.upper] == approx(limits, abs=0.6 * float(expected.se)), interval

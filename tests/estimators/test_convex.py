@@ -163,7 +163,7 @@ def test_huge_counts_are_certified_and_keep_mass_and_mean(key):
         ),
     ],
 )
-@pytest.mark.parametrize("solver", [None, pytest.param("dykstra", marks=pytest.mark.long)])
+@pytest.mark.parametrize("solver", ["exact", pytest.param("dykstra", marks=pytest.mark.long)])
 def test_durot_table_3(key, solver, name, empirical, plugin, bootstrap, p_value):
     data, extra = dataset(name), name == "tomato"  # our copy has one more abundant species
     shift = np.array([extra, 0, extra, extra])
@@ -186,48 +186,51 @@ def test_a_hump_is_rejected(key):
     assert jr.convex.test(key, counts(np.random.default_rng(5).poisson(4, 20_000))).p_value < 0.01
 
 
-certified_ratios = jax.jit(partial(_grid.unseen_ratios, cycles=None))
-
-
 @pytest.mark.parametrize("richness", [50, 800])
 def test_pooling_the_tail_hardly_moves_a_draw(richness):
     table = convex_counts(np.random.default_rng(6), richness, 1.01, 150)
     grid = _grid.cover(jr.convex.fit(counts(table[0])))
     cells = np.searchsorted(grid.position, table, side="right")
     pooled = np.stack([np.bincount(x, minlength=len(grid.mass) + 1)[1:] for x in cells])
-    seen = pooled.sum(1)
-    ratio = certified_ratios(grid, pooled.T / seen[None], np.ones(len(grid.mass), bool))
+    seen, role = pooled.sum(1), np.append(_grid.BARRED, np.full(len(grid.mass) - 1, _grid.OPEN))
+    ratio = jax.vmap(_grid.unseen_ratio, (None, 0, None))(grid, pooled / seen[:, None], role)
     exact = jax.vmap(jr.convex.fit)(counts(table)).estimate
     assert np.std(seen * (1 + ratio) - exact) < 0.01 * exact.std()
 
 
-@pytest.mark.parametrize("lifted", [(), (3,), (2, 3, 9), range(6, 40)])
-def test_draws_on_a_grid_are_least_squares(lifted):
-    """At a lifted node the sequence may bend either way."""
-    rng, k = np.random.default_rng(8), np.arange(1.0, 41)
-    mass = rng.dirichlet(9 / k, 150) * (k < 12)
-    binding = ~np.isin(np.arange(40), lifted)
-    ratio = certified_ratios(_grid.Grid(k, k, k, k), mass.T, binding)
-    basis = np.maximum(k[None, 1:] - k[:, None], 0)
-    for found, shares in zip(ratio[::7], mass[::7], strict=True):
-        lowest = np.where(binding[1:], 0, -np.inf)
+@pytest.mark.parametrize(
+    ("device", "bold_steps"), [("cpu", _tuning.BOLD_STEPS), ("cpu", 0), ("gpu", _tuning.BOLD_STEPS)]
+)
+def test_draws_on_a_grid_are_least_squares(device, bold_steps, monkeypatch):
+    """With more draws than one group holds, each with its own free and barred nodes."""
+    monkeypatch.setattr(_tuning, "BOLD_STEPS", bold_steps)
+    rng, k = np.random.default_rng(8), np.arange(1.0, 15)
+    mass = rng.dirichlet(9 / k, 70) * (k < 10)
+    role = rng.choice([_grid.OPEN, _grid.GUESS, _grid.FREE], mass.shape, p=[0.6, 0.3, 0.1])
+    role = np.where((k == 1) | (k > rng.integers(4, 15, (70, 1))), _grid.BARRED, role)
+    solve = jax.vmap(partial(_grid.unseen_ratio, _grid.Grid(k, k, k, k)))
+    with platform.target(device):
+        ratio = jax.jit(solve)(mass, role)
+    for found, shares, parts in zip(ratio, mass, role, strict=True):
+        allowed = parts != _grid.BARRED
+        basis = np.maximum(k[allowed][None] - k[:, None], 0)
+        lowest = np.where(parts[allowed] == _grid.FREE, -np.inf, 0)
         fit = basis @ lsq_linear(basis, shares, (lowest, np.inf), "bvls", tol=1e-15).x
-        assert found == pytest.approx(2 * fit[0] - fit[1], abs=1e-7)
+        assert found == pytest.approx(2 * fit[0] - fit[1], abs=1e-11)
 
 
 @pytest.mark.parametrize("top", [1e5, 1e7, 1e10])
-def test_every_draw_has_a_value_beside_a_huge_count(key, top):
+def test_every_draw_is_certified_where_bold_steps_cycle(key, top):
     result, draws = jr.convex.bootstrap(key, counts([1, 1, 1, 2, 4, top], 8), return_draws=True)
     assert np.isfinite(draws).all()
     assert result.status != jr.Status.FAILED_DRAWS
 
 
-@pytest.mark.long
 def test_a_draw_that_is_not_certified_is_nan(monkeypatch):
-    monkeypatch.setattr(_tuning, "MAX_CYCLES", 1)
-    k, hump = np.arange(1.0, 9), np.eye(8)[:, 2:3]
-    ratios = jax.jit(lambda *x: _grid.unseen_ratios(*x, cycles=None))
-    assert np.isnan(ratios(_grid.Grid(k, k, k, k), hump, k > 0))
+    monkeypatch.setattr(_tuning, "MAX_STEPS", 1)
+    k = np.arange(1.0, 6)
+    role = np.append(_grid.BARRED, np.full(4, _grid.OPEN))
+    assert np.isnan(_grid.unseen_ratio(_grid.Grid(k, k, k, k), np.eye(5)[0], role))
 
 
 @pytest.mark.long

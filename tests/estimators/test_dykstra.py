@@ -8,7 +8,7 @@ import pytest
 from support import approx, convex_counts, counts, dataset
 
 import jaxrich as jr
-from jaxrich.estimators.convex import _gaps, _serial
+from jaxrich.estimators.convex import _gaps, _lockstep, _serial
 
 DUROT = ("microbial", "butterfly", "bird", "tomato")
 NUS = (1.01, 1.05, 1.1, 1.3, 1.5, 1.75)
@@ -78,8 +78,8 @@ def test_limits_are_within_a_twentieth_of_an_error_of_the_exact_ones(key, interv
 
 @pytest.mark.long
 def test_no_other_solver_runs_in_a_table_or_a_study(monkeypatch):
-    for module in (_gaps, _serial):
-        monkeypatch.setattr(module, "project", None)
+    for module, name in ((_gaps, "project"), (_serial, "project"), (_lockstep, "unseen_ratio")):
+        monkeypatch.setattr(module, name, None)
     methods, options = ["convex_plugin", "convex_bootstrap"], {"solver": "dykstra", "draws": 51}
     frame = jr.estimate(jr.example("traffic"), methods, **options)
     assert frame["estimate"].tolist() == approx([4016, 4016], rel=1e-8)

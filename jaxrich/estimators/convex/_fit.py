@@ -18,8 +18,7 @@ from jaxrich.estimators._checks import not_convex
 from jaxrich.estimators.convex import _alone, _dykstra, _projection, _tuning
 from jaxrich.estimators.convex._projection import at_the_solution
 
-#: None is the exact fit, with Dykstra's fixed cycles for any draws.
-SOLVERS = (None, "exact", "dykstra")
+SOLVERS = ("exact", "dykstra")
 
 
 @brief
@@ -116,10 +115,10 @@ def dykstra(
 
 
 @compiled("solver")
-def fit(data: Frequencies, *, solver: str | None = None) -> ConvexFit:
+def fit(data: Frequencies, *, solver: str = "exact") -> ConvexFit:
     """The least-squares convex fit p̂ to the frequencies, and N̂ = S (1 + 2 p̂1 − p̂2) (Eqs. 7, 10).
 
-    The ``solver`` "exact", which is the default, finds the knots by support reduction, and
+    The ``solver`` "exact" finds the knots by support reduction, and
     certifies them at every whole number. "dykstra" is that of :func:`dykstra`. The status is
     ``NOT_CONVERGED`` unless the certificate holds.
 
@@ -190,7 +189,7 @@ def by_dykstra(data: Frequencies, *, sweeps: int | None = None, level: float = 0
     return report(fitted.observed, fitted.estimate, se, limits, fitted.status)
 
 
-def expected(data: Frequencies, k: Array, solver: str | None = None) -> Array:
+def expected(data: Frequencies, k: Array, solver: str = "exact") -> Array:
     """The fitted numbers of species seen k times."""
     return data.observed * fit(data, solver=solver).pmf(k)
 

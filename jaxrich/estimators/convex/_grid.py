@@ -7,20 +7,23 @@ geometrically. N̂ depends on the fit only at 1 and 2, and moves by under 1% of 
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxrich.core import solve
-from jaxrich.core.mapping import in_groups
+from jaxrich.core.mapping import in_groups, lanewise
 from jaxrich.core.numerics import divide
-from jaxrich.estimators.convex import _dykstra, _tuning
+from jaxrich.estimators.convex import _dykstra, _lockstep, _tuning
 from jaxrich.estimators.convex._fit import ConvexFit, kinks_of
 
 _UNIT_CELLS = 20
 _WIDE_CELLS = 20
 #: About how many arrays of a draw's size Dykstra holds at once.
 _WORKING_COPIES = 8
+# The part that a node plays.
+BARRED, OPEN, GUESS, FREE = range(4)
 
 
 class Grid(NamedTuple):
@@ -50,15 +53,35 @@ def cover(fitted: ConvexFit) -> Grid:
     return Grid(edges[:-1], mass, edges[:-1] + divide(moment, mass), near)
 
 
-def unseen_ratios(grid: Grid, masses: Array, binding: Array, cycles: int | None) -> Array:
-    """2 q1 − q2 for the projection q of each column of ``masses``.
+def unseen_ratio(grid: Grid, mass: Array, role: Array) -> Array:
+    """2 q1 − q2 for the projection q of ``mass``, or NaN if it is not certified."""
+    # A cell's mass lies at or after its own node, and before the next.
+    beyond = jnp.triu(grid.place[None] - grid.position[:, None])
+    excess = jnp.matmul(beyond, mass, precision="highest")
+    last = jnp.max(jnp.where(role != BARRED, jnp.arange(len(role)), 0))
+    return lanewise(_project)(excess, mass.sum(), last, grid.position, role.astype(jnp.int8))
 
-    The sequence must be convex at the ``binding`` nodes. Dykstra takes so many ``cycles``. With
-    None it goes on until each draw is certified, and one that never is gives NaN.
-    """
+
+def _project(excess: Array, total: Array, last: Array, position: Array, role: Array) -> Array:
+    problem = _lockstep.Problem(excess, total, last, position, role == FREE)
+    return _lockstep.unseen_ratio(problem, role >= GUESS)
+
+
+def unseen_ratios(grid: Grid, masses: Array, role: Array, solver: str) -> Array:
+    """:func:`unseen_ratio` for each column of ``masses``, by either solver."""
+    if solver == "dykstra":
+        return _by_dykstra(grid, masses, role)
+    return jax.vmap(unseen_ratio, (None, 1, None))(grid, masses, role)
+
+
+def _by_dykstra(grid: Grid, masses: Array, role: Array) -> Array:
+    """A fixed number of cycles, with no branch. A free knot lifts the constraint centred on it."""
     last_step = grid.position[-1] - grid.position[-2]
     positions = jnp.append(grid.position, grid.position[-1] + last_step * np.array([1, 2]))
-    binding = jnp.append(binding[1:], binding[-1]).astype(masses.dtype)
+    # Nothing binds beyond a last knot that is free.
+    is_free = role == FREE
+    is_free |= (role == BARRED) & (jnp.cumsum(is_free) > 0)
+    binding = 1 - jnp.append(is_free[1:], is_free[-1]).astype(masses.dtype)
     scales = _dykstra.scales(positions[:, None], _tuning.DRAW_SCALES, binding[:, None])
     # Each mass is split between the nodes around it, which keeps its mean.
     onward = ((grid.place - grid.position) / jnp.diff(positions)[:-1])[:, None]
@@ -66,12 +89,8 @@ def unseen_ratios(grid: Grid, masses: Array, binding: Array, cycles: int | None)
     def project(masses: Array) -> Array:
         at_nodes = masses * (1 - onward) + jnp.pad((masses * onward)[:-1], ((1, 0), (0, 0)))
         start = _dykstra.start(scales[0], at_nodes)
-        if cycles is not None:
-            end = solve.count(0, cycles, lambda _, x: _dykstra.cycle(scales, x), start)
-            return 2 * end.values[0] - end.values[1]
-        end = _dykstra.converge(scales, start, _tuning.MAX_CYCLES)
-        holds = _dykstra.gap(scales[0], end) < _dykstra.tolerance(masses)
-        return jnp.where(holds, 2 * end.values[0] - end.values[1], jnp.nan)
+        end = solve.count(0, _tuning.DRAW_CYCLES, lambda _, x: _dykstra.cycle(scales, x), start)
+        return 2 * end.values[0] - end.values[1]
 
     each = _WORKING_COPIES * masses.dtype.itemsize * len(masses)
     return in_groups(project, masses, cpu=_tuning.DRAW_LANES, each=each, axis=-1)

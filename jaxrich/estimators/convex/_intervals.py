@@ -11,9 +11,8 @@ from jaxrich.core.shapes import PerDraw, RandomKey
 from jaxrich.core.slopes import INTERVAL, unknown_slopes
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
-from jaxrich.estimators.convex import _tuning
 from jaxrich.estimators.convex._fit import ConvexFit, fit
-from jaxrich.estimators.convex._grid import cover, unseen_ratios
+from jaxrich.estimators.convex._grid import BARRED, FREE, GUESS, OPEN, cover, unseen_ratios
 from jaxrich.estimators.resampling import by_species, quantiles
 
 
@@ -25,7 +24,7 @@ def plugin(
     *,
     draws: int = 1000,
     level: float = 0.95,
-    solver: str | None = None,
+    solver: str = "exact",
 ) -> Estimate:
     """The convex estimate, with an interval simulated from its limit law (Eq. 12).
 
@@ -49,14 +48,14 @@ def plugin(
     grid = cover(fixed)
     row = jnp.arange(len(grid.position))
     end = jnp.sum(grid.position < _first_double_knot(fixed.knots))
-    binding = ~grid.near_knot & (row < end)
+    role = jnp.where(grid.near_knot | (row >= end), FREE, OPEN)
+    role = jnp.where((row == 0) | (row > end + 1), BARRED, role)
 
     z = jax.random.normal(key, (draws, len(row) + 1), grid.mass.dtype)
     scaled = z[:, 1:] * sqrt(grid.mass)[None]
     noise = jnp.where(row[None] <= end, scaled - scaled.sum(1, keepdims=True) * grid.mass[None], 0)
     odds = jnp.nan_to_num(divide(fixed.estimate, fixed.observed) - 1)
-    cycles = None if solver == "exact" else _tuning.PLUGIN_CYCLES
-    limit = unseen_ratios(grid, noise.T, binding, cycles)
+    limit = unseen_ratios(grid, noise.T, role, solver)
     limit += sqrt(odds * (1 + odds)) * z[:, 0]
     return _result(fitted, limit, sqrt(fixed.observed) * jnp.nanstd(limit, ddof=1), level)
 
@@ -70,16 +69,16 @@ def bootstrap(
     draws: int = 1000,
     level: float = 0.95,
     return_draws: bool = False,
-    solver: str | None = None,
+    solver: str = "exact",
 ) -> Estimate | tuple[Estimate, PerDraw]:
     """The convex estimate with its bootstrap interval (Eq. 13), which the paper recommends.
 
     Each draw samples N̂ species from the fitted distribution and is fitted anew. Returns an
     ``Estimate``, or ``(Estimate, draws)`` with ``return_draws``.
 
-    By default the data are fitted exactly, and each draw by a few of Dykstra's cycles, which leave
-    the limits within a twentieth of a standard error. The ``solver`` "dykstra" fits the data by
-    Dykstra's method too. "exact" carries each draw on until it is certified, which is slow.
+    With the ``solver`` "dykstra", Dykstra's method fits the data and the draws. The draws get a
+    fixed number of cycles, which leave the limits within a twentieth of a standard error of the
+    exact ones.
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
     Durot et al. (2015).
@@ -99,9 +98,10 @@ def bootstrap(
     counts = by_species(key, model, richness, draws).species.T
     seen = counts.sum(0)
 
-    everywhere = jnp.ones(len(counts), bool)
-    cycles = None if solver == "exact" else _tuning.BOOTSTRAP_CYCLES
-    ratio = unseen_ratios(grid, divide(counts, seen[None]), everywhere, cycles)
+    largest = jnp.max(jnp.where(counts.any(1), grid.place, 0))
+    reachable = jnp.append(False, grid.position[:-1] < 3 * largest)
+    role = jnp.where(reachable, jnp.where(grid.near_knot, GUESS, OPEN), BARRED)
+    ratio = unseen_ratios(grid, divide(counts, seen[None]), role, solver)
     values = jnp.where(seen > 0, seen * (1 + ratio), jnp.nan)
     pivots = (values - richness) / jnp.sqrt(seen)
     result = _result(fitted, pivots, jnp.nanstd(values, ddof=1), level)

@@ -1,7 +1,7 @@
 """A CPU's short cut for counts up to about 1,000: one problem at a time, in loops over numbers.
 
 It is more than twice as fast there as ``_gaps``, which takes whatever it has no room for. It solves
-the system of ``_excess``, with a node at each whole number. A step goes up the knots to
+the system of ``_lockstep``, with a node at each whole number. A step goes up the knots to
 eliminate, down them to substitute, and then up the nodes to list the knots of the next step.
 """
 
@@ -16,7 +16,7 @@ from jaxtyping import Bool, Float, Int
 from jaxrich.core.serial import get, lane_by_lane, put
 from jaxrich.core.solve import count, repeat
 from jaxrich.estimators.convex import _guess, _rules, _tuning
-from jaxrich.estimators.convex._excess import Problem, Stretch, hats
+from jaxrich.estimators.convex._lockstep import Problem, Stretch, hats
 
 
 class Fit(NamedTuple):

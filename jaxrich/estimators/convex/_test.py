@@ -29,7 +29,7 @@ class ConvexityTest(NamedTuple):
 @compiled("draws", "solver")
 @unknown_slopes()
 def test(
-    key: RandomKey, data: Frequencies, *, draws: int = 10_000, solver: str | None = None
+    key: RandomKey, data: Frequencies, *, draws: int = 10_000, solver: str = "exact"
 ) -> ConvexityTest:
     """Test that the counts of the observed species have a convex distribution (section 7.1).
 

@@ -20,7 +20,6 @@ RELAXATION = 1.5
 GAP, GAP_IN_FLOAT32 = 1e-9, 1e-5
 #: A fit by Dykstra alone: its nodes, its scales, and the cycles after which it gives up.
 FIT_NODES, FIT_SCALES, MAX_CYCLES = 256, 7, 10_000
-#: A simulated draw: its scales, and how many draws a CPU takes at once.
-DRAW_SCALES, DRAW_LANES = 3, 128
-#: The cycles that bring the limits within a twentieth of a standard error of the exact ones.
-BOOTSTRAP_CYCLES, PLUGIN_CYCLES = 5, 4
+#: A draw by Dykstra: the scales and cycles that keep limits within a twentieth of a standard error
+#: of the exact ones, and how many draws a CPU takes at once.
+DRAW_SCALES, DRAW_CYCLES, DRAW_LANES = 4, 8, 128
