@@ -1,6 +1,7 @@
 """Generators and bootstraps beside a loop over NumPy at its best, and the ensemble's speed."""
 
 import mmap
+import time
 from functools import partial
 from pathlib import Path
 
@@ -25,12 +26,12 @@ def generators():
     for task, ours, theirs in (
         (
             "2,000 draws of 2,500 individuals from 900 species",
-            lambda key: jr.simulate.individuals(key, community, 2500),
+            lambda key: jr.simulate.individuals(key, community, 2500, sampler="fast"),
             lambda: np.bincount(rng.multinomial(2500, shares)),
         ),
         (
             "2,000 gamma-Poisson samples of 1,000 species",
-            lambda key: jr.simulate.gamma_poisson(key, 1000, 1.0, 0.5),
+            lambda key: jr.simulate.gamma_poisson(key, 1000, 1.0, 0.5, sampler="fast"),
             lambda: np.bincount(rng.negative_binomial(1.0, 1 / 3, 1000)),
         ),
     ):
@@ -64,10 +65,52 @@ def bootstraps():
     for task, call in (
         ("by jit(vmap(…))", partial(jax.jit(jax.vmap(ours)), keys(1000), data)),
         ("with from_counts inside", partial(jax.jit(jax.vmap(traced)), keys(1000), counts)),
-        ("through jr.batch", partial(jr.batch, ours, data, key=keys(1)[0], chunk_size=16)),
+        ("through jr.batch", partial(jr.batch, ours, data, key=keys(1)[0])),
     ):
         _, seconds, compiling = measure(call, 3)
         show(f"200 draws of Chao1 for 1,000 samples, {task}", seconds, compiling, "NumPy", peer)
+
+
+def small_study():
+    """Four families × three sizes and two closed forms, beside NumPy's point estimates alone."""
+    families = {
+        "lognormal": partial(jr.Community.lognormal, 300, 1.5),
+        "gamma": partial(jr.Community.gamma, 300, 0.5),
+        "zipf": partial(jr.Community.zipf, 300),
+        "broken_stick": partial(jr.Community.broken_stick, 300),
+    }
+    cells = jr.study.grid(family=list(families), size=[200, 1000, 5000])
+
+    def ours(replicates, second="jackknife1"):
+        study = jr.study.Study(
+            jr.simulate.individuals,
+            cells,
+            ["chao1", second],
+            replicates=replicates,
+            community=lambda family: families[family](),
+        )
+        return jr.study.run(study, progress=False).summary
+
+    def by_numpy(replicates):
+        rng = np.random.default_rng(0)
+        for cell in cells:
+            for _ in range(replicates // 500):
+                counts = rng.multinomial(cell["size"], shares[cell["family"]], 500)
+                f0, f1, f2 = ((counts == k).sum(1) for k in range(3))
+                _ = 300 - f0 + f1**2 / (2 * np.maximum(f2, 1)), 300 - f0 + f1
+
+    def timed(name, call):
+        start = time.process_time()
+        seconds = once(call)[1]
+        print(f"  {name}: {seconds:.2f} s, and {time.process_time() - start:.2f} s of CPU time")
+
+    timed("500 replicates, the first run", partial(ours, 500))
+    timed("again", partial(ours, 500))
+    timed("with one method changed", partial(ours, 500, "jackknife2"))
+    timed("50,000 replicates, compiled already", partial(ours, 50_000))
+    shares = {name: np.asarray(family().shares) for name, family in families.items()}
+    timed("NumPy, 500", partial(by_numpy, 500))
+    timed("NumPy, 50,000", partial(by_numpy, 50_000))
 
 
 def ensemble():
@@ -169,4 +212,4 @@ def _held():
     return f"{resident / 1e9:.2f} GB in {len((own / 'maps').read_text().splitlines()):,} maps"
 
 
-ALL = (generators, bootstraps, surveys, rarefying, afternoon, ensemble)
+ALL = (generators, bootstraps, small_study, surveys, rarefying, afternoon, ensemble)

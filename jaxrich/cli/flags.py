@@ -227,6 +227,8 @@ def study(parser: Any) -> None:
     )
     add("--replicates", type=int, metavar="N", help="data sets for each cell")
     add("--seed", type=int, metavar="N", help="default: 0")
+    add("--sampler", choices=("fast", "exact"), help="default: fast, or that of a stored study")
+    add("--table", choices=("markdown", "latex"), help="print the short table for a paper")
     _add_methods(parser, "add methods")
     _options(parser, (name for name in registry.options() if name not in _TREE))
     add("--batch", type=int, metavar="N", help="data sets at once on a CPU; a GPU takes several")

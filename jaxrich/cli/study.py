@@ -29,7 +29,7 @@ def run_study(options: dict[str, Any]) -> None:
         raise InputError(f"There is no file {name}.")
     design = study.from_toml(name) if name.lower().endswith(".toml") else study.paper(name)
     changes: dict[str, Any] = {
-        key: options[key] for key in ("replicates", "seed", "batch") if key in options
+        key: options[key] for key in ("replicates", "seed", "batch", "sampler") if key in options
     }
     given = {name: options[name] for name in registry.options() if name in options}
     changes["options"] = {**design.options, **given}
@@ -45,9 +45,12 @@ def run_study(options: dict[str, Any]) -> None:
 
     for title, figure in plot.study(results).items():
         save(figure, Path(options["out"]) / f"{title}.png")
-    sys.stdout.write(digest(results.summary, results.published()))
+    if "table" in options:
+        sys.stdout.write(str(results.table(options["table"])))
+    else:
+        sys.stdout.write(digest(results.summary, results.published()))
     best = best_lambdas(results.manifest["design"], results.summary)
-    if len(best):
+    if len(best) and "table" not in options:
         print("\nThe λ with the least RMSE, and those near it, within 5%:")
         print(best.to_string(index=False))
     print(f"The summary, figures and every replicate are in {results.folder}.", file=sys.stderr)

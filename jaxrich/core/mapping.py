@@ -14,6 +14,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from jaxrich.core.platform import by_platform, draws_memory
+from jaxrich.core.staging import Staged, stage
 from jaxrich.core.tracing import rule
 
 
@@ -62,6 +63,34 @@ def in_groups(
     if narrow == wide:
         return in_turn(wide, inputs)
     return by_platform(inputs, cpu=partial(in_turn, narrow), accelerator=partial(in_turn, wide))
+
+
+def grouped(function: Callable[..., Any], *, cpu: int) -> Callable[..., Any]:
+    """A function whose ``vmap`` a CPU takes in groups, which stay in cache. Not differentiable."""
+
+    @custom_vmap
+    def single(staged: Staged, *arguments: Any) -> Any:
+        return staged(*arguments)
+
+    @single.def_vmap
+    @rule
+    def in_turn(size: int, batched: list[Any], *arguments: Any) -> tuple[Any, Any]:
+        leaves, structure = jax.tree.flatten(arguments)
+        rows = {i: leaves[i] for i, has_rows in enumerate(jax.tree.leaves(batched)) if has_rows}
+
+        def one(row: dict[int, Array]) -> Any:
+            staged, *own = jax.tree.unflatten(structure, [row.get(*x) for x in enumerate(leaves)])
+            return staged(*own)
+
+        result = mapped(one, rows, cpu=cpu)
+        return result, jax.tree.map(lambda _: True, result)
+
+    def call(*arguments: Any) -> Any:
+        # Traced now, since the rule may run when the caller's settings no longer hold.
+        arguments = lax.stop_gradient(arguments)
+        return single(stage(function, *arguments), *arguments)
+
+    return call
 
 
 def lanewise(solver: Callable[..., Any], *, axis: int = -1) -> Callable[..., Any]:

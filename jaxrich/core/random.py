@@ -81,10 +81,13 @@ def gamma(key: RandomKey, shape: Array) -> Array:
     return rejection(key, propose, jnp.full_like(d, jnp.nan), d > 0)
 
 
-def multinomial(key: RandomKey, trials: Array, weights: Array) -> Array:
+def multinomial(
+    key: RandomKey, trials: Array, weights: Array, draw: Callable[..., Array] = binomial
+) -> Array:
     """Counts of shape ``(cells, *trials.shape)``, with chances in proportion to the weights.
 
-    Further axes of the weights broadcast against the trials.
+    Further axes of the weights broadcast against the trials. Each cell takes a binomial
+    ``draw`` from what the cells before it left.
     """
     weights = lax.stop_gradient(weights)
     remaining = lax.cumsum(weights, reverse=True)
@@ -93,8 +96,8 @@ def multinomial(key: RandomKey, trials: Array, weights: Array) -> Array:
     def cell(left: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         index, chance = row
         count = solve.branch(
-            anywhere(chance > 0),
-            lambda: binomial(jax.random.fold_in(key, index), left, chance),
+            anywhere((chance > 0) & (left != 0)),
+            lambda: draw(jax.random.fold_in(key, index), left, chance),
             lambda: jnp.zeros_like(left),
         )
         return left - count, count

@@ -13,7 +13,8 @@ from jaxrich.core.frequencies import Frequencies, filled, is_count
 from jaxrich.core.limits import MOST_DRAWN, WHOLE_IN_FLOAT32, at_most
 from jaxrich.core.mapping import anywhere
 from jaxrich.core.numerics import divide, least_weight
-from jaxrich.core.random import binomial, gamma, multinomial, poisson
+from jaxrich.core.random import gamma
+from jaxrich.core.samplers import binomial, is_fast, multinomial, poisson
 from jaxrich.core.shapes import Flag, RandomKey
 
 _BLOCK, _LANES = 256, 32
@@ -21,6 +22,8 @@ _BLOCK, _LANES = 256, 32
 _SPECIES_IN_FLOAT32 = 10**6
 #: How far rounding may have moved the weight that is left for a lane's last species.
 _DRIFT = 0.1
+#: The counts that a short gamma-Poisson can take, and the expected species beyond them.
+_CELLS, _NEVER = 256, 1e-9
 
 
 def can_draw(species: Any) -> Array | bool:
@@ -44,6 +47,22 @@ class _Tally(NamedTuple):
     def empty(cls, width: int, dtype: Any) -> "_Tally":
         return cls(
             jnp.array(width // 3), jnp.arange(1, width + 1, dtype=dtype), jnp.zeros(width, dtype)
+        )
+
+    @classmethod
+    def of(cls, frequencies: Array, width: int) -> "_Tally":
+        """From the numbers of species seen 1, 2, … times."""
+        empty, small = cls.empty(width, frequencies.dtype), frequencies[: width // 3]
+        tally = empty._replace(species=jnp.pad(small, (0, width - len(small))))
+        if len(small) == len(frequencies):
+            return tally
+        large = frequencies[len(small) :]
+        slot = jnp.where(large > 0, tally.used + jnp.cumsum(large > 0) - 1, width)
+        counts = len(small) + 1 + jnp.arange(len(large), dtype=large.dtype)
+        return cls(
+            tally.used + jnp.sum(large > 0),
+            tally.abundance.at[slot].set(counts, mode="drop"),
+            tally.species.at[slot].set(large, mode="drop"),
         )
 
     def add(self, counts: Array) -> "_Tally":
@@ -83,6 +102,29 @@ def gamma_poisson(
     key: RandomKey, richness: Array, alpha: Array, delta: Array, *, width: int
 ) -> Frequencies:
     """One sample with Gamma(α, rate δ) Poisson means. Unseen species cost nothing."""
+    if not is_fast():
+        return _species_by_species(key, richness, alpha, delta, width)
+    # Where the counts are small, their frequencies are one multinomial draw over a few cells.
+    k = jnp.arange(_CELLS, dtype=alpha.dtype)
+    ratios = (k + alpha) / ((k + 1) * (1 + delta))
+    logs = jnp.cumsum(jnp.append(-alpha * jnp.log1p(1 / delta), jnp.log(ratios[:-1])))
+    decay = jnp.maximum(ratios[-1], 1 / (1 + delta))
+    is_short = (decay < 1) & (richness * jnp.exp(logs[-1]) < _NEVER * (1 - decay))
+    is_short &= (alpha > 0) & (delta > 0) & (richness >= 0) & can_draw(richness)
+
+    species = multinomial(key, jnp.where(is_short, richness, 0), jnp.exp(logs))
+    short = _Tally.of(species[1:], width).result(is_short)
+
+    def by_either() -> Frequencies:
+        long = _species_by_species(key, jnp.where(is_short, 0, richness), alpha, delta, width)
+        return solve.choose(is_short, short, long)
+
+    return solve.branch(anywhere(~is_short), by_either, lambda: short)
+
+
+def _species_by_species(
+    key: RandomKey, richness: Array, alpha: Array, delta: Array, width: int
+) -> Frequencies:
     seen_key, counts_key = jax.random.split(key)
     seen = -jnp.expm1(-alpha * jnp.log1p(1 / delta))
 
@@ -114,17 +156,31 @@ class _Deal(NamedTuple):
 
     left: Float[Array, " lanes"]
     weight: Float[Array, " lanes"]
-    tally: _Tally
+    gathered: Any
 
 
 def individuals(
     key: RandomKey, weights: Array, species: Array, size: Array, *, width: int
 ) -> Frequencies:
-    """One multinomial sample of rows of equally weighted species.
+    """One multinomial sample of rows of equally weighted species."""
+    start = _Tally.empty(width, weights.dtype)
+    tally, legal = gather(key, weights, species, size, lambda x, _, counts: x.add(counts), start)
+    return tally.result(legal)
+
+
+def gather(
+    key: RandomKey,
+    weights: Array,
+    species: Array,
+    size: Array,
+    add: Callable[[Any, Array, Array], Any],
+    start: Any,
+) -> tuple[Any, Array]:
+    """What ``add(so_far, rows, counts)`` makes of a multinomial sample; and whether it is valid.
 
     The species are dealt to a few lanes like cards, the rarest first, so that those drawn together
     cost the same. The individuals are split among the lanes, and then each takes a binomial share
-    of what its lane has left.
+    of what its lane has left. A lane with no species has a row beyond the last.
     """
     deck = _Deck.of(weights, species)
     totals = deck.weights @ deck.hands()
@@ -135,15 +191,15 @@ def individuals(
         own, last = deck.dealt(turn)
         chance = jnp.where(last, 1, divide(own, state.weight))
         counts = binomial(jax.random.fold_in(key, turn + 1), state.left, chance)
-        return _Deal(state.left - counts, state.weight - own, state.tally.add(counts))
+        rows = deck.rows.at[deck.places(turn)].get(mode="fill", fill_value=len(weights))
+        return _Deal(state.left - counts, state.weight - own, add(state.gathered, rows, counts))
 
     left = multinomial(jax.random.fold_in(key, 0), jnp.where(legal, size, 0), totals)
-    start = _Deal(left, totals, _Tally.empty(width, totals.dtype))
-    end = solve.count(0, deck.turns, deal, start)
+    end = solve.count(0, deck.turns, deal, _Deal(left, totals, start))
     # Each lane's weight should now be used up. What rounding left went to its last species.
     last_turns = (deck.ends[-1] - 1 - jnp.arange(_LANES)) // _LANES
     is_true = jnp.all(jnp.abs(end.weight) <= _DRIFT * deck.dealt(last_turns)[0])
-    return end.tally.result(legal & is_true)
+    return end.gathered, legal & is_true
 
 
 def presences(
@@ -165,6 +221,7 @@ class _Deck(NamedTuple):
 
     weights: Float[Array, " rows"]
     ends: Int[Array, " rows"]
+    rows: Int[Array, " rows"]  # where each was before they were sorted
     legal: Flag
 
     @classmethod
@@ -174,8 +231,9 @@ class _Deck(NamedTuple):
         present = weights > least_weight(weights)
         legal &= can_draw(jnp.where(present, species, 0).sum())
         species = jnp.where(legal & present, species, 0).astype(int)
-        weights, species = lax.sort((jnp.where(legal, weights, 0), species), num_keys=1)
-        return cls(weights, jnp.cumsum(species), legal)
+        unsorted = jnp.where(legal, weights, 0), species, jnp.arange(len(weights))
+        weights, species, rows = lax.sort(unsorted, num_keys=1)
+        return cls(weights, jnp.cumsum(species), rows, legal)
 
     @property
     def turns(self) -> Array:
@@ -186,8 +244,12 @@ class _Deck(NamedTuple):
         edges = jnp.append(0, self.ends)[:, None] - jnp.arange(_LANES)[None]
         return jnp.diff(-(-edges // _LANES), axis=0).astype(self.weights.dtype)
 
+    def places(self, turn: Array) -> Array:
+        """The sorted row of each lane's species at this turn."""
+        number = turn * _LANES + jnp.arange(_LANES)
+        return jnp.searchsorted(self.ends, number, side="right", method="scan_unrolled")
+
     def dealt(self, turn: Array) -> tuple[Array, Array]:
         """The weight of each lane's species at this turn, and whether it is the lane's last."""
-        number = turn * _LANES + jnp.arange(_LANES)
-        row = jnp.searchsorted(self.ends, number, side="right", method="scan_unrolled")
-        return self.weights.at[row].get(mode="fill", fill_value=0), number + _LANES >= self.ends[-1]
+        is_last = (turn + 1) * _LANES + jnp.arange(_LANES) >= self.ends[-1]
+        return self.weights.at[self.places(turn)].get(mode="fill", fill_value=0), is_last

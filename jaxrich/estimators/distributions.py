@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
-from jaxrich.core import random, sampling
+from jaxrich.core import random, samplers, sampling
 from jaxrich.core.shapes import RandomKey, Values, ValuesLike
 from jaxrich.estimators import _laws
 
@@ -94,7 +94,8 @@ class _ZeroTruncated(Distribution):
         key = (
             key if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
         )
-        return self._draw(key, *self._parameters((*sample_shape, *self._shape))).astype(int)
+        with samplers.using("exact"):
+            return self._draw(key, *self._parameters((*sample_shape, *self._shape))).astype(int)
 
 
 class ZeroTruncatedPoisson(_ZeroTruncated):

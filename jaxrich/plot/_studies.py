@@ -26,8 +26,9 @@ def study(results: Results) -> dict[str, Figure]:
     "error", "misses" and "standard_errors" follow Figures 2 to 4 of Durot et al.: they run along
     the design's column with the most values, with a row for each of the first 24 settings of the
     others.
-    "rejections" has a test's size and power, "estimates" shows their spread, and
-    "published" sets a paper's figures against ours.
+    "coverage" has the share of intervals that hold the truth. Bars reach two Monte Carlo standard
+    errors to each side. "rejections" has a test's size and power, "estimates" shows their spread,
+    and "published" sets a paper's figures against ours.
 
     Example:
         >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
@@ -56,19 +57,23 @@ def study(results: Results) -> dict[str, Figure]:
         frame = frame.assign(setting_title=list(map(_title, rows)))
         return frame[frame["setting_title"].isin(frame["setting_title"].unique()[:_MAX_ROWS])]
 
-    summary = settings(summary.assign(se_ratio=summary["median_se"] / summary["sd"]))
+    ratio = summary["median_se"] / summary["sd"]
+    # Nearly all of the ratio's noise is that of the standard deviation.
+    noise = ratio * summary["sd_mcse"] / summary["sd"]
+    summary = settings(summary.assign(se_ratio=ratio, se_ratio_mcse=noise))
     figures = {}
     if "rejection_rate" in summary:
         tests = summary.dropna(subset="rejection_rate")
         figures["rejections"] = _lines(tests, along, {"rejection_rate": "Share rejected"}, 0)
     if not len(summary := summary.dropna(subset="truth")):
         return figures
-    relative = summary.assign(**{name: summary[name] / summary["truth"] for name in _ERRORS})
+    errors = [x for name in _ERRORS for x in (name, f"{name}_mcse")]
+    relative = summary.assign(**{name: summary[name] / summary["truth"] for name in errors})
     figures["error"] = _lines(relative, along, _ERRORS, 0)
     if summary["intervals"].any():
-        figures["misses"] = _lines(
-            summary, along, _MISSES, (1 - design["options"].get("level", 0.95)) / 2
-        )
+        level = design["options"].get("level", 0.95)
+        figures["coverage"] = _lines(summary, along, {"coverage": "Coverage"}, level)
+        figures["misses"] = _lines(summary, along, _MISSES, (1 - level) / 2)
         figures["standard_errors"] = _lines(summary, along, {"se_ratio": "Median SE / SD"}, 1)
     if summary["replicates"].sum() <= 1e6:
         figures["estimates"] = _spread(settings(results.replicates()).dropna(subset="truth"), along)
@@ -121,10 +126,14 @@ def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: f
             part = rows[rows["method"] == method].dropna(subset=along)
             if pd.api.types.is_numeric_dtype(part[along]):
                 part = part.sort_values(along)
-                each.plot(part[along], part[name], linewidth=1, markersize=4, **style(index))
+                places, look = part[along], dict(linewidth=1, markersize=4)
             else:
-                names = [label(_shown(x)) for x in part[along]]
-                each.plot(names, part[name], linestyle="", markersize=5, **style(index))
+                places = [label(_shown(x)) for x in part[along]]
+                look = dict(linestyle="", markersize=5)
+            each.plot(places, part[name], **look, **style(index))
+            margin = 2 * part[f"{name}_mcse"]
+            low, high = part[name] - margin, part[name] + margin
+            each.vlines(places, low, high, color=style(index)["color"], linewidth=0.8)
         # One wild method would otherwise flatten the rest.
         if name in ("sd", "rmse") and _needs_log(rows[name]):
             log_scale(each, "y")

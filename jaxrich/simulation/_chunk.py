@@ -1,4 +1,4 @@
-"""The pure function from a cell and replicate numbers to results."""
+"""The pure functions from a cell and a replicate's number to its data, and to its results."""
 
 import json
 import zlib
@@ -15,17 +15,20 @@ from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies, filled
 from jaxrich.core.mapping import mapped
 from jaxrich.core.options import parameters
+from jaxrich.core.samplers import using
 from jaxrich.core.status import InputError, Status
 from jaxrich.estimators import registry
 from jaxrich.estimators._own import checked_call
 from jaxrich.simulation import _folder, simulate
 from jaxrich.simulation._design import Estimator, Study, labelled
 from jaxrich.simulation._recheck import is_ours
-from jaxrich.simulation._truths import Column, with_community
+from jaxrich.simulation._truths import with_community
 
 #: These keep a pair for each species, so one that was not found has an abundance of 0. A function
 #: may count on that, or may take its log.
 _WITH_ZEROS = (simulate.incidence, simulate.incidence_without_replacement)
+#: Among a cell's traced values, under a name that no column can have.
+_STREAM = ""
 
 
 def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], dict[str, Array]]:
@@ -43,7 +46,8 @@ def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], d
         >>> print(jax.eval_shape(chunk, np.arange(5))["estimate"].shape)
         (5, 1)
     """
-    return partial(chunk, study, False, [], *separate(study, cell))
+    static, traced = separate(study, cell)
+    return partial(_chunk, study, static, traced)
 
 
 def separate(study: Study, cell: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -54,68 +58,101 @@ def separate(study: Study, cell: Mapping[str, Any]) -> tuple[dict[str, Any], dic
     traced = {name: np.asarray(cell[name], float) for name in study.traced if name in cell}
     stream = np.uint32(zlib.crc32(json.dumps(used, sort_keys=True).encode()))
     static = {name: value for name, value in cell.items() if name not in traced}
-    return static, traced | {"": stream}
+    return static, traced | {_STREAM: stream}
 
 
-def chunk(
-    study: Study,
-    raw: bool,
-    columns: list[Column],
-    static: dict[str, Any],
-    traced: dict[str, Any],
-    numbers: Array,
+def _chunk(
+    study: Study, static: dict[str, Any], traced: dict[str, Any], numbers: Array
 ) -> dict[str, Array]:
-    """Tracing it fills ``columns``, which must be the same in every cell."""
     values = with_community(study, {**study.options, **static, **traced})
-    key = jax.random.fold_in(jax.random.key(study.seed), traced[""])
-    keys = jax.vmap(lambda i: jax.random.split(jax.random.fold_in(key, i)))(numbers)
+    with using(study.sampler):
+        keys, data = jax.vmap(partial(draw, study, values))(numbers)
+
+        def of_all(method: Estimator) -> Array:
+            def one(row: tuple[Array, Any]) -> Array:
+                return apply(study, method, values, *row)[1]
+
+            return mapped(one, (keys, data), cpu=cpu_batch(method, values) or len(keys))
+
+        return unpacked(jnp.concatenate(list(map(of_all, labelled(study).values())), axis=-1))
+
+
+def draw(study: Study, values: Mapping[str, Any], number: Array) -> tuple[Array, Any]:
+    """The key for the methods of one replicate, and its data set."""
+    stream = jax.random.fold_in(jax.random.key(study.seed), values[_STREAM])
+    data_key, method_key = jax.random.split(jax.random.fold_in(stream, number))
     keyed = parameters(study.generate)[:1] != ["community"]
-    generate = partial(
-        study.generate, **registry.arguments(study.generate, values, "generator", keyed)
-    )
+    if is_ours(study.generate):
+        values = {"sampler": study.sampler or "fast", **values}
+    arguments = registry.arguments(study.generate, values, "generator", keyed)
     try:
-        data = jax.vmap(generate if keyed else lambda _: generate())(keys[:, 0])
+        return method_key, study.generate(*[data_key][:keyed], **arguments)
     except (TypeError, ValueError, OverflowError, IndexError) as error:
         if isinstance(error, InputError) or not is_ours(study.generate):
             raise
         fault = str(error).splitlines()[0].rstrip(".")
         raise InputError(f"The design does not suit its generator: {fault}.") from error
-    mend = getattr(study.generate, "func", study.generate) in _WITH_ZEROS
-    found = [
-        (Column(label, *names), fields)
-        for label, method in labelled(study).items()
-        for names, fields in _apply(method, values, keys[:, 1], data, raw, mend)
-    ]
-    columns += [] if columns else [column for column, _ in found]
-    if columns != [column for column, _ in found]:
-        raise InputError("A method must give the same statistics in every cell.")
-    return {name: jnp.stack([x[name] for _, x in found], axis=1) for name in _folder.FIELDS}
 
 
-def _apply(
-    method: Estimator, values: Mapping[str, Any], keys: Array, data: Any, raw: bool, mend: bool
-) -> list[tuple[tuple[str, str], dict[str, Array]]]:
-    """Each statistic's name and kind, and its fields."""
-    names: list[tuple[str, str]] = []
-    width, entry = len(keys), None
+def apply(
+    study: Study,
+    method: Estimator,
+    values: Mapping[str, Any],
+    key: Array,
+    data: Any,
+    raw: bool = False,
+) -> tuple[list[tuple[str, str]], Array]:
+    """Each statistic's name and kind; and a column of ``FIELDS`` for each, from one data set.
+
+    A named method that is ``raw`` is its bare function, with no adaptation to the sample.
+    """
+    entry = _entry(method, values)
+    function: Any = entry.function if entry else method
+    is_replicated = isinstance(data, Frequencies) and data.species.ndim == 2
+    if entry and entry.kind != "replicates" and is_replicated:
+        data = jax.tree.map(lambda x: x[0], data)
+    options = registry.arguments(function, values, "method", 1 + registry.takes_key(function))
+    if entry and not raw:
+        result = entry.run(key, data, **values)[0]
+    else:
+        mend = getattr(study.generate, "func", study.generate) in _WITH_ZEROS
+        result = _own(partial(registry.call, function, key, options=options), data, mend)
+    named = result.items() if isinstance(result, Mapping) else [("", result)]
+    names = [(str(name), _kind(x)) for name, x in named]
+    return names, jnp.stack([_fields(x) for _, x in named], axis=1)
+
+
+def taken(method: Estimator, values: Mapping[str, Any]) -> set[str]:
+    """The names of the values that bear on a method."""
+    entry = _entry(method, values)
+    if entry is None:
+        return set(registry.accepted(method, values))  # type: ignore[arg-type]
+    own = {name for x in entry.options for name in (x.name, x.fallback)}
+    return values.keys() & {*own, *entry.shared, *registry.accepted(entry.function, values)}
+
+
+def cpu_batch(method: Estimator, values: Mapping[str, Any]) -> int:
+    """How many data sets a CPU should take at once; 0 for any number."""
+    entry = _entry(method, values)
+    return entry.cpu_batch if entry else 0
+
+
+def is_quick(method: Estimator) -> bool:
+    """Whether it is a closed form, or a function that draws nothing."""
     if isinstance(method, str):
-        entry = registry.find(method, incidence="units" in values)
-        method = entry.function
-        width = entry.cpu_batch or width
-        if entry.kind != "replicates" and isinstance(data, Frequencies) and data.species.ndim == 3:
-            data = jax.tree.map(lambda x: x[:, 0], data)
-    options = registry.arguments(method, values, "method", 1 + registry.takes_key(method))
+        entry = registry.find(method)
+        return entry.light and not entry.cpu_batch
+    return not registry.takes_key(method)
 
-    def one(item: tuple[Array, Any]) -> list[dict[str, Array]]:
-        if entry and not raw:
-            result = entry.run(*item, **values)[0]
-        else:
-            result = _own(partial(registry.call, method, item[0], options=options), item[1], mend)
-        named = result.items() if isinstance(result, Mapping) else [("", result)]
-        names[:] = [(str(name), _kind(x)) for name, x in named]
-        return [_fields(x) for _, x in named]
 
-    return list(zip(names, mapped(one, (keys, data), cpu=width), strict=True))
+def unpacked(results: Any) -> dict[str, Any]:
+    """Results whose last axes are the field and the statistic, by field."""
+    fields = {name: results[..., index, :] for index, name in enumerate(_folder.FIELDS)}
+    return fields | {"status": fields["status"].astype(np.int32)}
+
+
+def _entry(method: Estimator, values: Mapping[str, Any]) -> registry.Method | None:
+    return registry.find(method, incidence="units" in values) if isinstance(method, str) else None
 
 
 def _own(function: Callable[[Any], Any], data: Any, mend: bool) -> Any:
@@ -137,11 +174,12 @@ def _kind(result: Any) -> str:
     return "rejects" if getattr(result, "dtype", type(result)) in (bool, jnp.bool) else "estimate"
 
 
-def _fields(result: Any) -> dict[str, Array]:
+def _fields(result: Any) -> Array:
     fields = {name: getattr(result, name, jnp.nan) for name in _folder.FIELDS}
     estimate = fields["estimate"] = getattr(result, "estimate", getattr(result, "p_value", result))
     if not jnp.isscalar(estimate):
         raise InputError("A method must give one number or result, or a dict of them by name.")
     status = jnp.asarray(getattr(result, "status", 0), jnp.int32)
-    status = jnp.where((status == 0) & ~jnp.isfinite(estimate), Status.UNDEFINED.value, status)
-    return {name: jnp.asarray(x, float) for name, x in fields.items()} | {"status": status}
+    is_missing = (status == 0) & ~jnp.isfinite(estimate)
+    fields["status"] = jnp.where(is_missing, Status.UNDEFINED.value, status)
+    return jnp.stack([jnp.asarray(x, float) for x in fields.values()])

@@ -13,7 +13,7 @@ from jaxrich.core.display import is_concrete
 from jaxrich.core.frequencies import Frequencies, is_count
 from jaxrich.core.limits import MOST_ROWS, at_most, is_float32, require_scalars
 from jaxrich.core.numerics import divide, log, log_rising, sqrt
-from jaxrich.core.random import multinomial
+from jaxrich.core.samplers import multinomial, using
 from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError, NeedsFloat64
@@ -30,7 +30,12 @@ _CELLS = np.append(np.arange(1.0, _EXACT), np.round(np.geomspace(_EXACT, 1e12, 4
 
 
 def individuals(
-    key: RandomKey, community: Community, size: ScalarLike, *, width: int | None = None
+    key: RandomKey,
+    community: Community,
+    size: ScalarLike,
+    *,
+    width: int | None = None,
+    sampler: str = "exact",
 ) -> Frequencies:
     """Exactly ``size`` individuals, drawn with replacement.
 
@@ -42,9 +47,10 @@ def individuals(
         2000.0
     """
     require_one(community)
-    _require_drawable(community, size=size)
+    require_drawable(community, size=size)
     width = enough_pairs(width, community.species, individuals=size)
-    drawn = by_individuals(key, community, jnp.asarray(size, float), width)
+    with using(sampler):
+        drawn = by_individuals(key, community, jnp.asarray(size, float), width)
     failed = (
         is_float32(drawn.species) and is_concrete(drawn.species) and np.isnan(drawn.species).any()
     )
@@ -60,6 +66,7 @@ def units(
     per_unit: ScalarLike | None = None,
     *,
     width: int | None = None,
+    sampler: str = "exact",
 ) -> Frequencies:
     """How many species are found in 1, 2, … of so many independent sampling units.
 
@@ -75,12 +82,13 @@ def units(
         True True
     """
     require_one(community)
-    _require_drawable(community, units=units)
+    require_drawable(community, units=units)
     require_scalars(per_unit=per_unit)
     width = enough_pairs(width, community.species, units=units)
     if per_unit is not None:
         community = Community(-jnp.expm1(per_unit * -community.shares), community.species)
-    return by_units(key, community, jnp.asarray(units, float), width)
+    with using(sampler):
+        return by_units(key, community, jnp.asarray(units, float), width)
 
 
 def pair(
@@ -90,6 +98,7 @@ def pair(
     size: Real[ArrayLike, "*samples"],
     *,
     shared: int | None = None,
+    sampler: str = "exact",
 ) -> JointFrequencies:
     """A sample of ``size`` individuals from each of two communities; give two sizes if they differ.
 
@@ -115,7 +124,8 @@ def pair(
         other = jnp.concatenate([other[:shared], jnp.zeros(len(one) - shared), other[shared:]])
     rows = max(len(one), len(other))
     weights = jnp.stack([jnp.pad(x, (0, rows - len(x))) for x in (one, other)], axis=1)
-    return _pair(key, weights, jnp.broadcast_to(jnp.asarray(size, float), (2,)))
+    with using(sampler):
+        return _pair(key, weights, jnp.broadcast_to(jnp.asarray(size, float), (2,)))
 
 
 @compiled()
@@ -164,7 +174,7 @@ def expected(community: Community, size: ScalarLike) -> Frequencies:
     return Frequencies(cells, jnp.where(legal, species, jnp.nan))
 
 
-def _require_drawable(community: Community, **size: ScalarLike) -> None:
+def require_drawable(community: Community, **size: ScalarLike) -> None:
     """Refuse at once what is known to be too large."""
     require_scalars(**size)
     if is_concrete(community.species):

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxrich.core.samplers import SAMPLERS
 from jaxrich.core.status import InputError
-from jaxrich.core.tracing import require_at_least
+from jaxrich.core.tracing import require_at_least, require_choice
 from jaxrich.estimators import registry
 from jaxrich.estimators.community import Community
+from jaxrich.simulation._interval import WithInterval
 
 Estimator = str | Callable[..., Any]
 Truth = str | Callable[..., Any] | None
@@ -56,8 +58,11 @@ class Study:
         community: A ``Community``, or a function of columns that gives one, such as
             ``jr.Community.lognormal``. It goes to whatever has a parameter of this name.
         options: Further arguments for all cells, such as ``draws``.
-        traced: Columns passed as arrays, so that cells which differ only there compile once.
+        traced: Columns passed as arrays. Cells that differ only in numbers or in their community
+            share a compilation without this, unless a function reads the number inside a loop.
         batch: Data sets computed at once on a CPU. An accelerator takes several such batches.
+        sampler: "fast" or "exact", for our generators and for bootstraps. By default a new study
+            takes the fast one, and a stored study the one that it was begun with.
     """
 
     generate: Callable[..., Any]
@@ -71,8 +76,11 @@ class Study:
     options: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     traced: Sequence[str] = field(default=(), kw_only=True)
     batch: int = field(default=50, kw_only=True)
+    sampler: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        if self.sampler is not None:
+            require_choice("sampler", self.sampler, SAMPLERS)
         require_at_least(1, replicates=self.replicates, batch=self.batch)
         if not (0 <= self.seed < 2**63 and self.seed % 1 == 0):
             raise InputError(
@@ -138,11 +146,11 @@ def plain(value: Any) -> Any:
 
 
 def _name(function: Any) -> str:
-    return (
-        _name(function.func)
-        if isinstance(function, partial)
-        else getattr(function, "__name__", type(function).__name__)
-    )
+    if isinstance(function, WithInterval):
+        return _name(function.args[0])
+    if isinstance(function, partial):
+        return _name(function.func)
+    return getattr(function, "__name__", type(function).__name__)
 
 
 def _fingerprint(function: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,9 @@ from jaxrich.core import __version__
 from jaxrich.core.files import atomic
 from jaxrich.core.status import InputError
 
-# Format 3 adds the columns and their truths. A study that needs neither is written as format 2.
-FORMAT_VERSION = 3
+# Format 3 adds the columns and their truths, where the design does not imply them. Format 4 adds
+# the sampler, and parts: methods that were added later have their chunks in a folder of their own.
+FORMAT_VERSION = 4
 # What format 1 meant without saying so. It has the same files, and is resumed as it was begun.
 _IMPLIED_IN_1 = {"keep_cutoff": True}
 LOCK = ".lock"
@@ -35,7 +36,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
-    """The manifest if the folder holds this design, None if it is free. Changes nothing."""
+    """The manifest if the folder holds this design or part of it; None if it is free."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; a study needs a folder.")
     names = [path.name for path in folder.glob("*")]
@@ -43,16 +44,46 @@ def existing(folder: Path, design: dict[str, Any]) -> dict[str, Any] | None:
         return None
     manifest = read_manifest(folder)
     stored = manifest["design"]
-    if manifest["format_version"] == 1:
+    if first_format(manifest) == 1:
         stored, design = (x | {"options": _IMPLIED_IN_1 | x["options"]} for x in (stored, design))
     for part, value in (dict.fromkeys(stored.keys() & {"community"}) | design).items():
-        extended = part == "replicates" and value > stored.get(part, value)
-        if stored.get(part) != value and not extended:
+        if stored.get(part) != value and not _extends(part, stored.get(part), value):
             raise InputError(
                 f"{folder} holds another design, which differs in its {part}; "
                 "choose another folder."
             )
     return manifest
+
+
+def _extends(part: str, stored: Any, value: Any) -> bool:
+    """Whether that part of a design only adds to what is stored."""
+    if part == "replicates":
+        return value > stored
+    if part in ("cells", "methods"):
+        return all(x in value for x in stored)
+    if part == "truth" and isinstance(stored, dict) and isinstance(value, dict):
+        return all(value.get(name) == x for name, x in stored.items())
+    return False
+
+
+def first_format(manifest: dict[str, Any]) -> int:
+    """The format in which the study was begun."""
+    return manifest.get("first_format", manifest["format_version"])
+
+
+def sampler(manifest: dict[str, Any]) -> str:
+    """Before format 4 there was only one."""
+    return manifest.get("sampler", "exact")
+
+
+def parts(manifest: dict[str, Any]) -> list[list[str]]:
+    """The labels of the methods that were begun together."""
+    return manifest.get("parts", [[label for label, _ in manifest["design"]["methods"]]])
+
+
+def part_folder(folder: Path, part: int) -> Path:
+    """Where the chunks of a part are, for the functions below."""
+    return folder / "added" / f"part-{part:03d}" if part else folder
 
 
 def versions() -> dict[str, str]:
@@ -63,6 +94,7 @@ def versions() -> dict[str, str]:
 
 def new_manifest(
     design: dict[str, Any],
+    sampler: str,
     batch: int,
     device: str,
     provenance: dict[str, str],
@@ -70,9 +102,10 @@ def new_manifest(
 ) -> dict[str, Any]:
     """That of a study begun now."""
     return {
-        "format_version": FORMAT_VERSION if statistics else 2,
+        "format_version": FORMAT_VERSION,
         "design": design,
         "seed": design["seed"],
+        "sampler": sampler,
         "batch": batch,
         "device": device,
         "versions": versions(),
@@ -95,12 +128,19 @@ def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
         stream.write(json.dumps(manifest, indent=1).encode())
 
 
-def extend(folder: Path, replicates: int) -> None:
-    """Record that the study now has more replicates, if it has."""
+def extend(
+    folder: Path, design: dict[str, Any], parts: list[list[str]], statistics: Callable[[], Any]
+) -> None:
+    """Record any further replicates, cells and methods. No stored chunk is touched."""
     manifest = read_manifest(folder)
-    if manifest["design"]["replicates"] < replicates:
-        manifest["design"]["replicates"] = replicates
-        write_manifest(folder, manifest)
+    stored = manifest["design"]
+    extended = stored | {name: design[name] for name in ("cells", "methods", "truth")}
+    if extended != stored:
+        begun = {"first_format": first_format(manifest), "sampler": sampler(manifest)}
+        manifest |= begun | {"format_version": FORMAT_VERSION, "parts": parts} | statistics()
+    extended["replicates"] = design["replicates"]
+    if extended != stored:
+        write_manifest(folder, manifest | {"design": extended})
 
 
 def write_chunk(folder: Path, cell: int, start: int, chunk: Chunk) -> None:

@@ -1,5 +1,6 @@
 """What the processes of a study on several hosts say to each other. Their devices may differ."""
 
+import json
 import signal
 import threading
 from collections.abc import Callable
@@ -64,18 +65,22 @@ def everyones(values: list[int]) -> np.ndarray:
     return rows[np.unique([x.process_index for x in devices()], return_index=True)[1]]
 
 
-def agree(plan: Callable[[], list[int]], length: int) -> list[int]:
-    """The first host's plan on every host. If it fails there, it fails everywhere."""
+def agree(decide: Callable[[], Any]) -> Any:
+    """What the first host decides, on every host. If it fails there, it fails everywhere.
+
+    The decision must be plain enough for JSON, in which it travels.
+    """
     if jax.process_count() == 1:
-        return plan()
-    values = [0] * (length + 1)
+        return decide()
+    message = b""
     try:
-        values = [1, *plan()] if jax.process_index() == 0 else values
+        if jax.process_index() == 0:
+            message = json.dumps(decide()).encode()
     finally:
-        values = everyones(values)[0].tolist()
-    if not values[0]:
+        length = everyones([len(message)])[0, 0]
+    if not length:
         raise InputError("The first process could not open the study; see its message.")
-    return values[1:]
+    return json.loads(bytes(everyones(list(message.ljust(length)))[0].tolist()))
 
 
 def restore_sigterm() -> None:

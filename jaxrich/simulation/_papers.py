@@ -129,8 +129,10 @@ def misspecified(
     width: int,
     alpha: Any = None,
     delta: Any = None,
+    sampler: str = "exact",
 ) -> Frequencies:
     """The two models of Paynter and Willis's section 6.3."""
+    options: dict[str, Any] = dict(samples=samples, width=width, sampler=sampler)
     if model == "logarithmic":
-        return simulate.logarithmic(key, richness, p, samples=samples, width=width)
-    return simulate.zero_inflated(key, richness, alpha, delta, p, samples=samples, width=width)
+        return simulate.logarithmic(key, richness, p, **options)
+    return simulate.zero_inflated(key, richness, alpha, delta, p, **options)

@@ -8,7 +8,6 @@ That table has two rows which our method bpm could give, and the column "row" te
 from importlib.resources import files
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 #: A λ whose RMSE is within this factor of the least is about as good.
@@ -27,10 +26,8 @@ def compare(design: dict[str, Any], summary: pd.DataFrame) -> pd.DataFrame:
     keys = [name for name in table.columns if name not in ("quantity", "published", "row")]
     if table.empty or summary.empty or not set(keys) <= set(summary.columns):
         return pd.DataFrame()
-    coverage = 1 - summary["lower_above_truth"] - summary["upper_below_truth"]
-    error = np.sqrt(coverage * (1 - coverage) / summary["intervals"])
     table = table.astype(summary[keys].dtypes.to_dict())
-    both = table.merge(summary.assign(coverage=coverage, coverage_mcse=error), on=keys)
+    both = table.merge(summary, on=keys)
     for name, suffix in (("ours", ""), ("mcse", "_mcse")):
         both[name] = [row[row["quantity"] + suffix] for row in both.to_dict("records")]
     return both[

@@ -28,6 +28,8 @@ def is_ours(value: Any) -> bool:
     """Whether a method, a generator or an argument of one runs no code but jaxrich's."""
     if isinstance(value, partial):
         return all(map(is_ours, (value.func, *value.args, *value.keywords.values())))
+    if isinstance(value, dict):
+        return is_ours(list(value.values()))
     if isinstance(value, tuple | list):
         return all(map(is_ours, value))
     if hasattr(value, "__globals__"):  # not __module__, which a decorator copies
@@ -38,10 +40,10 @@ def is_ours(value: Any) -> bool:
     return inert or value is None or hasattr(value, "dtype")
 
 
-def suspects(study: Study) -> list[int]:
-    """The methods, by position, whose results depend on a user's code."""
+def suspects(study: Study) -> list[str]:
+    """The labels of the methods whose results depend on a user's code."""
     shared = is_ours([study.generate, study.community, *study.options.values()])
-    return [i for i, x in enumerate(labelled(study).values()) if not (shared and is_ours(x))]
+    return [label for label, x in labelled(study).items() if not (shared and is_ours(x))]
 
 
 def provenance(blocks: int, parts: int = 1) -> dict[str, str]:
@@ -51,7 +53,7 @@ def provenance(blocks: int, parts: int = 1) -> dict[str, str]:
 
 
 def compare(
-    study: Study, folder: Path, then: dict[str, str], now: dict[str, str], pairs: list[Any]
+    study: Study, part: list[str], folder: Path, now: dict[str, str], pairs: list[Any]
 ) -> None:
     """Refuse the folder if the (stored, fresh) chunks show that a function has changed.
 
@@ -61,16 +63,16 @@ def compare(
     """
     stored, fresh = map(_folder.joined, zip(*pairs, strict=True))
     manifest = _folder.read_manifest(folder)
-    labels = np.array([x[0] for x in _folder.statistics(manifest)[0]])
+    then = manifest.get("provenance", {})
+    labels = np.array([x[0] for x in _folder.statistics(manifest)[0] if x[0] in part])
     repeatable = here() == "cpu" and manifest.get("device", "cpu") == "cpu"
 
     def differ(name: str, column: np.ndarray, tolerance: float) -> np.ndarray:
         a, b = stored[name][:, column], fresh[name][:, column]
         return ~np.isclose(a, b, tolerance, 0, equal_nan=True)
 
-    for index in suspects(study):
-        label, method = list(labelled(study).items())[index]
-        column = labels == label
+    for label in suspects(study):
+        method, column = labelled(study)[label], labels == label
         if not any(differ(name, column, _ROUNDING).any() for name in _folder.FIELDS):
             continue
         function: Callable[..., Any] = (
@@ -95,14 +97,21 @@ def compare(
         )
 
 
-def compare_statistics(folder: Path, manifest: dict[str, Any], now: dict[str, Any]) -> None:
+def compare_statistics(folder: Path, manifest: dict[str, Any], programs: Any) -> None:
     """Refuse the folder if the methods give other statistics now, or the truths have moved."""
-    # Formats 1 and 2 stored a boolean as any other number.
-    if manifest["format_version"] < 3 and not any(x[1] for x in now.get("columns", ())):
-        return
-    old, new = (np.array(x.get("truths"), float) for x in (manifest, now))
-    same = manifest.get("columns") == now.get("columns")
-    if not (same and np.allclose(old, new, _ROUNDING, 0, equal_nan=True)):
+    columns, truths = _folder.statistics(manifest)
+    labels = {label for label, _, _ in columns}
+    now = [list(x) for x in programs.columns if x.method in labels]
+    if "columns" in manifest:
+        new = np.array(programs.statistics["truths"], float)[: len(truths), : len(now)]
+        old = np.array(truths, float)
+        same = now == columns and np.allclose(old, new, _ROUNDING, 0, equal_nan=True)
+    elif _folder.first_format(manifest) < 3:
+        # A boolean was stored as any other number.
+        same = not any(name for _, name, _ in now)
+    else:
+        same = now == columns
+    if not same:
         raise InputError(
             f"{folder} holds another design, which differs in its statistics or their truths; "
             "choose another folder."

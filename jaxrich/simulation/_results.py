@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.status import Status
-from jaxrich.simulation import _folder
+from jaxrich.core.tracing import require_choice
+from jaxrich.simulation import _folder, _table
 from jaxrich.simulation._published import compare
 
 
@@ -39,8 +40,35 @@ class Results:
             if "truth" in names:
                 row["mean"] = _mean(values["estimate"])
             cells.append(cell)
-            rows.append(row | _summarise(values, truth))
-        return self._beside(pd.DataFrame(cells), pd.DataFrame(rows))
+            rows.append(row | _summarise(values, truth) | _intervals(values, truth))
+        frame = pd.DataFrame(rows).rename(columns=self._interval_names)
+        return self._beside(pd.DataFrame(cells), frame)
+
+    @cached_property
+    def _interval_names(self) -> dict[str, str]:
+        """The summary's names for them. A design's own "coverage" or "width" keeps its name."""
+        taken = {name for cell in self.manifest["design"]["cells"] for name in cell}
+        names = ("coverage", "coverage_mcse", "width")
+        return {x: f"interval_{x}" if x.removesuffix("_mcse") in taken else x for x in names}
+
+    def table(self, form: str = "frame") -> pd.DataFrame | str:
+        """The short table for a paper, with each Monte Carlo standard error in brackets.
+
+        It has the columns of the design that vary, and each method's bias, standard deviation,
+        RMSE, coverage and median width, or a test's rejection rate. Figures are rounded to the
+        first digit of their Monte Carlo error. ``form`` is "frame" for a DataFrame of text,
+        "markdown", or "latex", which needs the package booktabs.
+
+        Example:
+            >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
+            >>> study = jr.study.Study(
+            ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
+            ... )
+            >>> print(list(jr.study.run(study).table().columns))
+            ['Method', 'Bias', 'SD', 'RMSE', 'Coverage, %', 'Width']
+        """
+        require_choice("form", form, tuple(_table.FORMS))
+        return _table.FORMS[form](_table.short_table(self.summary, self._interval_names))
 
     def replicates(self) -> pd.DataFrame:
         """One row for each cell, method and replicate.
@@ -86,15 +114,22 @@ class Results:
         """For each row of the summary: its cell, names, kind, truth and replicates."""
         columns, truths = _folder.statistics(self.manifest)
         named = any(name for _, name, _ in columns)
+        parts = _folder.parts(self.manifest)
         for index, cell in enumerate(self.manifest["design"]["cells"]):
-            held = self.held or {}
-            stored = _folder.read_cell(Path(self.folder), index) if self.folder else held.get(index)
-            for i, (label, name, kind) in enumerate(columns if stored else ()):
-                truth = float(np.array(truths[index][i], float))
-                names: dict[str, Any] = {"method": label}
-                names |= {"statistic": name} if named else {}
-                names |= {"truth": truth} if "truths" in self.manifest else {}
-                yield cell, names, kind, truth, {k: x[:, i] for k, x in (stored or {}).items()}
+            for part, labels in enumerate(parts):
+                stored = self._stored(part, index)
+                own = [x for x in zip(columns, truths[index], strict=True) if x[0][0] in labels]
+                for i, ((label, name, kind), value) in enumerate(own if stored else ()):
+                    truth = float(np.array(value, float))
+                    names: dict[str, Any] = {"method": label}
+                    names |= {"statistic": name} if named else {}
+                    names |= {"truth": truth} if "truths" in self.manifest else {}
+                    yield cell, names, kind, truth, {k: x[:, i] for k, x in stored.items()}
+
+    def _stored(self, part: int, cell: int) -> _folder.Chunk:
+        if not self.folder:
+            return (self.held or {}).get(cell, {})
+        return _folder.read_cell(_folder.part_folder(Path(self.folder), part), cell) or {}
 
     def _beside(self, design: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
         """The design's columns first. One that is named like a result, as "median", is renamed."""
@@ -134,6 +169,17 @@ def _rejections(values: np.ndarray, kind: str, size: float) -> dict[str, float]:
     given = values[np.isfinite(values)]
     rejects = pd.Series(given <= size * (1 + 1e-12) if kind == "p_value" else given, dtype=float)
     return {"rejection_rate": rejects.mean(), "rejection_rate_mcse": rejects.sem()}
+
+
+def _intervals(values: _folder.Chunk, truth: float) -> dict[str, float]:
+    """The share that hold the truth, and their median width, of the replicates that have one."""
+    has_interval = ~np.isnan(values["lower"]) & ~np.isnan(values["upper"])
+    lower, upper = values["lower"][has_interval], values["upper"][has_interval]
+    if not len(lower):
+        return dict.fromkeys(("coverage", "coverage_mcse", "width"), math.nan)
+    coverage = math.nan if math.isnan(truth) else np.mean((lower <= truth) & (truth <= upper))
+    error = math.sqrt(coverage * (1 - coverage) / len(lower))
+    return {"coverage": coverage, "coverage_mcse": error, "width": np.median(upper - lower)}
 
 
 def _summarise(values: _folder.Chunk, truth: float) -> dict[str, float]:

@@ -2,12 +2,10 @@
 
 The unit of work is a block: consecutive replicates of one cell. Replicate i always has the same
 key and the same lane of its block. A device takes as many blocks at once as its memory allows,
-from whichever cells share a program; a CPU gains nothing by that, and takes one batch's worth.
+from whichever cells share a program; a CPU takes one, unless the methods are very quick.
 """
 
 import json
-import time
-import warnings
 import zlib
 from collections import deque
 from collections.abc import Generator
@@ -19,37 +17,37 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import filelock
 import jax
 import numpy as np
 from tqdm import tqdm
 
 from jaxrich.core import platform
-from jaxrich.core.files import atomic, uninterrupted
+from jaxrich.core.files import atomic
 from jaxrich.core.status import InputError, is_out_of_memory
 from jaxrich.core.text import defused
 from jaxrich.core.tracing import require_at_least
-from jaxrich.simulation import _folder, _hosts, _recheck
-from jaxrich.simulation._design import Study, by_name_alone, describe, labelled
-from jaxrich.simulation._options import check_options
-from jaxrich.simulation._programs import Block, Programs, Shape
+from jaxrich.simulation import _folder, _hosts, _opening, _recheck
+from jaxrich.simulation._chunk import unpacked
+from jaxrich.simulation._design import Study, describe
+from jaxrich.simulation._opening import Plan
+from jaxrich.simulation._programs import Part, Programs
 from jaxrich.simulation._results import Results, load
-from jaxrich.simulation._sharding import Sharded
-
-_SAVE_SECONDS = 10
-_SAVE_REPLICATES = 100_000
-_BY_DEVICE = float("1e9")  # told from a budget of 1e9 that the caller gave by its identity
+from jaxrich.simulation._sharding import Block, Shape, Sharded
+from jaxrich.simulation._store import Computed, Store
 
 
 def run(
     study: Study,
     folder: str | PathLike[str] | None = None,
     *,
-    memory: float = _BY_DEVICE,
+    memory: float | None = None,
     chunk_size: int | None = None,
     progress: bool = True,
 ) -> Results | None:
-    """Run a study in float64, resume it or extend it to more replicates, and write its summary.
+    """Run a study in float64, or resume it, and write its summary.
+
+    A folder takes further replicates, cells and methods, and only those are computed. A new method
+    sees the data sets that the others saw.
 
     Args:
         study: The design. A folder that holds another is refused untouched.
@@ -72,47 +70,91 @@ def run(
         [9]
     """
     require_at_least(1, chunk_size=1 if chunk_size is None else chunk_size)
-    if not memory > 0:
+    if memory is not None and not memory > 0:
         raise InputError(f"The memory must be above 0, not {memory}.")
     folder, leader = None if folder is None else Path(folder), jax.process_index() == 0
     if jax.process_count() > 1:
         _hosts.restore_sigterm()
-    budget = platform.memory() if memory is _BY_DEVICE else memory
+    budget = platform.memory() if memory is None else memory
     with jax.enable_x64(), ExitStack() as stack:
-        study = _as_it_was_begun(study, folder)
-        programs = Programs(study)
+        study = _opening.as_it_was_begun(study, folder)
         _require_one_design(study)
-        plan = partial(_open, programs, folder, budget, stack)
-        version, *numbers = _hosts.agree(plan, 1 + len(Shape._fields) + len(study.cells))
-        shape, done = Shape(*numbers[: len(Shape._fields)]), numbers[len(Shape._fields) :]
-        programs.raw = version == 1
-        if any(done) and _recheck.suspects(study):
-            _compare_with_stored(programs, Path(folder or ""), shape, done, budget)
-        if leader and folder:
-            _folder.extend(folder, study.replicates)
-        total = study.replicates * len(study.cells)
+        plan = Plan(*_hosts.agree(partial(_opening.plan, study, folder, stack)))
+        study, stored = plan.arranged(study), plan.manifest
+        programs = Programs(study, raw=bool(stored) and _folder.first_format(stored or {}) == 1)
+        parts = [Part(programs, labels) for labels in plan.parts]
+        shapes = [Shape(*x) for x in _hosts.agree(partial(_shapes, plan, parts, folder, budget))]
+        if stored:
+            for number, (part, shape) in enumerate(zip(parts, shapes, strict=True)):
+                _compare_with_stored(plan, part, number, Path(folder or ""), shape, budget)
+        manifest = _hosts.agree(partial(_record, plan, programs, shapes[0], folder, stack))
+
+        total = study.replicates * len(study.cells) * len(parts)
         shown = None if progress and leader else True
         bar = stack.enter_context(
-            tqdm(total=total, initial=sum(done), unit=" data sets", disable=shown)
+            tqdm(total=total, initial=int(np.sum(plan.done)), unit=" data sets", disable=shown)
         )
-        store = _Store(folder if leader else None, done, chunk_size)
-        stack.callback(store.flush)
-        _fill(store, programs, shape, budget, bar.update)
-        store.flush()
+        for number, (part, shape, done) in enumerate(zip(parts, shapes, plan.done, strict=True)):
+            place = _folder.part_folder(folder, number) if leader and folder else None
+            store = Store(place, done, chunk_size)
+            try:
+                _fill(store, part, shape, budget, bar.update)
+            finally:
+                store.flush()
         if not leader:
             return None
         if folder is None:
-            kept = {cell: _folder.joined(parts) for cell, parts in store.kept.items()}
-            return Results(None, programs.manifest(shape), kept)
-        results = load(folder)
-        for name, table in (("summary", results.summary), ("published", results.published())):
-            if len(table):
-                with atomic(folder / f"{name}.csv") as stream:
-                    _for_a_spreadsheet(table).to_csv(stream, index=False)
-        return results
+            kept = {cell: _folder.joined(chunks) for cell, chunks in store.kept.items()}
+            return Results(None, manifest or {}, kept)
+        return _summarised(folder)
 
 
-_Computed = list[tuple[Block, _folder.Chunk]]
+def _shapes(plan: Plan, parts: list[Part], folder: Path | None, budget: float) -> list[Shape]:
+    """Of each part's calls. A part with nothing to compute or to check is not compiled."""
+    programs, stored = parts[0].programs, plan.manifest
+    if stored is None:
+        return [parts[0].for_a_new_study(budget)]
+    if stored["format_version"] >= 3 or _recheck.suspects(programs.study) or _grows(plan):
+        _recheck.compare_statistics(Path(folder or ""), stored, programs)
+    shapes, batch = [], stored["batch"]
+    for part, done in zip(parts, plan.done, strict=True):
+        is_idle = min(done) >= programs.study.replicates and not _suspects(part)
+        shapes.append(Shape(batch, 1, batch) if is_idle else part.for_a_stored_study(batch, budget))
+    return shapes
+
+
+def _grows(plan: Plan) -> bool:
+    stored = plan.manifest or {}
+    return plan.cells != stored["design"]["cells"] or plan.parts != _folder.parts(stored)
+
+
+def _suspects(part: Part) -> list[str]:
+    return [label for label in _recheck.suspects(part.study) if label in part.labels]
+
+
+def _record(
+    plan: Plan, programs: Programs, shape: Shape, folder: Path | None, stack: ExitStack
+) -> dict[str, Any] | None:
+    """Write the design in its folder, before any of its results. Give a new study's manifest."""
+    design = describe(programs.study)
+    if plan.manifest is not None:
+        _folder.extend(Path(folder or ""), design, plan.parts, programs.beyond_the_design)
+        return None
+    device, provenance = platform.devices()[0].device_kind, _recheck.provenance(shape.blocks)
+    batch, statistics = min(shape.batch, programs.study.batch), programs.beyond_the_design()
+    manifest = _folder.new_manifest(design, plan.sampler, batch, device, provenance, statistics)
+    if folder is not None:
+        _opening.begin(folder, manifest, stack)
+    return manifest
+
+
+def _summarised(folder: Path) -> Results:
+    results = load(folder)
+    for name, table in (("summary", results.summary), ("published", results.published())):
+        if len(table):
+            with atomic(folder / f"{name}.csv") as stream:
+                _for_a_spreadsheet(table).to_csv(stream, index=False)
+    return results
 
 
 def _for_a_spreadsheet(table: Any) -> Any:
@@ -123,84 +165,30 @@ def _for_a_spreadsheet(table: Any) -> Any:
     return table.assign(**texts).rename(columns=defused)
 
 
-def _fill(store: "_Store", programs: Programs, shape: Shape, budget: float, progress: Any) -> None:
+def _fill(store: Store, part: Part, shape: Shape, budget: float, progress: Any) -> None:
     """Compute what the store lacks, with less at once whenever the device runs out of memory."""
-    replicates, batch = programs.study.replicates, shape.batch
+    replicates, batch = part.study.replicates, shape.batch
+    if min(store.reached) >= replicates:
+        return
     starts = [x // batch * batch if x < replicates else replicates for x in store.reached]
     left = [range(start, replicates, batch) for start in starts]
     try:
-        with closing(_compute(programs, shape, left, budget)) as calls:
+        with closing(_compute(part, shape, left, budget)) as calls:
             for computed in calls:
                 progress(store.add(computed, replicates))
     except RuntimeError as error:
         # Several hosts could not agree on going on.
         if not is_out_of_memory(error) or jax.process_count() > 1 or shape.smaller() == shape:
             raise
-        _fill(store, programs, shape.smaller(), budget, progress)
-
-
-def _as_it_was_begun(study: Study, folder: Path | None) -> Study:
-    """Without the methods that version 0.1 dropped for their names, if it began this folder."""
-    then = by_name_alone(study)
-    if len(labelled(then)) == len(labelled(study)) or folder is None:
-        return study
-    if jax.process_count() > 1 or not (folder / "manifest.json").exists():
-        return study
-    if _folder.read_manifest(folder)["design"]["methods"] != describe(then)["methods"]:
-        return study
-    warnings.warn(
-        f"Of methods that share a name, the study in {folder} holds only the last, and goes on so; "
-        "choose another folder to run them all.",
-        stacklevel=3,
-    )
-    return then
-
-
-def _open(programs: Programs, folder: Path | None, memory: float, stack: ExitStack) -> list[int]:
-    """Claim the folder; give its format, the shape of a call, and each cell's finished count."""
-    study, design = programs.study, describe(programs.study)
-    stored = folder is not None and _folder.existing(folder, design) is not None
-    check_options(study, stored=stored)
-    batch = asked = min(study.batch, study.replicates)
-    if not stored:
-        shape = programs.for_a_new_study(memory)
-        batch, fresh = shape.batch, programs.manifest(shape)
-    if folder is None:
-        return [_folder.FORMAT_VERSION, *shape, *[0] * len(study.cells)]
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        stack.enter_context(filelock.FileLock(folder / _folder.LOCK, timeout=0))
-    except filelock.Timeout:
-        raise InputError(f"Another process is running the study in {folder}.") from None
-    for leftover in folder.rglob(".*.partial"):
-        leftover.unlink()
-    manifest = _folder.existing(folder, design)
-    if manifest is None:
-        if stored:
-            raise InputError(f"The study in {folder} was removed as it was opened; run it again.")
-        _folder.write_manifest(folder, manifest := fresh)
-    if manifest["batch"] != batch and min(manifest["batch"], study.replicates) != asked:
-        warnings.warn(
-            f"The study in {folder} was begun with a batch of {manifest['batch']}, and keeps it "
-            f"so that its results stay the same; the batch of {study.batch} is ignored.",
-            stacklevel=3,
-        )
-    batch, version = manifest["batch"], manifest["format_version"]
-    programs.raw = version == 1
-    done = [_folder.finished(folder, index) for index in range(len(study.cells))]
-    if min(done) >= study.replicates and version < 3 and not _recheck.suspects(study):
-        return [version, *Shape(batch, 1, batch), *done]
-    if stored or batch != shape.batch:
-        shape = programs.for_a_stored_study(batch, memory)
-    if stored and (version == 3 or _recheck.suspects(study)):
-        _recheck.compare_statistics(folder, manifest, programs.statistics())
-    return [version, *shape, *done]
+        _fill(store, part, shape.smaller(), budget, progress)
 
 
 def _require_one_design(study: Study) -> None:
     if jax.process_count() == 1:
         return
-    design = json.dumps([describe(study), study.traced], sort_keys=True, default=list)
+    design = json.dumps(
+        [describe(study), study.traced, study.sampler], sort_keys=True, default=list
+    )
     marks = [zlib.crc32(text.encode()) for text in (design, _recheck.code_digest())]
     designs, versions = _hosts.everyones(marks).T
     if np.ptp(designs):
@@ -212,85 +200,51 @@ def _require_one_design(study: Study) -> None:
 
 
 def _compare_with_stored(
-    programs: Programs, folder: Path, shape: Shape, done: list[int], budget: float
+    plan: Plan, part: Part, number: int, folder: Path, shape: Shape, budget: float
 ) -> None:
     """Compute again the first block of each cell that has one; refuse the folder if they differ."""
-    batch, blocks, at_once = shape
-    calls = _compute(programs, shape, [range(min(x, 1)) for x in done], budget)
+    (batch, blocks, at_once), done = shape, plan.done[number]
+    if not any(done) or not _suspects(part):
+        return
+    calls = _compute(part, shape, [range(min(x, 1)) for x in done], budget)
     computed = [each for call in calls for each in call]
 
-    def judge() -> list[int]:
+    def judge() -> None:
+        place = _folder.part_folder(folder, number)
         pairs = [
-            (_folder.read_cell(folder, cell, batch), {k: x[: done[cell]] for k, x in fresh.items()})
+            (_folder.read_cell(place, cell, batch), {k: x[: done[cell]] for k, x in fresh.items()})
             for (cell, _), fresh in computed
         ]
-        then = _folder.read_manifest(folder).get("provenance", {})
         now = _recheck.provenance(blocks, -(-batch // at_once))
-        _recheck.compare(programs.study, folder, then, now, pairs)
-        return []
+        _recheck.compare(part.study, part.labels, folder, now, pairs)
 
-    _hosts.agree(judge, 0)
+    _hosts.agree(judge)
 
 
 def _compute(
-    programs: Programs, shape: Shape, starts: list[range], budget: float
-) -> Generator[_Computed, None, None]:
+    part: Part, shape: Shape, starts: list[range], budget: float
+) -> Generator[Computed, None, None]:
     """Each call's results in order, fetched while later calls run: on a CPU, one for each core."""
     pool = ThreadPoolExecutor(platform.cores())
     running: deque[tuple[Sharded, list[Block], Any]] = deque()
 
-    def oldest() -> _Computed:
+    def oldest() -> Computed:
         program, some, shards = running.popleft()
         result = program.fetch(shards.result() if isinstance(shards, Future) else shards)
-        return [(block, {k: x[i] for k, x in result.items()}) for i, block in enumerate(some)]
+        return [(block, unpacked(result[i])) for i, block in enumerate(some)]
 
     try:
-        for cells in programs.families:
+        for cells in part.families:
             waiting = (Block(cell, start) for cell in cells for start in starts[cell])
             while some := list(islice(waiting, shape.blocks * len(platform.devices()))):
-                program = programs.get(cells, shape)
-                inputs = [programs.inputs(x, shape.batch) for x in some]
+                program = part.get(cells, shape)
                 threads = program.threads(budget)
                 while len(running) >= max(threads, 2):
                     yield oldest()
                 # Calls from one thread queue on the device, so the next never waits for a fetch.
-                shards = pool.submit(program.run, inputs) if threads > 1 else program.start(inputs)
+                shards = pool.submit(program.run, some) if threads > 1 else program.start(some)
                 running.append((program, some, shards))
         while running:
             yield oldest()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-class _Store:
-    """Finished replicates, held until there are enough to write."""
-
-    def __init__(self, folder: Path | None, done: list[int], chunk_size: int | None) -> None:
-        self.folder, self.chunk_size = folder, chunk_size
-        self.saved, self.reached, self.since = list(done), list(done), time.monotonic()
-        self.held: dict[int, list[_folder.Chunk]] = {}
-        self.kept: dict[int, list[_folder.Chunk]] = {}
-
-    def add(self, results: _Computed, replicates: int) -> int:
-        """Take what is new of some blocks, and say how much that was."""
-        before = sum(self.reached)
-        with uninterrupted():
-            for (cell, start), values in results:
-                new = slice(self.reached[cell] - start, replicates - start)
-                self.held.setdefault(cell, []).append({k: x[new] for k, x in values.items()})
-                self.reached[cell] += len(values["status"][new])
-        late = self.chunk_size is None and time.monotonic() - self.since > _SAVE_SECONDS
-        if late or sum(self.reached) - sum(self.saved) >= (self.chunk_size or _SAVE_REPLICATES):
-            self.flush()
-        return sum(self.reached) - before
-
-    @uninterrupted()
-    def flush(self) -> None:
-        held, self.held, self.since = self.held, {}, time.monotonic()
-        for cell, parts in held.items():
-            joined = _folder.joined(parts)
-            if self.folder:
-                _folder.write_chunk(self.folder, cell, self.saved[cell], joined)
-            elif jax.process_index() == 0:
-                self.kept.setdefault(cell, []).append(joined)
-            self.saved[cell] += len(joined["status"])

@@ -1,6 +1,7 @@
 """Studies that the papers call for, and did not run."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -60,7 +61,8 @@ def one_standard_error_coverage() -> Study:
 
 def best_lambda() -> Study:
     """How the best λ grows with the replicates (Paynter and Willis, section 8.2)."""
-    return _gamma_poisson([3, 6, 12, 24, 48], {"lam": over_lambdas}, 1000)
+    study = _gamma_poisson([3, 6, 12, 24, 48], {"lam": over_lambdas}, 1000)
+    return replace(study, truth={"lam": "richness"})
 
 
 def over_lambdas(data: Frequencies) -> dict[str, Array]:

@@ -27,20 +27,26 @@ def with_community(study: Study, values: Mapping[str, Any]) -> dict[str, Any]:
     community = study.community
     if callable(community):
         community = community(**registry.arguments(community, values, "community", 0))
-    names = () if community is None else ("community", "first", "second")
-    return dict.fromkeys(names, community) | dict(values)
+    return by_its_names(community) | dict(values)
 
 
-def truths(study: Study, columns: list[Column]) -> list[list[float | None]]:
-    """For each cell and column; None where there is none."""
+def by_its_names(community: Any) -> dict[str, Any]:
+    """A community under each name that a generator may have for it."""
+    return {} if community is None else dict.fromkeys(("community", "first", "second"), community)
+
+
+def truths(study: Study, columns: list[Column], communities: list[Any]) -> list[list[float | None]]:
+    """For each cell, which has that community, and each column; None where there is none."""
     known = [name for column in columns for name in column[:2] if name]
     for name in study.truth.keys() - known if isinstance(study.truth, Mapping) else ():
         raise InputError(f"No method or statistic is called {name!r}; {suggest(name, known)}")
-    return [
-        [_value(_source(study, column), values) for column in columns]
-        for cell in study.cells
-        for values in [with_community(study, {**study.options, **cell, "cell": cell})]
-    ]
+    found = []
+    for cell, community in zip(study.cells, communities, strict=True):
+        if isinstance(community, Community):
+            community = Community(community.weights, community.species)  # which checks them
+        values = by_its_names(community) | {**study.options, **cell, "cell": cell}
+        found.append([_value(_source(study, column), values) for column in columns])
+    return found
 
 
 def _source(study: Study, column: Column) -> Any:

@@ -3,11 +3,16 @@
 Each gives ``Frequencies``, with a leading axis of replicates if ``samples`` is given. Parameters
 may be traced; ``samples`` and ``width`` may not. ``width`` is the number of pairs. By default it
 always suffices if the richness or the size is not traced; a sample that overflows a smaller one is
-NaN, which estimators report as ``INVALID``. A draw has no gradient: its slope is NaN.
+NaN, which estimators report as ``INVALID``. A draw has no gradient: its slope is NaN, and
+:func:`average` gives that of a mean over draws.
+
+The ``sampler`` "exact" gives the same data for a key in every release. "fast" is several times as
+fast, and gives other data; the distribution function of each count is within 3e-6 of the true one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,16 +25,19 @@ from jaxrich.core import sampling, solve
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.limits import MOST_DRAWN, MOST_ROWS, at_most, require_scalars
 from jaxrich.core.options import parameters
-from jaxrich.core.random import binomial, gamma, multinomial, poisson
+from jaxrich.core.random import gamma
+from jaxrich.core.samplers import binomial, multinomial, poisson, using
 from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
-from jaxrich.estimators.resampling._schemes import shared_width
+from jaxrich.estimators.resampling._schemes import enough_pairs, shared_width
+from jaxrich.simulation._average import average
 from jaxrich.simulation._communities import expected, individuals, pair, units
 from jaxrich.simulation._rarefy import rarefy
 
 __all__ = [
+    "average",
     "bpm_setting",
     "convex",
     "expected",
@@ -76,6 +84,7 @@ def gamma_poisson(
     *,
     samples: int | None = None,
     width: int | None = None,
+    sampler: str = "exact",
 ) -> Frequencies:
     """Poisson counts whose means are Gamma(α, rate δ), drawn afresh in each replicate.
 
@@ -87,7 +96,14 @@ def gamma_poisson(
         [28. 17. 15.  7.]
     """
     return _run(
-        sampling.gamma_poisson, key, samples, _width(richness, width), richness, alpha, delta
+        sampling.gamma_poisson,
+        sampler,
+        key,
+        samples,
+        _width(richness, width),
+        richness,
+        alpha,
+        delta,
     )
 
 
@@ -100,6 +116,7 @@ def zero_inflated(
     *,
     samples: int | None = None,
     width: int | None = None,
+    sampler: str = "exact",
 ) -> Frequencies:
     """:func:`gamma_poisson` in which each count is zero with the further chance ``inflation``.
 
@@ -111,7 +128,15 @@ def zero_inflated(
         [23. 14.  7.  9.]
     """
     return _run(
-        _zero_inflated, key, samples, _width(richness, width), richness, alpha, delta, inflation
+        _zero_inflated,
+        sampler,
+        key,
+        samples,
+        _width(richness, width),
+        richness,
+        alpha,
+        delta,
+        inflation,
     )
 
 
@@ -122,6 +147,7 @@ def logarithmic(
     *,
     samples: int | None = None,
     width: int | None = None,
+    sampler: str = "exact",
 ) -> Frequencies:
     """Counts x = 0, 1, … with chances −p^(x+1)/((x + 1) log(1 − p)).
 
@@ -133,7 +159,7 @@ def logarithmic(
         [13. 12.  8.  1.]
     """
     sampling.can_draw(richness)
-    return _run(_logarithmic, key, samples, _width(richness, width), richness, p)
+    return _run(_logarithmic, sampler, key, samples, _width(richness, width), richness, p)
 
 
 def bpm_setting(
@@ -143,6 +169,7 @@ def bpm_setting(
     *,
     samples: int | None = None,
     width: int | None = None,
+    sampler: str = "exact",
 ) -> Frequencies:
     """Poisson counts under setting 1 to 12 of Alunni Fegatelli and Tardella's Table 1.
 
@@ -154,7 +181,7 @@ def bpm_setting(
         [24. 22. 13.  2.]
     """
     sampling.can_draw(richness)
-    return _run(_bpm_setting, key, samples, _width(richness, width), richness, setting)
+    return _run(_bpm_setting, sampler, key, samples, _width(richness, width), richness, setting)
 
 
 def convex(
@@ -164,6 +191,7 @@ def convex(
     *,
     samples: int | None = None,
     width: int = 400,
+    sampler: str = "exact",
 ) -> Frequencies:
     """Durot et al.'s gamma-Poisson of shape ν > 1 with p0 = 2 p1 − p2 (section 6.1).
 
@@ -176,7 +204,7 @@ def convex(
         >>> print(jr.simulate.convex(key, 100, 1.3).to_dense(4))
         [26. 22. 10.  5.]
     """
-    return _run(_convex, key, samples, width, richness, nu)
+    return _run(_convex, sampler, key, samples, width, richness, nu)
 
 
 def nonconvex(
@@ -186,6 +214,7 @@ def nonconvex(
     *,
     samples: int | None = None,
     width: int = 400,
+    sampler: str = "exact",
 ) -> Frequencies:
     """:func:`convex` with p0 lowered to (p0 + p1)/2 (section 6.7).
 
@@ -196,7 +225,7 @@ def nonconvex(
         >>> print(jr.simulate.nonconvex(key, 100, 1.3).to_dense(4))
         [28. 23. 10.  6.]
     """
-    return _run(_nonconvex, key, samples, width, richness, nu)
+    return _run(_nonconvex, sampler, key, samples, width, richness, nu)
 
 
 def from_pmf(
@@ -205,6 +234,7 @@ def from_pmf(
     pmf: Real[ArrayLike, " counts"],
     *,
     samples: int | None = None,
+    sampler: str = "exact",
 ) -> Frequencies:
     """Counts k = 0, 1, … with chances in proportion to ``pmf[k]``.
 
@@ -215,11 +245,15 @@ def from_pmf(
         >>> print(jr.simulate.from_pmf(key, 100, [0.4, 0.3, 0.2, 0.1]).species)
         [28. 16. 13.]
     """
-    return _run(_from_pmf, key, samples, None, richness, pmf)
+    return _run(_from_pmf, sampler, key, samples, None, richness, pmf)
 
 
 def incidence(
-    key: RandomKey, chances: Real[ArrayLike, " species"], units: ScalarLike
+    key: RandomKey,
+    chances: Real[ArrayLike, " species"],
+    units: ScalarLike,
+    *,
+    sampler: str = "exact",
 ) -> Frequencies:
     """Species i is found in each of ``units`` independent units with ``chances[i]``.
 
@@ -231,7 +265,7 @@ def incidence(
         >>> print(jr.simulate.incidence(key, [0.1, 0.5, 0.9], 12).abundance)
         [ 3.  5. 10.]
     """
-    return _run(_incidence, key, None, None, chances, units)
+    return _run(_incidence, sampler, key, None, None, chances, units)
 
 
 def incidence_without_replacement(
@@ -250,7 +284,20 @@ def incidence_without_replacement(
         [ 0.  6. 12.]
     """
     at_most(MOST_DRAWN, units, "units to draw")
-    return _run(_hypergeometric, key, None, None, occupied, units, total_units)
+    return _run(_hypergeometric, "exact", key, None, None, occupied, units, total_units)
+
+
+def default_width(generator: Callable[..., Any], arguments: Mapping[str, Any]) -> int:
+    """The width that a generator would choose for these arguments; 0 if it has no choice."""
+    if arguments.get("width") is not None:
+        return 0
+    if generator is individuals:
+        return enough_pairs(None, arguments["community"].species, individuals=arguments["size"])
+    if generator is units:
+        return enough_pairs(None, arguments["community"].species, units=arguments["units"])
+    if generator in (gamma_poisson, zero_inflated, logarithmic, bpm_setting):
+        return _width(arguments["richness"], None)
+    return 0
 
 
 def _width(richness: ScalarLike, width: int | None) -> int:
@@ -265,6 +312,7 @@ def _width(richness: ScalarLike, width: int | None) -> int:
 
 def _run(
     draw: Callable[..., Frequencies],
+    sampler: str,
     key: RandomKey,
     samples: int | None,
     width: int | None,
@@ -276,7 +324,8 @@ def _run(
     require_scalars(**{name: x for name, x in numbers.items() if name not in _ARRAYS})
     for name in numbers.keys() & _COUNTED:
         sampling.can_count(numbers[name], _COUNTED[name])
-    return _replicate(draw, key, samples, width, *(jnp.asarray(x, float) for x in values))
+    with using(sampler):
+        return _replicate(draw, key, samples, width, *(jnp.asarray(x, float) for x in values))
 
 
 @compiled("draw", "samples", "width")

@@ -2,6 +2,7 @@
 
 from jaxrich.simulation._chunk import chunk_function
 from jaxrich.simulation._design import Study, grid
+from jaxrich.simulation._interval import with_interval
 from jaxrich.simulation._papers import PAPERS, paper
 from jaxrich.simulation._results import Results, load
 from jaxrich.simulation._runner import run
@@ -17,4 +18,5 @@ __all__ = [
     "load",
     "paper",
     "run",
+    "with_interval",
 ]

@@ -1,10 +1,9 @@
 """What a person reads first of a study, to no more digits than its Monte Carlo errors allow."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
+from jaxrich.simulation._table import rounded
 from jaxrich.tables.output import render
 
 _MOST_ROWS = 40
@@ -55,12 +54,3 @@ def _least_error(published: pd.DataFrame, summary: pd.DataFrame) -> pd.Series:
     """A share that was 0 or 1 in every replicate is still in doubt by about one of them."""
     is_share = published["quantity"].isin(["lower_above_truth", "upper_below_truth", "coverage"])
     return is_share / summary["replicates"].max()
-
-
-def rounded(value: float, error: float) -> str:
-    """To the place of the error's first digit."""
-    if not (math.isfinite(value) and 0 < error < math.inf):
-        return "" if math.isnan(value) else f"{value:.4g}"
-    places = min(-math.floor(math.log10(error)), 12)
-    value = round(value, places) + 0.0
-    return f"{value:.{max(places, 0)}f}" if abs(value) < 1e9 else f"{value:.1e}"

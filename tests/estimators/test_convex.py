@@ -11,7 +11,7 @@ from support import approx, convex_counts, counts, dataset, reference, row
 
 import jaxrich as jr
 from jaxrich.core import platform
-from jaxrich.core.random import multinomial
+from jaxrich.core.samplers import multinomial
 from jaxrich.estimators.convex import _gaps, _grid, _guess, _serial, _tuning
 
 

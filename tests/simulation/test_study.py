@@ -19,7 +19,7 @@ from support import ROOT, approx, snapshot
 import jaxrich as jr
 from jaxrich.cli.main import main
 from jaxrich.core import platform
-from jaxrich.simulation import _folder, _runner, _sharding
+from jaxrich.simulation import _folder, _sharding, _store
 from jaxrich.simulation._sequels import LAMBDAS
 from jaxrich.simulation._sharding import Sharded
 
@@ -184,7 +184,7 @@ def test_ctrl_c_loses_no_block_that_was_fetched(ctrl_c):
         signal.raise_signal(signal.SIGINT)
         yield (0, 20), values
 
-    store = _runner._Store(None, [0], None)
+    store = _store.Store(None, [0], None)
     with pytest.raises(KeyboardInterrupt):
         store.add(blocks(), 120)
     store.flush()

@@ -11,7 +11,7 @@ from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies, is_count
 from jaxrich.core.mapping import mapped
 from jaxrich.core.numerics import divide
-from jaxrich.core.random import binomial, multinomial
+from jaxrich.core.samplers import binomial, multinomial
 from jaxrich.core.shapes import RandomKey
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_at_least, require_float64

@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxrich.core.estimate import tails
 from jaxrich.core.options import refuse
+from jaxrich.core.samplers import using
 from jaxrich.core.shapes import RandomKey
 from jaxrich.core.tracing import require_at_least, require_choice, sheltered
 from jaxrich.estimators.resampling import _arguments, _of_anything, _of_richness
@@ -28,6 +29,7 @@ def bootstrap(
     batch_size: int = 250,
     width: int | None = None,
     return_draws: bool = False,
+    sampler: str | None = None,
 ) -> Any:
     """The bootstrap error and interval of any statistic, by the design of its data.
 
@@ -79,6 +81,8 @@ def bootstrap(
             traced data of many hundred common species give ``FAILED_DRAWS``.
         return_draws: Return ``(Estimate, draws)``, with the draws on a leading axis. A failed draw
             is NaN, an unbounded one inf.
+        sampler: "fast" or "exact", as for ``jr.simulate``. By default it is the fast one, or in a
+            study the study's.
 
     Example:
         >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
@@ -113,7 +117,8 @@ def bootstrap(
         function, inputs = _arguments.members_of(function, data, resample, units, width)
         statistic = _of_anything.prepare(plan, function, inputs)
         run = _of_anything.run
-    result, values = _arguments.program(run, plan, statistic)(key, statistic, inputs, bounds)
+    with using(sampler):
+        result, values = _arguments.program(run, plan, statistic)(key, statistic, inputs, bounds)
     if of_richness:
         _arguments.warn_of_the_scheme(result, estimator)
     return (result, values) if return_draws else result

@@ -17,7 +17,7 @@ from jax import Array, lax
 from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import divide, sqrt
-from jaxrich.core.random import binomial
+from jaxrich.core.samplers import binomial
 from jaxrich.core.shapes import RandomKey
 from jaxrich.estimators._assemblage import Sample
 

@@ -12,7 +12,7 @@ from jax import Array
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, flag
 from jaxrich.core.frequencies import Frequencies, canonical, filled, screen
-from jaxrich.core.mapping import anywhere, mapped
+from jaxrich.core.mapping import anywhere, grouped, mapped
 from jaxrich.core.shapes import PerDraw, RandomKey
 from jaxrich.core.slopes import INTERVAL, unknown_slope
 from jaxrich.core.status import InputError, Status
@@ -24,6 +24,7 @@ from jaxrich.estimators.resampling._schemes import by_species
 from jaxrich.estimators.resampling._statistic import Layout, Statistic
 
 OTHER_SCHEMES = 'resample="individuals", or "units" for presences'
+_DRAWS_IN_CACHE = 1600
 
 
 def prepare(estimator: Callable[..., Any], data: Frequencies) -> tuple[Statistic, Any]:
@@ -45,29 +46,16 @@ def run(
     plan: Plan, key: RandomKey, statistic: Statistic, screened: Any, bounds: Any
 ) -> tuple[Estimate, PerDraw]:
     """The result and the draws."""
-    (data, status), widths = screened, _widths(screened[0])
-    own, pairs = statistic.outcomes((Species(data),)), filled(canonical(data))
+    data, status = screened
+    own = statistic.outcomes((Species(data),))
     layout = Layout.of(own, data.species.dtype)
-
-    def jackknife(data: Frequencies) -> Any:
-        moments = statistic.jackknife((Species(data),), layout, plan.batch_size)
-        return jax.tree.map(lambda x: x[0], moments)
-
-    def at(width: int) -> tuple[PerDraw, PerDraw | None]:
-        cut = jax.tree.map(lambda x: x[:width], pairs)
-        drawn = by_species(key, cut, own.estimate, plan.draws)
-        values = replicate(lambda x: statistic.outcomes((Species(x),)), drawn, cpu=plan.batch_size)
-        if plan.interval != "studentized":
-            return values, None
-        return values, jnp.sqrt(mapped(jackknife, drawn, cpu=1, each=None).variance)
-
-    if len(widths) == 1:
-        values, errors = at(widths[0])
-    else:
-        many = anywhere(pairs.species[widths[1] :] > 0)
-        values, errors = solve.branch(many, partial(at, widths[0]), partial(at, widths[1]))
+    # The draws of a few data sets fill a CPU's cache.
+    draws = grouped(partial(_draws, plan, layout), cpu=max(_DRAWS_IN_CACHE // plan.draws, 1))
+    values, errors = draws(key, statistic, data, own.estimate)
     se, estimate = deviation(values), own.estimate.astype(layout.dtype)
-    moments = jackknife(data) if plan.interval in ("bca", "studentized") else None
+    moments = None
+    if plan.interval in ("bca", "studentized"):
+        moments = _jackknife(plan, layout, statistic, data)
     if moments and errors is not None:
         values = studentized(values, errors, estimate, estimate, jnp.sqrt(moments.variance))
     ends = limits(values, estimate, plan.level, plan.interval, moments and moments.acceleration)
@@ -82,6 +70,37 @@ def run(
     drawn = {name: getattr(result, name) for name in INTERVAL}
     drawn, values = unknown_slope((drawn, values), (data, own.estimate))
     return result._replace(**drawn), values
+
+
+def _draws(
+    plan: Plan,
+    layout: Layout,
+    key: RandomKey,
+    statistic: Statistic,
+    data: Frequencies,
+    richness: Array,
+) -> tuple[PerDraw, PerDraw | None]:
+    """Each draw's estimate; and its jackknife error, if the interval needs that."""
+    pairs, widths = filled(canonical(data)), _widths(data)
+
+    def at(width: int) -> tuple[PerDraw, PerDraw | None]:
+        cut = jax.tree.map(lambda x: x[:width], pairs)
+        drawn = by_species(key, cut, richness, plan.draws)
+        values = replicate(lambda x: statistic.outcomes((Species(x),)), drawn, cpu=plan.batch_size)
+        if plan.interval != "studentized":
+            return values, None
+        moments = mapped(partial(_jackknife, plan, layout, statistic), drawn, cpu=1, each=None)
+        return values, jnp.sqrt(moments.variance)
+
+    if len(widths) == 1:
+        return at(widths[0])
+    many = anywhere(pairs.species[widths[1] :] > 0)
+    return solve.branch(many, partial(at, widths[0]), partial(at, widths[1]))
+
+
+def _jackknife(plan: Plan, layout: Layout, statistic: Statistic, data: Frequencies) -> Any:
+    moments = statistic.jackknife((Species(data),), layout, plan.batch_size)
+    return jax.tree.map(lambda x: x[0], moments)
 
 
 @compiled()

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxrich.core import sampling
 from jaxrich.core.frequencies import Frequencies, common_width
 from jaxrich.core.numerics import snap
-from jaxrich.core.random import multinomial
+from jaxrich.core.samplers import multinomial
 from jaxrich.core.shapes import RandomKey, Scalar, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.tracing import compiled, require_at_least

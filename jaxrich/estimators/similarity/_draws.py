@@ -16,7 +16,7 @@ from jax.scipy.special import gammaln, xlogy
 
 from jaxrich.core import solve
 from jaxrich.core.numerics import divide
-from jaxrich.core.random import binomial, poisson
+from jaxrich.core.samplers import binomial, poisson
 from jaxrich.core.shapes import RandomKey
 from jaxrich.estimators.resampling._classes import Cast, play
 from jaxrich.estimators.shared import JointFrequencies
