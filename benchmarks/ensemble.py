@@ -16,9 +16,9 @@ from jaxrich.estimators.ensemble._estimators import total
 from jaxrich.estimators.ensemble._family import SETTINGS
 
 
-def populations():
+def populations(folder="../truths"):
     """The counts that were seen in each population, and its true total."""
-    tables = {x.stem: pd.read_csv(x) for x in sorted(shared("../truths").glob("*.csv"))}
+    tables = {x.stem: pd.read_csv(x) for x in sorted(shared(folder).glob("*.csv"))}
     seen = {name: x[x.abundance > 0] for name, x in tables.items()}
     data = jr.Frequencies.stack([jr.Frequencies(x.abundance, x.species) for x in seen.values()])
     return list(tables), data, np.array([x.species.sum() for x in tables.values()])
@@ -58,6 +58,13 @@ def known(methods=NAMES):
             print("  ensemble misses", *frame["sample"][~own.held])
             print("  and flags", *(frame["sample"] + ":" + frame.status)[frame.status != "ok"])
     print(pd.DataFrame(rows).T.round(2).to_string())
+
+
+def further():
+    """Populations that had no part in choosing the settings, and a rule that needs no model."""
+    _, data, truth = populations("../truths/further")
+    print("  ensemble:", overall(marks(jr.batch(jr.ensemble.abundance, data), truth)))
+    print("  from the observed to four times that:", np.sum(truth <= 4 * data.observed))
 
 
 def left_out():
@@ -149,4 +156,4 @@ def real(repeats=40):
 
 
 if __name__ == "__main__":
-    main(known, left_out, simulated, surveys, real)
+    main(known, further, left_out, simulated, surveys, real)

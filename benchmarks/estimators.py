@@ -94,15 +94,12 @@ def convex_fit():
 def dykstra():
     """Dykstra alone against the exact fit, and the steps that its guess spares the finish."""
     for nu in (1.75, 1.3, 1.01):
-        dense, data = convex_sets(800, nu, 100)
-        exact, line = jr.batch(jr.convex.fit, data).estimate, []
-        length = 3 * np.flatnonzero(dense.any(0))[-1].item() + 5
-        for sweeps in (5, 50, 500, 5000, 50_000):
-            fits = jr.batch(partial(jr.convex.dykstra, sweeps=sweeps, length=length), data)
-            fitted = fits.observed * (1 + 2 * fits.probabilities[:, 0] - fits.probabilities[:, 1])
-            error = np.max(abs(fitted / exact - 1))
-            line.append(f"{sweeps}: {error:.0e}, {np.mean(fits.gap < 1e-9):.0%}")
-        print(f"  ν = {nu}; sweeps: largest error, share certified; " + "; ".join(line))
+        _, data = convex_sets(800, nu, 100)
+        exact, seconds, _ = measure(partial(jr.batch, jr.convex.fit, data))
+        fits, own, compiling = measure(partial(jr.batch, jr.convex.dykstra, data))
+        error = np.max(abs(fits.estimate / exact.estimate - 1))
+        note = f"{np.mean(fits.gap < 1e-9):.0%} certified, largest error {error:.0e}"
+        show(f"100 fits, ν = {nu}", own, compiling, "the exact solver", seconds, note)
         problem, steps = (data.abundance.T, data.species.T / data.observed), {}
         for sweeps in (0, 2, 8, 32):
             with mock.patch.object(_tuning, "HEAD_SWEEPS", sweeps):
@@ -111,6 +108,23 @@ def dykstra():
             "    the finish's mean steps after "
             + ", ".join(f"{k}: {x:.1f}" for k, x in steps.items())
         )
+
+
+def dykstra_draws():
+    """Whole intervals by each solver, over the cells of the study convex-full."""
+    key, cells = jax.random.key(0), jr.study.paper("convex-full").cells
+    data = jr.Frequencies.stack(
+        [jr.simulate.convex(jax.random.fold_in(key, i), **x) for i, x in enumerate(cells * 2)]
+    )
+    for interval in (jr.convex.plugin, jr.convex.bootstrap):
+        (exact, seconds, _), (alone, own, compiling) = (
+            measure(partial(jr.batch, partial(interval, solver=x), data, key=key, chunk_size=1), 2)
+            for x in ("exact", "dykstra")
+        )
+        apart = np.maximum(abs(alone.lower - exact.lower), abs(alone.upper - exact.upper))
+        note = f"limits within {np.max(apart / exact.se):.3f} standard errors"
+        each = own / len(data), compiling, "the exact solver", seconds / len(data)
+        show(f"one {interval.__name__} interval", *each, note)
 
 
 def convex_intervals():
@@ -273,6 +287,7 @@ ALL = (
     closed_forms,
     convex_fit,
     dykstra,
+    dykstra_draws,
     convex_intervals,
     penalized_tuning,
     penalized_rre,

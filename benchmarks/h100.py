@@ -83,10 +83,28 @@ def depth():
     traffic, sizes = frequencies("traffic"), np.linspace(1, 4000, 40)
     wide, narrow = (jr.simulate.convex(KEY, 1500, nu) for nu in (1.02, 1.3))
     chains = partial(jr.bpm.sample, chains=16, warmup=150, draws=230)
+    by_dykstra = partial(jr.convex.bootstrap, solver="dykstra")
+    community = jr.Community.lognormal(900, 1.5)
+    gamma_poisson = partial(jr.simulate.gamma_poisson, richness=1000, alpha=1.0, delta=0.5)
+
+    def chao1_bootstrap(key, data, sampler):
+        return jr.bootstrap(key, jr.abundance.chao1, data, draws=200, sampler=sampler)
+
     for name, *call in (
         ("a convex fit, ν = 1.02", jr.convex.fit, wide),
         ("a convex bootstrap, ν = 1.02", jr.convex.bootstrap, KEY, wide),
         ("a convex bootstrap, ν = 1.3", jr.convex.bootstrap, KEY, narrow),
+        ("the same by Dykstra, ν = 1.02", by_dykstra, KEY, wide),
+        ("the same by Dykstra, ν = 1.3", by_dykstra, KEY, narrow),
+        *(
+            (f"{task}, {sampler}", partial(function, sampler=sampler), *arguments)
+            for task, function, *arguments in (
+                ("2,500 individuals of 900 species", jr.simulate.individuals, KEY, community, 2500),
+                ("a gamma-Poisson of 1,000 species", gamma_poisson, KEY),
+                ("a Chao1 bootstrap of 200 draws", chao1_bootstrap, KEY, wide),
+            )
+            for sampler in ("exact", "fast")
+        ),
         ("curve bands", jr.curves.bootstrap, KEY, traffic, sizes),
         ("a forecast", jr.forecast.abundance, traffic, 10.0),
         ("a pcg interval", partial(jr.mixture.bootstrap, method="pcg", cutoff=7), KEY, traffic),

@@ -71,7 +71,7 @@ def bootstraps():
         show(f"200 draws of Chao1 for 1,000 samples, {task}", seconds, compiling, "NumPy", peer)
 
 
-def small_study():
+def small_study(replicates=500):
     """Four families × three sizes and two closed forms, beside NumPy's point estimates alone."""
     families = {
         "lognormal": partial(jr.Community.lognormal, 300, 1.5),
@@ -104,13 +104,42 @@ def small_study():
         seconds = once(call)[1]
         print(f"  {name}: {seconds:.2f} s, and {time.process_time() - start:.2f} s of CPU time")
 
-    timed("500 replicates, the first run", partial(ours, 500))
-    timed("again", partial(ours, 500))
-    timed("with one method changed", partial(ours, 500, "jackknife2"))
-    timed("50,000 replicates, compiled already", partial(ours, 50_000))
+    timed(f"{replicates:,} replicates, the first run", partial(ours, replicates))
+    timed("again", partial(ours, replicates))
+    timed("with one method changed", partial(ours, replicates, "jackknife2"))
     shares = {name: np.asarray(family().shares) for name, family in families.items()}
-    timed("NumPy, 500", partial(by_numpy, 500))
-    timed("NumPy, 50,000", partial(by_numpy, 50_000))
+    timed("NumPy", partial(by_numpy, replicates))
+
+
+def long_study():
+    small_study(50_000)
+
+
+def averages(runs=100):
+    """The noise of a gradient from 1,000 samples, for an error, a coverage and a power."""
+
+    def statistics(data):
+        result = jr.abundance.chao1_bc(data)
+        return {
+            "squared error": (result.estimate - 100) ** 2,
+            "coverage": (result.lower <= 100) & (result.upper >= 100),
+            "power": result.lower > data.observed + 8,
+        }
+
+    def means(key, sigma, size):
+        return jr.simulate.average(key, statistics, jr.Community.lognormal(100, sigma), size)
+
+    @jax.jit
+    def slopes(key):
+        return jax.jacfwd(means, (1, 2))(key, 1.0, 300.0)
+
+    _, seconds, compiling = measure(partial(slopes, keys(1)[0]))
+    show("the slopes of three statistics, from 1,000 samples", seconds, compiling)
+    found = [slopes(key) for key in keys(runs)]
+    for name in found[0]:
+        values = np.array([x[name] for x in found])
+        for by, own in zip(("σ", "size"), values.T, strict=True):
+            print(f"  {name} by {by}: mean {own.mean():.3g}, deviation {own.std(ddof=1):.2g}")
 
 
 def ensemble():
@@ -212,4 +241,14 @@ def _held():
     return f"{resident / 1e9:.2f} GB in {len((own / 'maps').read_text().splitlines()):,} maps"
 
 
-ALL = (generators, bootstraps, small_study, surveys, rarefying, afternoon, ensemble)
+ALL = (
+    generators,
+    bootstraps,
+    small_study,
+    long_study,
+    averages,
+    surveys,
+    rarefying,
+    afternoon,
+    ensemble,
+)

@@ -56,7 +56,7 @@ def poisson_exceeded(tail: Array, rate: Array) -> Array:
 def _uniform(key: RandomKey, shape: tuple[int, ...]) -> Array:
     """In (0, 1], finest near zero. Philox makes bits in under half the default's time."""
     words = jax.random.key_data(key)
-    seed = jnp.resize(words, 2) if len(words) <= 2 else words[:2] ^ words[-2:] * 3
+    seed = jnp.resize(words, (2,)) if len(words) <= 2 else words[:2] ^ words[-2:] * 3
     bits = jax.random.bits(jax.random.wrap_key_data(seed, impl="philox4x32"), shape, jnp.uint32)
     return (bits.astype(jnp.float32) + 0.5) * 2.0**-32
 

@@ -1,6 +1,7 @@
 """Chao and Colwell (2017): Tables 4 and 5 and Figures 3 to 7."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,9 @@ def _curves(work: Work, birds: Table) -> None:
         work.add("Figure 4", site, "coverage, %", observed=100 * seen, at_34_units=100 * last)
 
     coverages = np.arange(60, 98) / 100
-    options = dict(coverages=coverages, as_published=True, draws=_DRAWS, progress=False)
+    options: dict[str, Any] = dict(
+        coverages=coverages, as_published=True, draws=_DRAWS, progress=False
+    )
     bands = estimate_curves(birds, **options).set_index("sample")
     apart = bands.loc["south", "lower"].to_numpy() > bands.loc["north", "upper"].to_numpy()
     last_apart = 100 * coverages[apart].max(initial=0)

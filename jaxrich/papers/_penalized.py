@@ -66,8 +66,9 @@ def _analyse(work: Work, name: str, table: Table) -> penalized.Tuning:
     replicates, key = table.frequencies(), jax.random.key(0)
 
     def record(method: str, fitted: penalized.PenalizedFit) -> None:
-        figures = dict(estimate=fitted.estimate, alpha=fitted.alpha, delta=fitted.delta)
-        work.add(title, name, method, **figures)
+        work.add(
+            title, name, method, estimate=fitted.estimate, alpha=fitted.alpha, delta=fitted.delta
+        )
 
     record("Method 0", penalized.fit(replicates, 0.0))
     record("Method 3, at its λ", penalized.fit(replicates, _PUBLISHED_LAMBDAS[name]))

@@ -103,7 +103,7 @@ def autocorrelation(posteriors: Any) -> Figure:
         if not np.ptp(chains) > 0:
             continue
         centred = chains - chains.mean(1, keepdims=True)
-        covariance = sum(correlate(x, x)[len(x) - 1 :][: _LAGS + 1] for x in centred)
+        covariance = np.sum([correlate(x, x)[len(x) - 1 :][: _LAGS + 1] for x in centred], axis=0)
         each.vlines(np.arange(len(covariance)), 0, covariance / covariance[0], color=COLOURS[0])
         each.axhline(0, color="0.6", linewidth=0.8)
     return figure

@@ -126,7 +126,8 @@ def _lines(summary: pd.DataFrame, along: str, measures: dict[str, str], ideal: f
             part = rows[rows["method"] == method].dropna(subset=along)
             if pd.api.types.is_numeric_dtype(part[along]):
                 part = part.sort_values(along)
-                places, look = part[along], dict(linewidth=1, markersize=4)
+                places = part[along]
+                look: dict[str, Any] = dict(linewidth=1, markersize=4)
             else:
                 places = [label(_shown(x)) for x in part[along]]
                 look = dict(linestyle="", markersize=5)

@@ -73,7 +73,7 @@ def _own_width(study: Study, values: Mapping[str, Any]) -> int:
     bound = getattr(study.generate, "keywords", {})
     try:
         return simulate.default_width(
-            getattr(study.generate, "func", study.generate), values | bound
+            getattr(study.generate, "func", study.generate), {**values, **bound}
         )
     except (InputError, KeyError, TypeError, ValueError, AttributeError):
         return 0  # the generator will say what is wrong

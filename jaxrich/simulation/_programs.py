@@ -78,7 +78,8 @@ class Programs:
             names: list[tuple[str, str]] = []
 
             def one(traced: dict[str, Any], row: Any) -> Any:
-                names[:], results = apply(study, method, values | traced, *row, raw=self.raw)
+                key, data = row
+                names[:], results = apply(study, method, values | traced, key, data, self.raw)
                 return results
 
             return Step(stage(one, traced, drawn), cpu_batch(method, values), names)

@@ -58,7 +58,7 @@ class Sharded:
         self.cells, self.shape = cells, shape
         self.width = shape.blocks * len(platform.devices())
         self.sharding = by_device()
-        self.places = self.sharding.addressable_devices_indices_map((self.width,))
+        self.places: Any = self.sharding.addressable_devices_indices_map((self.width,))
         self.inputs = lru_cache(maxsize=2 * len(self.places))(self._inputs)
         first = next(iter(cells))
         steps = cells[first][0]

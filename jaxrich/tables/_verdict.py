@@ -51,6 +51,8 @@ def verdict(frame: pd.DataFrame) -> list[str]:
             f"At least {low} species, of which {seen:,.0f} were seen.",
             f"Plausibly {low} to {high} ({name}); each other interval trusts one model.",
         ]
+    if not trusted.empty:
+        lines.append("That range is for an unlimited community; sequencing errors inflate it.")
     if several:
         return [*lines, "Next: jaxrich curve --coverage common compares the samples fairly."]
     return [*lines, "Next: jaxrich forecast tells what more effort would find."]
