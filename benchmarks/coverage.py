@@ -24,6 +24,7 @@ def penalized():
         options={"width": 600, "lambdas": list(range(0, 61, 5))},
         traced=("alpha", "delta"),
         batch=10,
+        sampler="exact",
     )
     with tempfile.TemporaryDirectory() as folder:
         print(jr.study.run(study, folder).summary.T.to_string())

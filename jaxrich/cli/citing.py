@@ -19,7 +19,7 @@ _WIDTH = 100
 #: The columns of a result, and the options, that name what was computed.
 _NAMING = ("method", "measure", "index", "methods", "measures", "indices")
 #: Options that have no bearing on a result, or are said in other words.
-_SILENT = ("data", "progress", "details", "level", "seed", *_NAMING)
+_SILENT = ("data", "progress", "details", "points", "level", "seed", *_NAMING)
 
 
 def citation(command: Command, frame: pd.DataFrame, table: Table, given: Mapping[str, Any]) -> str:
@@ -31,7 +31,7 @@ def citation(command: Command, frame: pd.DataFrame, table: Table, given: Mapping
     ]
     for name in _names(frame, settings):
         description = _described(name, frame, table, given)
-        sentences.append(f"{name} is {description}.")
+        sentences.append(f"For {name} we used {description}.")
     if "level" in settings and "lower" in frame:
         sentences.append(f"Intervals are at the {100 * settings['level']:g}% level.")
     if any("between the sampling units" in note for note in frame.attrs["notes"]):

@@ -51,6 +51,8 @@ def curve(parser: Any) -> None:
     )
     add("--difference", type=_list(str), metavar="A,B", help="give A less B, with its band")
     add("--as-published", action="store_true", help="Chao and Colwell's own, narrower bands")
+    add("--panels", type=_list(str), metavar="A,B", help="to plot: size, completeness, coverage")
+    add("--group-order", type=_list(str), metavar="A,B", help="the plot's first samples or colours")
     add("--points", type=int, metavar="N", help="sizes in a whole curve (default: 40)")
     _random(parser)
     _options(parser, _TREE)

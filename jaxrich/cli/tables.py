@@ -14,13 +14,16 @@ from jaxrich.cli.parser import COMMANDS
 from jaxrich.core.files import atomic
 from jaxrich.core.status import InputError, Question
 from jaxrich.core.text import literal
+from jaxrich.core.tracing import require_choice
 from jaxrich.estimators import registry
 from jaxrich.tables.examples import example
 from jaxrich.tables.output import explanations, render, render_matrix
 from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import Table, labels
 
-_LOOK = ("color_by", "plot_size", "dpi")
+_LOOK = ("color_by", "plot_size", "dpi", "panels", "group_order")
+#: Those of them that a plotting function takes, and its names for them.
+_DRAWING = {"panels": "kinds", "group_order": "groups"}
 _WHOLE_RESULTS = {"path": "penalty_path", "posterior": "posterior"}
 
 
@@ -53,7 +56,8 @@ def run_table(options: dict[str, Any]) -> None:
         kinds = {registry.find(name, incidence=True).kind for name in names}
         raise (question.of_counts() if kinds - {"incidence", "tree"} else question) from None
 
-    colours = {"color_by": labels(table, look["color_by"])} if "color_by" in look else {}
+    drawing = {"color_by": labels(table, look["color_by"])} if "color_by" in look else {}
+    drawing |= {own: look[name] for name, own in _DRAWING.items() if name in look}
     if kind in _WHOLE_RESULTS:
         options["details"] = {}
     frame = getattr(jr, command.function)(table, **options)
@@ -76,7 +80,7 @@ def run_table(options: dict[str, Any]) -> None:
         with atomic(matrix) as stream:
             stream.write(distances.encode(errors="backslashreplace"))
     if picture:
-        figure = _draw(kind or command.plot, frame, table, options, colours)
+        figure = _draw(kind or command.plot, frame, table, options, drawing)
         if "plot_size" in look:
             figure.set_size_inches(look["plot_size"])
         save(figure, picture, look.get("dpi", 150))
@@ -129,8 +133,11 @@ def _is_same(path: Path, source: str) -> bool:
 def _check_plot(picture: Path | None, kind: str | None, methods: Any, look: dict[str, Any]) -> None:
     if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError("--plot needs a file of its own, ending in .png, .pdf or .svg.")
-    for name in [*["plot_kind"] * bool(kind), *look] if not picture else ():
+    if not picture and (kind or look):
+        name = "plot_kind" if kind else next(iter(look))
         raise InputError(f"--{name.replace('_', '-')} needs a file to draw in: give --plot.")
+    for panel in look.get("panels", ()):
+        require_choice("--panels", panel, ("size", "completeness", "coverage"))
     if not (
         10 <= look.get("dpi", 100) <= 2400 and all(1 <= x <= 200 for x in look.get("plot_size", ()))
     ):
@@ -148,7 +155,7 @@ def _drawn_by(kind: str | None) -> list[str]:
 
 
 def _draw(
-    kind: str, frame: pd.DataFrame, table: Table, options: dict[str, Any], colours: dict[str, Any]
+    kind: str, frame: pd.DataFrame, table: Table, options: dict[str, Any], drawing: dict[str, Any]
 ) -> Any:
     from jaxrich import plot
     from jaxrich.tables.fitted import models
@@ -161,4 +168,4 @@ def _draw(
         details = options["details"].items()
         results = {sample: x for (sample, name), x in details if name in _drawn_by(kind)}
         return getattr(plot, _WHOLE_RESULTS[kind])(results)
-    return getattr(plot, kind)(frame, **colours)
+    return getattr(plot, kind)(frame, **drawing)

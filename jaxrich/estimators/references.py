@@ -10,7 +10,7 @@ class Reference(NamedTuple):
     full: str
 
 
-#: Each completes "NAME is …". Braces hold keys of ``REFERENCES``.
+#: Each completes "For NAME we used …". Braces hold keys of ``REFERENCES``.
 DESCRIPTIONS = {
     "chao1": "Chao's lower bound {chao1984}",
     "chao1_bc": "Chao's lower bound {chao1984}, corrected for bias",

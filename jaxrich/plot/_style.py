@@ -97,9 +97,15 @@ def palette(count: int) -> list[dict[str, Any]]:
 
 
 def sample_looks(
-    figure: Figure, names: Sequence[str], color_by: Mapping[str, Any] | None
+    figure: Figure,
+    names: Sequence[str],
+    color_by: Mapping[str, Any] | None,
+    first: Sequence[str] = (),
 ) -> list[dict[str, Any]]:
-    """A look for each sample, and the key to them: its own, or that of its covariate's value."""
+    """A look for each sample, and the key to them: its own, or that of its covariate's value.
+
+    The key begins with those that are ``first``.
+    """
     values = [str(color_by.get(name, "")) for name in names] if color_by else list(names)
     levels = list(dict.fromkeys(values))
     numbers = pd.to_numeric(pd.Series(values).replace({"": None, "NA": None}), errors="coerce")
@@ -113,6 +119,7 @@ def sample_looks(
         return [style(0)] * len(names)
     if color_by:
         levels.sort(key=lambda x: (numbers.fillna(np.inf)[values.index(x)], x))
+    levels = list(dict.fromkeys([*first, *levels]))
     looks = palette(len(levels))
     legend(figure, levels, looks)
     return [looks[levels.index(value)] for value in values]

@@ -58,7 +58,7 @@ def all_pairs(
             pair = mine[i] * (2 * count - mine[i] - 3) // 2 + others[j] - 1
             for result, part in zip(results, block, strict=True):
                 result[pair] = np.asarray(part)[i, j]
-            advance(np.count_nonzero(np.bincount(pair - pair.min(initial=shape[0]))))
+            advance(int(np.count_nonzero(np.bincount(pair - pair.min(initial=shape[0])))))
     absent: Any = np.full(shape, np.nan)
     return Estimate._make([seen, estimate, absent, absent, absent, status])
 

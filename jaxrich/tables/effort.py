@@ -31,7 +31,7 @@ def estimate_effort(
     Example:
         >>> north = jr.example("barrington_north")
         >>> print(jr.estimate_effort(north)["additional"].tolist())
-        [12.0, 21.0, 61.0]
+        [13.0, 22.0, 64.0]
     """
     shares = np.ravel(np.array(fractions, float))
     if not shares.size or not np.all((shares > 0) & (shares <= 1)):

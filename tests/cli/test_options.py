@@ -49,7 +49,8 @@ FLAGS = {
     "--plot-size": "4x3", "--dpi": "50", "--color-by": "site", "--plot-kind": "fit",
     "--difference": "A,B", "--repeats": "3", "--plain": "", "--adjust": "bh",
     "--baseline": "group=y", "--levels": "group=y,x", "--cite": "", "--fraction": "0.99",
-    "--below": "5", "--sampler": "exact", "--table": "latex",
+    "--below": "5", "--sampler": "exact", "--panels": "size", "--group-order": "B",
+    "--table": "latex",
 }  # fmt: skip
 OWN = {
     "forecast": {"--method": "chao"},

@@ -77,3 +77,4 @@ def test_a_table_shows_how_unstable_the_estimate_is():
     counts = np.random.default_rng(3).logseries(0.99, 600)
     row = jr.estimate(counts, "penalized", tuning="one_standard_error", draws=5).iloc[0]
     assert row["observed"] < row["at_next_lambda"] < row["estimate"] < np.inf
+    assert row["upper"] >= jr.estimate(counts, "gamma_poisson")["upper"].item()

@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import approx, counts
 
@@ -72,3 +73,19 @@ def test_twelve_samples_are_named_and_their_panels_share_a_scale():
         == len(curves.legends[0].texts)
         == 12
     )
+
+
+def test_a_curves_panels_groups_and_scales():
+    sizes = np.tile([1.0, 5, 10, 20], 6)
+    frame = pd.DataFrame({"sample": np.repeat(["a", "b"], 12), "size": sizes, "part": "rarefied"})
+    frame = frame.assign(order=np.tile(np.repeat([0, 1, 2], 4), 2), diversity=sizes, lower=0.0)
+    frame = frame.assign(upper=sizes + 1, coverage=sizes / 21)
+    frame = frame.assign(lower_at_coverage=0.0, upper_at_coverage=100 * sizes)
+    figure = jr.plot.curves(frame, groups=["b"])
+    labels = [axes.get_ylabel() for axes in figure.axes]
+    assert labels.count("Sample coverage") == 1 and labels[-1] == "Simpson diversity (q = 2)"
+    assert figure.axes[0].get_ylim() == (0, 30)
+    assert [text.get_text().strip() for text in figure.legends[0].get_texts()] == ["b", "a"]
+    assert len(jr.plot.curves(frame, kinds=["coverage"]).axes) == 3
+    with pytest.raises(jr.InputError, match="no group 'c'"):
+        jr.plot.curves(frame, groups=["c"])

@@ -64,7 +64,10 @@ def test_only_a_users_code_is_computed_again():
     disguised = functools.wraps(jr.abundance.chao1)(lambda data: data.total)
     bound = functools.partial(jr.bootstrap, estimator=lambda data: data.total)
     methods = {"a": disguised, "b": jr.abundance.ace, "c": bound, "d": "ace"}
-    assert _recheck.suspects(dataclasses.replace(jr.study.paper("bpm"), methods=methods)) == [0, 2]
+    assert _recheck.suspects(dataclasses.replace(jr.study.paper("bpm"), methods=methods)) == [
+        "a",
+        "c",
+    ]
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -22,7 +22,9 @@ from jaxrich.estimators.penalized._fit import as_real, contradicted, optional, p
 from jaxrich.estimators.penalized._likelihood import Pool, prepare, richness_score, shape_score
 from jaxrich.estimators.penalized._search import FAR, Optimum, maximise, profile_at
 from jaxrich.estimators.penalized._tune import tune
-from jaxrich.estimators.resampling import replicate, summarise
+from jaxrich.estimators.resampling import replicate
+from jaxrich.estimators.resampling._draws import conclude
+from jaxrich.estimators.resampling._intervals import deviation, limits
 
 
 @compiled("level")
@@ -82,6 +84,9 @@ def bootstrap(
     no maximum at any λ counts as inf. If the data have none, the lower limit is that of
     :func:`profile_interval`. Returns an ``Estimate``, or ``(Estimate, draws)``.
 
+    For "one_standard_error" the draws alone would hold the truth only half the time, so the upper
+    limit is at least that of :func:`profile_interval` with no penalty.
+
     ``replicates`` has the shape (r, width), and each field of the result is a scalar. The tuning is
     that of Paynter and Willis (2020).
 
@@ -119,7 +124,13 @@ def bootstrap(
         return result._replace(status=jnp.where(endless, Status.UNBOUNDED.value, result.status))
 
     values = jnp.where(usable, replicate(draw, jnp.arange(draws), cpu=batch_size), jnp.nan)
-    result = summarise(chosen.observed, chosen.estimate, values, chosen.status, level)
+    ends = limits(values, chosen.estimate, level)
+    if method == "one_standard_error":
+        # The rule lowers the estimate on purpose, and then lowers each draw again.
+        profile = profile_interval(replicates, max_richness=max_richness, level=level)
+        ends = ends[0], jnp.maximum(ends[1], jnp.where(profile.upper >= 0, profile.upper, jnp.inf))
+    se = deviation(values)
+    result = conclude(chosen.observed, chosen.estimate, se, ends, values, chosen.status)
     pool = lax.stop_gradient(prepare(replicates)).pool()
     lower, _ = _limits(pool, jnp.nan_to_num(chosen.lam), FAR * pool.least, None, level)
     unbounded = chosen.status == Status.UNBOUNDED

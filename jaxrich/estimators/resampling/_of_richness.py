@@ -24,7 +24,7 @@ from jaxrich.estimators.resampling._schemes import by_species
 from jaxrich.estimators.resampling._statistic import Layout, Statistic
 
 OTHER_SCHEMES = 'resample="individuals", or "units" for presences'
-_DRAWS_IN_CACHE = 1600
+_DRAWS_IN_CACHE = 6400
 
 
 def prepare(estimator: Callable[..., Any], data: Frequencies) -> tuple[Statistic, Any]:
