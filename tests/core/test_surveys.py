@@ -239,3 +239,14 @@ def test_delta_by_individuals_is_the_jackknife():
 def test_a_design_that_makes_no_sense_is_refused(data, options, key):
     with pytest.raises(jr.InputError):
         jr.bootstrap(key, density, data, **options)
+
+
+@pytest.mark.long
+def test_draws_of_several_samples_are_widened_by_the_stated_rule(key):
+    def gap(first, second):
+        return first.observed - second.observed
+
+    pair = tuple(jr.Frequencies.from_counts(x) for x in COUNTS[:2])
+    result, draws = jr.bootstrap(key, gap, pair, resample="individuals", return_draws=True)
+    placed = result.estimate + 1.2 * (draws - draws.mean())
+    assert [result.lower, result.upper] == approx(np.quantile(placed, [0.025, 0.975]))

@@ -159,3 +159,13 @@ def test_a_coverage_below_that_of_one_individual_is_out_of_reach():
     assert list(result.coverage) == approx([least] * 3 + [0.8])
     both = counts(values), counts(values)
     assert jr.similarity.partition(*both, 2, coverage=0.1).status == Status.OUT_OF_REACH
+
+
+def test_beyond_the_sample_the_band_leaves_room_for_zipfs_law(key):
+    shares = 1 / np.arange(1, 10**6) ** 1.5
+    shares /= shares.sum()
+    data = counts(np.random.default_rng(0).multinomial(200_000, shares), 512)
+    band = jr.curves.bootstrap(key, data, np.array([100_000.0, 800_000]), draws=20)
+    room = (band.upper - band.diversity) - (band.diversity - band.lower)
+    shortfall = np.sum(1 - (1 - shares) ** 800_000) - band.diversity[1]
+    assert room[0] == approx(0, abs=1e-6) and shortfall < room[1] < 2 * shortfall
