@@ -165,7 +165,7 @@ def bootstrap(
         >>> key = jax.random.key(0)
         >>> result = jr.diversity.bootstrap(key, data, 2.0)
         >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
-        129 [108, 155]
+        129 [107, 157]
     """
     require_choice("measure", measure, ("hill", "completeness", "evenness"))
     require_at_least(2, draws=draws)

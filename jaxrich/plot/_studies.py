@@ -45,8 +45,10 @@ def study(results: Results) -> dict[str, Figure]:
         raise InputError("The design has no column to draw the results along.")
     first = [design["truth"]] if design["truth"] in columns else columns[:1]
     varied = [name for name in columns if summary[name].nunique() > 1] or first
-    numeric = [name for name in varied if pd.api.types.is_numeric_dtype(summary[name])]
-    along = max(numeric or varied, key=lambda name: summary[name].nunique())
+    # A column that some cells lack, as one family's parameter, would leave those cells out.
+    whole = [name for name in varied if summary[name].notna().all()] or varied
+    numeric = [name for name in whole if pd.api.types.is_numeric_dtype(summary[name])]
+    along = max(numeric or whole, key=lambda name: summary[name].nunique())
     others = [name for name in varied if name != along]
 
     def settings(frame: pd.DataFrame) -> pd.DataFrame:
@@ -155,7 +157,7 @@ def _spread(replicates: pd.DataFrame, along: str) -> Figure:
     )
     figure, axes = _grid(len(groups), None)
     for each, (title, rows) in zip(axes, groups, strict=True):
-        values = _levels(rows[along])
+        values = _levels(replicates[along] if rows[along].isna().all() else rows[along])
         for index, method in enumerate(methods):
             part = rows[rows["method"] == method]
             ratio = (part["estimate"] / part["truth"]).groupby(part[along])

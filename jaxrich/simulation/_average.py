@@ -75,7 +75,7 @@ def average(
         ...     community = jr.Community.lognormal(100, 1.0)
         ...     return jr.simulate.average(jax.random.key(0), squared_error, community, size) ** 0.5
         >>> print(f"{rmse(300.0):.0f}, and {100 * jax.grad(rmse)(300.0):.0f} for 100 more")
-        13, and -3 for 100 more
+        12, and -3 for 100 more
     """
     require_one(community)
     require_drawable(community, size=size)

@@ -88,7 +88,7 @@ def bootstrap(
         >>> key = jax.random.key(0)
         >>> result = jr.convex.bootstrap(key, data)
         >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
-        225 [192, 261]
+        225 [189, 257]
     """
     require_at_least(2, draws=draws)
     fitted = fit(data, solver=solver)

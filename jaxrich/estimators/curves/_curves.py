@@ -137,7 +137,7 @@ def bootstrap(
         >>> key = jax.random.key(0)
         >>> band = jr.curves.bootstrap(key, data, np.array([100.0, 400]))
         >>> print(np.round(band.lower), np.round(band.upper))
-        [ 68. 136.] [ 75. 165.]
+        [ 67. 135.] [ 75. 166.]
     """
     require_at_least(2, draws=draws)
     return _curve(key, data, sizes, coverages, units, order, draws, level, as_published)

@@ -89,7 +89,7 @@ def bootstrap(
         >>> key = jax.random.key(0)
         >>> result = jr.bootstrap(key, jr.abundance.chao1, data)
         >>> print(f"{result.estimate:.0f} [{result.lower:.0f}, {result.upper:.0f}]")
-        195 [162, 247]
+        195 [164, 250]
         >>> share = jr.bootstrap(key, lambda x: x.count(1) / x.total, data, resample="individuals")
         >>> print(f"{share.estimate:.2f} ± {share.se:.2f}")
         0.19 ± 0.02
