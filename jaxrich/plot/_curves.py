@@ -17,8 +17,8 @@ _KINDS = ("size", "completeness", "coverage")
 _TITLES = ("By size", "Completeness", "By coverage")
 _FEW_POINTS = 4
 #: What each Hill order counts.
-_ORDERS = {0: "Species richness", 1: "Shannon diversity", 2: "Simpson diversity"}
-_LENGTHS = {
+_ORDERS: dict[float, str] = {0: "Species richness", 1: "Shannon diversity", 2: "Simpson diversity"}
+_LENGTHS: dict[float, str] = {
     0: "Faith's PD",
     1: "Phylogenetic entropy, as a length",
     2: "Rao's entropy, as a length",

@@ -35,12 +35,14 @@ from jaxrich.simulation._results import Results, load
 from jaxrich.simulation._sharding import Block, Shape, Sharded
 from jaxrich.simulation._store import Computed, Store
 
+_BY_DEVICE = float("1e9")  # told from a budget of 1e9 that the caller gave by its identity
+
 
 def run(
     study: Study,
     folder: str | PathLike[str] | None = None,
     *,
-    memory: float | None = None,
+    memory: float = _BY_DEVICE,
     chunk_size: int | None = None,
     progress: bool = True,
 ) -> Results | None:
@@ -70,12 +72,12 @@ def run(
         [9]
     """
     require_at_least(1, chunk_size=1 if chunk_size is None else chunk_size)
-    if memory is not None and not memory > 0:
+    if not memory > 0:
         raise InputError(f"The memory must be above 0, not {memory}.")
     folder, leader = None if folder is None else Path(folder), jax.process_index() == 0
     if jax.process_count() > 1:
         _hosts.restore_sigterm()
-    budget = platform.memory() if memory is None else memory
+    budget = platform.memory() if memory is _BY_DEVICE else memory
     with jax.enable_x64(), ExitStack() as stack:
         study = _opening.as_it_was_begun(study, folder)
         _require_one_design(study)

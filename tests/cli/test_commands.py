@@ -103,12 +103,12 @@ def test_a_table_command_starts_without_scipys_special_functions():
 
 def test_the_first_screen_says_what_it_does_not_settle(run):
     _, out, _ = run("estimate --example traffic")
-    *_, row, _, least, plausibly, after = out.splitlines()
+    *_, row, _, least, plausibly, caution, after = out.splitlines()
     low, high = map(float, row.split()[5:7])
     assert "lower" in out.splitlines()[1].split() and low < 9461 < high  # the true total
     assert least == "At least 4,600 species, of which 1,621 were seen."
     assert plausibly.startswith(f"Plausibly 4,600 to {high // 1000 + 1:.0f},000 (ensemble)")
-    assert "jaxrich forecast" in after
+    assert "unlimited community" in caution and "jaxrich forecast" in after
     assert "does not settle the total" in run("estimate --example traffic --method chao1")[1]
     assert "settle" not in "".join(run("estimate --example barrington --method chao2")[1:])
 

@@ -302,7 +302,7 @@ def test_a_design_is_taken_as_written_or_refused(run, old, new, message):
 
 
 def test_a_whole_number_may_be_written_with_a_point():
-    assert repr(registry.find("convex_plugin").arguments({"draws": 1e3})) == "{'draws': 1000}"
+    assert repr(registry.find("convex_plugin").arguments({"draws": 1e3})["draws"]) == "1000"
 
 
 @pytest.mark.parametrize("name", jr.study.PAPERS)

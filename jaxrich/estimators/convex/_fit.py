@@ -70,14 +70,12 @@ class DykstraFit(NamedTuple):
 
 
 @compiled("sweeps", "length", padded=False)
-def dykstra(
-    data: Frequencies, *, sweeps: int | None = None, length: int | None = None
-) -> DykstraFit:
+def dykstra(data: Frequencies, *, sweeps: int = 500, length: int | None = None) -> DykstraFit:
     """:func:`fit` by Dykstra's method alone, with its sequence and its certificate.
 
     Each sweep passes over the single counts, and over their means in blocks of 2 to 64. It stops
-    when the gap is under 1e-9, or 1e-5 in float32. If ``sweeps`` of them, by default 10,000, do not
-    bring it there, the status is ``NOT_CONVERGED``. Gradients are taken at the solution.
+    when the gap is under 1e-9, or 1e-5 in float32. If so many ``sweeps`` do not bring it there, the
+    status is ``NOT_CONVERGED``. Gradients are taken at the solution.
 
     With counts up to 84 the certificate holds at every whole number. With larger ones, the far end
     of the fit bends only at nodes in even ratios, 256 nodes in all. ``length`` is the number of
@@ -91,11 +89,10 @@ def dykstra(
         >>> print(f"{jr.convex.dykstra(data).estimate:.1f}")
         225.0
     """
-    sweeps = _tuning.MAX_CYCLES if sweeps is None else sweeps
+    data, status = screen(data)
     shown = 3 * len(data.species) + 2 if length is None else length
     require_at_least(0, sweeps=sweeps)
     require_at_least(2, length=shown)
-    data, status = screen(data)
     shares = divide(data.species, data.observed)
     nodes = max(_tuning.FIT_NODES, length or 0)
     found = _alone.project(data.abundance, shares, sweeps, nodes)
@@ -119,8 +116,8 @@ def fit(data: Frequencies, *, solver: str = "exact") -> ConvexFit:
     """The least-squares convex fit p̂ to the frequencies, and N̂ = S (1 + 2 p̂1 − p̂2) (Eqs. 7, 10).
 
     The ``solver`` "exact" finds the knots by support reduction, and
-    certifies them at every whole number. "dykstra" is that of :func:`dykstra`. The status is
-    ``NOT_CONVERGED`` unless the certificate holds.
+    certifies them at every whole number. "dykstra" is that of :func:`dykstra`, with up to 10,000
+    sweeps. The status is ``NOT_CONVERGED`` unless the certificate holds.
 
     ``data`` has the shape (width,); the knots and weights have two slots or more for each pair, or
     256 slots by Dykstra. Source: Durot et al. (2015).
@@ -182,7 +179,7 @@ def judge(data: Frequencies, estimate: Array, status: Array) -> Array:
 
 
 @compiled("sweeps", "level", padded=False)
-def by_dykstra(data: Frequencies, *, sweeps: int | None = None, level: float = 0.95) -> Estimate:
+def by_dykstra(data: Frequencies, *, sweeps: int = 500, level: float = 0.95) -> Estimate:
     """:func:`dykstra` with the error and interval of :func:`empirical`, which it is close to."""
     fitted, se = dykstra(data, sweeps=sweeps), empirical(data, level=level).se
     limits = normal_interval(fitted.estimate, se, level)
