@@ -146,7 +146,9 @@ METHODS = [
         "convex_dykstra",
         "convex._fit.by_dykstra",
         _CONVEX,
-        options=(Option("sweeps", int, "the most that Dykstra's method may take", 500, above=0),),
+        options=(
+            Option("sweeps", int, "the most that Dykstra's method may take", 10_000, above=0),
+        ),
         exact=5,
     ),
     Method(

@@ -70,7 +70,9 @@ class DykstraFit(NamedTuple):
 
 
 @compiled("sweeps", "length", padded=False)
-def dykstra(data: Frequencies, *, sweeps: int = 500, length: int | None = None) -> DykstraFit:
+def dykstra(
+    data: Frequencies, *, sweeps: int = _tuning.MAX_CYCLES, length: int | None = None
+) -> DykstraFit:
     """:func:`fit` by Dykstra's method alone, with its sequence and its certificate.
 
     Each sweep passes over the single counts, and over their means in blocks of 2 to 64. It stops
@@ -116,8 +118,8 @@ def fit(data: Frequencies, *, solver: str = "exact") -> ConvexFit:
     """The least-squares convex fit p̂ to the frequencies, and N̂ = S (1 + 2 p̂1 − p̂2) (Eqs. 7, 10).
 
     The ``solver`` "exact" finds the knots by support reduction, and
-    certifies them at every whole number. "dykstra" is that of :func:`dykstra`, with up to 10,000
-    sweeps. The status is ``NOT_CONVERGED`` unless the certificate holds.
+    certifies them at every whole number. "dykstra" is that of :func:`dykstra`. The status is
+    ``NOT_CONVERGED`` unless the certificate holds.
 
     ``data`` has the shape (width,); the knots and weights have two slots or more for each pair, or
     256 slots by Dykstra. Source: Durot et al. (2015).
@@ -179,7 +181,9 @@ def judge(data: Frequencies, estimate: Array, status: Array) -> Array:
 
 
 @compiled("sweeps", "level", padded=False)
-def by_dykstra(data: Frequencies, *, sweeps: int = 500, level: float = 0.95) -> Estimate:
+def by_dykstra(
+    data: Frequencies, *, sweeps: int = _tuning.MAX_CYCLES, level: float = 0.95
+) -> Estimate:
     """:func:`dykstra` with the error and interval of :func:`empirical`, which it is close to."""
     fitted, se = dykstra(data, sweeps=sweeps), empirical(data, level=level).se
     limits = normal_interval(fitted.estimate, se, level)
