@@ -85,3 +85,14 @@ def test_an_export_for_cuda_has_the_branch_for_cuda(key):
     for name in ("cuda", "cpu"):
         text = jax.export.export(function, platforms=[name])(np.ones(9)).mlir_module()
         assert ("xla_cpu_small_call" in text) == (name == "cpu")
+
+
+@pytest.mark.long
+def test_dykstra_and_a_gradient_through_samples_export_for_cuda(key):
+    def both(species, size):
+        data, community = jr.Frequencies.from_dense(species), jr.Community.zipf(20)
+        slope = jax.grad(lambda x: jr.simulate.average(key, lambda d: d.observed, community, x))
+        return jr.convex.bootstrap(key, data, solver="dykstra").se, slope(size)
+
+    text = jax.export.export(jax.jit(both), platforms=["cuda"])(np.ones(9), 30.0).mlir_module()
+    assert "callback" not in text and "xla_cpu_small_call" not in text
