@@ -113,7 +113,7 @@ GENERATORS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(set(simulate.__all__) - {"expected", "rarefy"}))
+@pytest.mark.parametrize("name", sorted(set(simulate.__all__) - {"expected", "rarefy", "average"}))
 def test_generators(name):
     generate, size = GENERATORS[name]
 
@@ -126,6 +126,19 @@ def test_generators(name):
     np.testing.assert_allclose(*both(summary), 0.02)
     with jax.enable_x64(False), pytest.raises(jr.InputError, match="jax_enable_x64"):
         generate(2 * 10**7)
+
+
+def test_an_average_and_its_slope():
+    def seen(size):
+        return simulate.average(KEY, lambda x: x.observed, Community.zipf(50), size, draws=2000)
+
+    # By the species' chances of being missed in 100 individuals, and in 99.
+    missed = 1 - np.asarray(Community.zipf(50).shares)
+    with jax.enable_x64(False):
+        value, slope = jax.value_and_grad(seen)(100.0)
+    assert value.dtype == np.float32
+    expected = np.sum(1 - missed**100), np.sum(missed**99 - missed**100)
+    np.testing.assert_allclose([value, slope], expected, 0.02)
 
 
 def test_draws_that_rounding_would_spoil_are_refused():

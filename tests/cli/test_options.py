@@ -157,7 +157,7 @@ def test_a_flag_changes_the_output_or_is_refused(run, line):
         # One sentence, and any readings of the file indented beneath it.
         assert code == 0 or (code, err.count("\n") - err.count("\n  --")) == (2, 1), (flag, err)
         said = "with jaxrich" if flag == "--cite" else f"{flag} was not used"
-        if code == 0 and output == plain and said not in err:
+        if code == 0 and output == plain and said not in " ".join(err.split()):
             dropped.add(flag)
     assert dropped == set(STARTS[line.removesuffix(" --format csv")].split())
 

@@ -219,9 +219,9 @@ def test_bootstrap_repeats_the_tuning(key, replicates):
     result, draws = penalized.bootstrap(key, replicates, LAMBDAS, return_draws=True)
     tuned = penalized.tune(key, replicates, LAMBDAS)
     assert result.estimate == tuned.estimate
-    # Over 2.5% of the draws have no maximum, so there is no upper limit, which cannot be ok.
-    assert np.isinf(draws).mean() > 0.025 and result.upper == np.inf
-    assert result.status == Status.UNINFORMATIVE
+    # A draw with no maximum at λ = 0 takes a larger λ, so each has an estimate.
+    assert np.isfinite(draws).all()
+    assert [result.lower, result.upper] == approx(np.quantile(draws, [0.025, 0.975]))
     table = simulated((tuned.alpha, tuned.delta), (200, 6, int(tuned.estimate)), seed=1)
     expected = jax.vmap(partial(penalized.tune, key, lambdas=LAMBDAS))(counts(table, 64)).estimate
     assert stats.ks_2samp(draws, np.nan_to_num(expected, nan=np.inf)).pvalue > 0.01

@@ -153,7 +153,7 @@ def test_the_difference_of_two_curves(at):
     assert gap["lower"].tolist() == approx(gap["difference"] - below)
     assert gap["upper"].tolist() == approx(gap["difference"] + above)
     assert at or gap["size"].max() == 24
-    assert jr.plot.curves(gap).axes[0].get_title() == "south - north, order 0"
+    assert jr.plot.curves(gap).axes[0].get_title() == "south - north: Species richness (q = 0)"
     with pytest.raises(jr.InputError, match="did you mean 'north'"):
         jr.estimate_curves(birds, difference="south,nort")
 
