@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrich.core import solve
+from jaxrich.core import philox, solve
 from jaxrich.core.mapping import anywhere
 from jaxrich.core.numerics import snap
 from jaxrich.core.shapes import RandomKey
@@ -54,11 +54,10 @@ def poisson_exceeded(tail: Array, rate: Array) -> Array:
 
 
 def _uniform(key: RandomKey, shape: tuple[int, ...]) -> Array:
-    """In (0, 1], finest near zero. Philox makes bits in under half the default's time."""
+    """In (0, 1], finest near zero."""
     words = jax.random.key_data(key)
     seed = jnp.resize(words, (2,)) if len(words) <= 2 else words[:2] ^ words[-2:] * 3
-    bits = jax.random.bits(jax.random.wrap_key_data(seed, impl="philox4x32"), shape, jnp.uint32)
-    return (bits.astype(jnp.float32) + 0.5) * 2.0**-32
+    return (philox.bits(seed, shape).astype(jnp.float32) + 0.5) * 2.0**-32
 
 
 def _exceeded(tail: Array, mean: Array, chance: Array) -> Array:

@@ -8,7 +8,7 @@ from scipy import stats
 from support import approx, counts
 
 import jaxrich as jr
-from jaxrich.core import quantiles, samplers
+from jaxrich.core import philox, quantiles, samplers
 
 MEANS = (1e-6, 0.01, 0.5, 1.99, 2.01, 6, 15.99, 16, 17.3, 40, 1e3, 1e6, 1e10)
 
@@ -56,6 +56,14 @@ def test_a_rare_species_is_seen_as_often_as_it_should_be(mean):
     for trials in (1.0, 40.0, 1e9):
         expected = stats.binom.sf(0, trials, mean / trials)
         assert of_a_binomial(zero, trials, mean / trials)[0] == approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("x64", [True, False])
+def test_the_bits_are_jaxs_philox(x64):
+    with jax.enable_x64(x64):
+        key = jax.random.key(7, impl="philox4x32")
+        ours = jax.jit(philox.bits, static_argnums=1)(jax.random.key_data(key), (3, 500))
+        np.testing.assert_array_equal(ours, jax.random.bits(key, (3, 500), jnp.uint32))
 
 
 def test_certain_counts_and_the_mirror(key):
