@@ -7,7 +7,7 @@ from jaxrich.core.estimate import tails
 from jaxrich.core.options import refuse
 from jaxrich.core.samplers import using
 from jaxrich.core.shapes import RandomKey
-from jaxrich.core.tracing import require_at_least, require_choice, sheltered
+from jaxrich.core.tracing import require_at_least, require_choice, sheltered, varying
 from jaxrich.estimators.resampling import _arguments, _of_anything, _of_richness
 from jaxrich.estimators.resampling._draws import Plan
 from jaxrich.estimators.resampling._intervals import INTERVALS
@@ -115,6 +115,7 @@ def bootstrap(
         run: Any = _of_richness.run
     else:
         function, inputs = _arguments.members_of(function, data, resample, units, width)
+        inputs = varying(inputs)  # as they will be once screened, so that their trace fits
         statistic = _of_anything.prepare(plan, function, inputs)
         run = _of_anything.run
     with using(sampler):
