@@ -61,7 +61,7 @@ def batch(
         [168. 106.]
     """
     require_at_least(1, chunk_size=chunk_size)
-    data = jax.tree.map(lambda x: x if _is_key(x) else np.asarray(x), _stacked(data))
+    data = jax.tree.map(lambda x: x if is_key(x) else np.asarray(x), _stacked(data))
     if any(map(is_too_large, jax.tree.leaves(data))):
         raise NeedsFloat64("A batch of whole numbers beyond 2**31")
     lengths = {len(leaf) if leaf.ndim else 0 for leaf in jax.tree.leaves(data)}
@@ -176,7 +176,8 @@ def _map_chunks(
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
 
-def _is_key(value: Any) -> bool:
+def is_key(value: Any) -> bool:
+    """Whether it is an array of random keys, which NumPy cannot hold."""
     return isinstance(value, Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
 
 

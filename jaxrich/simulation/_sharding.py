@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxrich.core import platform
+from jaxrich.core.batching import is_key
 from jaxrich.core.mapping import in_groups, mapped
 from jaxrich.core.platform import bytes_needed, compiler_options, cores, here, only_here
 from jaxrich.core.staging import KEPT_PROGRAMS, Computation, Staged
@@ -196,13 +197,9 @@ def _are_equal(values: tuple[Any, ...]) -> bool:
     return all(x is values[0] or np.array_equal(_plain(x), _plain(values[0])) for x in values)
 
 
-def _is_key(value: Any) -> bool:
-    return jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
-
-
 def _plain(value: Any) -> Any:
-    return jax.random.key_data(value) if _is_key(value) else value
+    return jax.random.key_data(value) if is_key(value) else value
 
 
 def _stacked(values: tuple[Any, ...]) -> Any:
-    return jax.numpy.stack(values) if _is_key(values[0]) else np.stack(values)
+    return jax.numpy.stack(values) if is_key(values[0]) else np.stack(values)

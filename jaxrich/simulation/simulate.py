@@ -21,17 +21,17 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Real
 
-from jaxrich.core import sampling, solve
+from jaxrich.core import sampling
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.limits import MOST_DRAWN, MOST_ROWS, at_most, require_scalars
 from jaxrich.core.options import parameters
-from jaxrich.core.random import gamma
-from jaxrich.core.samplers import binomial, multinomial, poisson, using
+from jaxrich.core.samplers import using
 from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.resampling._schemes import enough_pairs, shared_width
+from jaxrich.simulation import _laws
 from jaxrich.simulation._average import average
 from jaxrich.simulation._communities import expected, individuals, pair, units
 from jaxrich.simulation._rarefy import rarefy
@@ -57,23 +57,6 @@ __all__ = [
 #: The parameters that may have a value for each species, or each count; and those that count.
 _ARRAYS = ("pmf", "chances", "occupied", "units", "total")
 _COUNTED = {"richness": "species", "units": "units", "total": "units"}
-_GAMMA, _LOGNORMAL, _POINT = range(3)
-# Family, weight of the first component, then each component: a gamma's shape and mean, the mean
-# and variance of a log-normal's log, or a point.
-_SETTINGS = (
-    (_GAMMA, 1, 4, 3.125, 4, 1),
-    (_GAMMA, 1, 4, 1, 4, 1),
-    (_GAMMA, 1, 1, 0.25, 1, 1),
-    (_GAMMA, 0.5, 2, 1, 2, 2),
-    (_GAMMA, 0.5, 2, 1, 4, 1),
-    (_LOGNORMAL, 1, 0.75, 0.75, 0, 1),
-    (_LOGNORMAL, 1, -0.5, 2, 0, 1),
-    (_LOGNORMAL, 1, -1, 1, 0, 1),
-    (_LOGNORMAL, 0.5, -0.5, 1, 0.5, 1),
-    (_POINT, 0.8, 1.2, 0, 6.7, 0),
-    (_POINT, 0.89, 0.5, 0, 6.7, 0),
-    (_POINT, 0.8, 0.2, 0, 1.3, 0),
-)
 
 
 def gamma_poisson(
@@ -128,7 +111,7 @@ def zero_inflated(
         [23. 14.  7.  9.]
     """
     return _run(
-        _zero_inflated,
+        _laws.zero_inflated,
         sampler,
         key,
         samples,
@@ -159,7 +142,7 @@ def logarithmic(
         [13. 12.  8.  1.]
     """
     sampling.can_draw(richness)
-    return _run(_logarithmic, sampler, key, samples, _width(richness, width), richness, p)
+    return _run(_laws.logarithmic, sampler, key, samples, _width(richness, width), richness, p)
 
 
 def bpm_setting(
@@ -181,7 +164,9 @@ def bpm_setting(
         [24. 22. 13.  2.]
     """
     sampling.can_draw(richness)
-    return _run(_bpm_setting, sampler, key, samples, _width(richness, width), richness, setting)
+    return _run(
+        _laws.bpm_setting, sampler, key, samples, _width(richness, width), richness, setting
+    )
 
 
 def convex(
@@ -204,7 +189,7 @@ def convex(
         >>> print(jr.simulate.convex(key, 100, 1.3).to_dense(4))
         [26. 22. 10.  5.]
     """
-    return _run(_convex, sampler, key, samples, width, richness, nu)
+    return _run(_laws.convex, sampler, key, samples, width, richness, nu)
 
 
 def nonconvex(
@@ -225,7 +210,7 @@ def nonconvex(
         >>> print(jr.simulate.nonconvex(key, 100, 1.3).to_dense(4))
         [28. 23. 10.  6.]
     """
-    return _run(_nonconvex, sampler, key, samples, width, richness, nu)
+    return _run(_laws.nonconvex, sampler, key, samples, width, richness, nu)
 
 
 def from_pmf(
@@ -245,7 +230,7 @@ def from_pmf(
         >>> print(jr.simulate.from_pmf(key, 100, [0.4, 0.3, 0.2, 0.1]).species)
         [28. 16. 13.]
     """
-    return _run(_from_pmf, sampler, key, samples, None, richness, pmf)
+    return _run(_laws.from_pmf, sampler, key, samples, None, richness, pmf)
 
 
 def incidence(
@@ -265,7 +250,7 @@ def incidence(
         >>> print(jr.simulate.incidence(key, [0.1, 0.5, 0.9], 12).abundance)
         [ 3.  5. 10.]
     """
-    return _run(_incidence, sampler, key, None, None, chances, units)
+    return _run(_laws.incidence, sampler, key, None, None, chances, units)
 
 
 def incidence_without_replacement(
@@ -284,7 +269,7 @@ def incidence_without_replacement(
         [ 0.  6. 12.]
     """
     at_most(MOST_DRAWN, units, "units to draw")
-    return _run(_hypergeometric, "exact", key, None, None, occupied, units, total_units)
+    return _run(_laws.hypergeometric, "exact", key, None, None, occupied, units, total_units)
 
 
 def default_width(generator: Callable[..., Any], arguments: Mapping[str, Any]) -> int:
@@ -341,86 +326,6 @@ def _replicate(
     exact = jnp.array([sampling.can_count(x, "things") for x in counted]).all()
     draw = draw if width is None else partial(draw, width=width)
     if samples is None:
-        return _valid(exact, draw(key, *values))
+        return _laws.valid(exact, draw(key, *values))
     keys = jax.vmap(partial(jax.random.fold_in, key))(jnp.arange(samples))
-    return _valid(exact, jax.vmap(lambda key: draw(key, *values))(keys))
-
-
-def _valid(condition: Array, data: Frequencies) -> Frequencies:
-    return Frequencies(data.abundance, jnp.where(condition, data.species, jnp.nan))
-
-
-def _zero_inflated(
-    key: RandomKey, richness: Array, alpha: Array, delta: Array, inflation: Array, *, width: int
-) -> Frequencies:
-    present_key, counts_key = jax.random.split(key)
-    present = binomial(present_key, richness, 1 - inflation)
-    data = sampling.gamma_poisson(counts_key, present, alpha, delta, width=width)
-    return _valid((inflation >= 0) & (inflation <= 1), data)
-
-
-def _logarithmic(key: RandomKey, richness: Array, p: Array, *, width: int) -> Frequencies:
-    def draw(key: RandomKey, shape: tuple[int]) -> Array:
-        # A geometric count whose own parameter is log-uniform (Kemp 1981).
-        u, v = 1 - jax.random.uniform(key, (2, *shape))
-        return jnp.floor(jnp.log(v) / jnp.log1p(-jnp.exp(u * jnp.log1p(-p))))
-
-    return _valid((p > 0) & (p < 1), sampling.collect(key, richness, draw, width))
-
-
-def _bpm_setting(key: RandomKey, richness: Array, setting: Array, *, width: int) -> Frequencies:
-    family, weight, *components = jnp.array(_SETTINGS)[setting.astype(int) - 1]
-
-    def draw(key: RandomKey, shape: tuple[int]) -> Array:
-        keys = jax.random.split(key, 4)
-        first = jax.random.uniform(keys[0], shape) < weight
-        a, b = (jnp.where(first, components[i], components[i + 2]) for i in (0, 1))
-        from_gamma = gamma(keys[1], jnp.maximum(a, 1)) * b / a
-        from_normal = jnp.exp(a + jnp.sqrt(b) * jax.random.normal(keys[2], shape))
-        return poisson(
-            keys[3],
-            jnp.select([family == _GAMMA, family == _LOGNORMAL], [from_gamma, from_normal], a),
-        )
-
-    return _valid(
-        jnp.isin(setting, jnp.arange(1.0, 13)), sampling.collect(key, richness, draw, width)
-    )
-
-
-def _convex(
-    key: RandomKey, richness: Array, nu: Array, *, width: int, lower: bool = False
-) -> Frequencies:
-    q = (2 * nu - jnp.sqrt(2 * nu * (nu - 1))) / (nu * (nu + 1))
-    k = jnp.arange(width, dtype=float)
-    pmf = (1 - q) ** nu * jnp.cumprod(jnp.append(1, (k + nu) / (k + 1) * q))
-    zero = (pmf[0] + pmf[1]) / 2 if lower else pmf[0]
-    # The tail falls almost geometrically; a count that lands in it does not fit.
-    seen = jnp.append(pmf[1:], pmf[-1] * q / (1 - q)) * (1 - zero) / (1 - pmf[0])
-    counts = multinomial(key, richness, jnp.append(zero, seen))
-    return _valid((nu > 1) & (counts[-1] == 0), Frequencies.from_dense(counts[1:-1]))
-
-
-_nonconvex = partial(_convex, lower=True)
-
-
-def _from_pmf(key: RandomKey, richness: Array, pmf: Array) -> Frequencies:
-    data = Frequencies.from_dense(multinomial(key, richness, pmf)[1:])
-    return _valid(jnp.all(pmf >= 0) & (pmf.sum() > 0), data)
-
-
-def _incidence(key: RandomKey, chances: Array, units: Array) -> Frequencies:
-    counts = binomial(key, units, chances)
-    return _valid(jnp.all((chances >= 0) & (chances <= 1)), Frequencies(counts, counts > 0))
-
-
-def _hypergeometric(key: RandomKey, occupied: Array, units: Array, total: Array) -> Frequencies:
-    def survey(unit: Array, found: Array) -> Array:
-        u = jax.random.uniform(jax.random.fold_in(key, unit), occupied.shape)
-        return found + (u * (total - unit) < occupied - found)
-
-    legal = jnp.all((occupied >= 0) & (occupied <= total)) & (units <= total)
-    legal &= at_most(MOST_DRAWN, units, "units to draw")
-    counts = solve.count(
-        0, jnp.where(legal, units, 0).astype(int), survey, jnp.zeros_like(occupied)
-    )
-    return _valid(legal, Frequencies(counts, counts > 0))
+    return _laws.valid(exact, jax.vmap(lambda key: draw(key, *values))(keys))

@@ -132,8 +132,7 @@ def gap(finest: Scale, iterate: Iterate) -> Array:
     """The certificate: the worst breach of convexity or of optimality, as a share of the mass."""
     knots = finest.positions[1:-1]
     triangles = finest.bends(iterate.values) * knots * (knots - 1) / 2
-    breach = jnp.abs(jnp.minimum(triangles, iterate.corrections / knots))
-    return jnp.max(finest.binding * breach, axis=0)
+    return jnp.abs(jnp.minimum(triangles, iterate.corrections / knots)).max(0)
 
 
 def _handed_down(fine: Scale, coarse: Scale, change: Array) -> Array:
