@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, flag
@@ -24,7 +24,7 @@ from jaxrich.estimators.resampling._schemes import by_species
 from jaxrich.estimators.resampling._statistic import Layout, Statistic
 
 OTHER_SCHEMES = 'resample="individuals", or "units" for presences'
-_DRAWS_IN_CACHE = 6400
+_DRAWS_IN_CACHE = 1600
 
 
 def prepare(estimator: Callable[..., Any], data: Frequencies) -> tuple[Statistic, Any]:
@@ -85,7 +85,8 @@ def _draws(
 
     def at(width: int) -> tuple[PerDraw, PerDraw | None]:
         cut = jax.tree.map(lambda x: x[:width], pairs)
-        drawn = by_species(key, cut, richness, plan.draws)
+        # Without the barrier, each of the estimator's sums would transpose the draws again.
+        drawn = lax.optimization_barrier(by_species(key, cut, richness, plan.draws))
         values = replicate(lambda x: statistic.outcomes((Species(x),)), drawn, cpu=plan.batch_size)
         if plan.interval != "studentized":
             return values, None
