@@ -23,9 +23,9 @@ from jaxrich.tables._running import (
 )
 from jaxrich.tables._terms import Terms, arrangements, effects_of, require_one_spelling, terms
 from jaxrich.tables.readers import read, reading_keywords
-from jaxrich.tables.readers._hints import flag, locate
+from jaxrich.tables.readers._cells import as_text
+from jaxrich.tables.readers._flags import flag, locate
 from jaxrich.tables.readers._numbers import MISSING
-from jaxrich.tables.readers._sheet import as_text
 from jaxrich.tables.table import Table, labels, listing, metadata_column, metadata_heading
 
 #: A level or levels for some factors: by name, or as texts such as "soil=peat,clay".

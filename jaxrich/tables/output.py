@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import defused, literal
-from jaxrich.tables.readers._hints import flag
+from jaxrich.tables.readers._flags import flag
 from jaxrich.tables.table import listing
 
 _AMOUNTS = (

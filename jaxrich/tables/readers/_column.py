@@ -1,53 +1,103 @@
-"""One column of a sheet."""
+"""One column of a sheet, and the facts about it that roles are judged by."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxrich.tables.readers import _words as words
 
-if TYPE_CHECKING:
-    from jaxrich.tables.readers._sheet import Sheet
+#: So many rows show what kind of text a column holds.
+FIRST_ROWS = slice(2000)
 
 
-class Column(int):
-    """A column's place, with its heading and its cells. As text, it is its name in a flag."""
+class Cells(NamedTuple):
+    """What a sheet's columns share: each cell's code, and each code's word and value."""
 
-    def __new__(cls, place: int, *_: Any) -> "Column":
-        return super().__new__(cls, place)
+    codes: np.ndarray
+    words: Sequence[str]
+    values: np.ndarray
 
-    def __init__(self, place: int, sheet: "Sheet", numbers: int, filled: int, alone: bool) -> None:
-        self.sheet, self.numbers, self.filled = sheet, numbers, filled
-        self.name = sheet.header[place] if sheet.header else ""
-        self.word = words.fold(self.name)
-        self.flag = (alone and self.name.isprintable() and self.name) or f"#{place + 1}"
-        self.is_text = 2 * numbers < filled
-        self.is_numeric = numbers > 0 and not self.is_text
-        self.is_full = filled == len(sheet.codes)
+
+@dataclass(frozen=True, order=True)
+class Column:
+    """Columns are equal, and ordered, by their place. As text, one is its name in a flag."""
+
+    index: int
+    name: str = field(compare=False)
+    #: Whether no other column has its name.
+    is_alone: bool = field(compare=False)
+    #: How many of its cells are numbers, and how many are not blank.
+    numbers: int = field(compare=False)
+    filled: int = field(compare=False)
+    cells: Cells = field(compare=False, repr=False)
 
     def __str__(self) -> str:
-        return self.flag
+        if self.name and self.is_alone and self.name.isprintable():
+            return self.name
+        return f"#{self.index + 1}"
+
+    @cached_property
+    def word(self) -> str:
+        """Its heading without case, spaces or punctuation."""
+        return words.fold(self.name)
+
+    @property
+    def codes(self) -> np.ndarray:
+        """Each of its cells as the number of its word, which is 0 for a blank."""
+        return self.cells.codes[:, self.index]
+
+    def text(self, rows: slice | np.ndarray | list[int] = slice(None)) -> list[str]:
+        """Its cells, or those in some rows."""
+        return list(map(self.cells.words.__getitem__, self.codes[rows].tolist()))
 
     @cached_property
     def values(self) -> np.ndarray:
-        """Its numbers, unchecked."""
-        return self.sheet.values[self.sheet.codes[:, self]]
+        """Its numbers, unchecked. A blank is 0, and text is NaN."""
+        return self.cells.values[self.codes]
 
     @cached_property
     def levels(self) -> list[str]:
-        """Its distinct filled cells, among the first."""
-        return list(filter(None, dict.fromkeys(self.sheet.text(slice(2000), self))))
+        """The distinct words in its first rows."""
+        return list(filter(None, dict.fromkeys(self.text(FIRST_ROWS))))
+
+    @cached_property
+    def all_levels(self) -> list[str]:
+        """All its distinct cells, even a blank, in order of appearance."""
+        return [self.cells.words[code] for code in pd.unique(self.codes).tolist()]
 
     @cached_property
     def distinct(self) -> int:
         """How many different cells it has."""
-        return self.sheet.distinct(self)
+        return len(pd.unique(self.codes))
+
+    @property
+    def is_text(self) -> bool:
+        """Whether most of its filled cells are no numbers."""
+        return 2 * self.numbers < self.filled
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether at least half of its filled cells are numbers."""
+        return self.numbers > 0 and not self.is_text
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it has no blank."""
+        return self.filled == len(self.cells.codes)
+
+    @property
+    def is_mostly_filled(self) -> bool:
+        """Whether fewer than half of its cells are blank."""
+        return 2 * self.filled > len(self.cells.codes)
 
     @property
     def is_unique(self) -> bool:
         """Whether it tells all rows apart."""
-        return self.distinct == len(self.sheet.codes)
+        return self.distinct == len(self.cells.codes)
 
     @property
     def is_explained(self) -> bool:
@@ -55,16 +105,44 @@ class Column(int):
         return words.is_identifier(self.name) or words.is_covariate(self.name)
 
     @property
-    def could_count(self) -> bool:
-        """Whether it holds whole numbers from 0, under no such heading."""
+    def is_whole(self) -> bool:
+        """Whether its numbers are all whole, and none is negative."""
         values = np.nan_to_num(self.values)
-        whole = bool(np.all((values >= 0) & (values == np.floor(values))))
-        return self.is_numeric and whole and not self.is_explained
+        return bool(np.all((values >= 0) & (values == np.floor(values))))
+
+    @property
+    def could_count(self) -> bool:
+        """Whether neither its values nor its heading rule out counts."""
+        return self.is_numeric and self.is_whole and not self.is_explained
 
     def hinted(self, hints: set[str]) -> bool:
         """Whether a word of its heading is one of these."""
-        return bool(hints.intersection(words.tokens(self.name)))
+        return not hints.isdisjoint(words.tokens(self.name))
 
-    def splits(self, others: list["Column"]) -> bool:
+    def where(self, test: Callable[[str], object]) -> np.ndarray:
+        """Which rows have a cell that passes the test."""
+        places, codes = pd.factorize(self.codes)
+        passed = [bool(test(self.cells.words[code])) for code in codes.tolist()]
+        return np.array(passed, bool)[places]
+
+    def splits(self, others: Sequence["Column"]) -> bool:
         """Whether it tells apart some rows that the others do not."""
-        return self.sheet.distinct(*others, self) > self.sheet.distinct(*others)
+        rows = len(self.cells.codes)
+        coarse = kinds_of_row([other.codes for other in others], rows)
+        fine = kinds_of_row([coarse, self.codes], rows)
+        return bool(fine.max(initial=0) > coarse.max(initial=0))
+
+
+def kinds_of_row(columns: Sequence[np.ndarray], rows: int) -> np.ndarray:
+    """A number for each row, from 0 in order of appearance, which rows with equal codes share."""
+    kinds = np.zeros(rows, np.int64)
+    for codes in columns:
+        pairs = kinds * (int(codes.max(initial=0)) + 1) + codes
+        kinds = pd.factorize(pairs)[0]
+    return kinds
+
+
+def first_rows(kinds: np.ndarray) -> np.ndarray:
+    """The row in which each kind first appears, for kinds that are numbered in that order."""
+    newest = np.maximum.accumulate(kinds)
+    return np.flatnonzero(np.diff(newest, prepend=-1))

@@ -2,8 +2,8 @@
 
 import operator
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,110 +25,131 @@ _ISO_DATE = re.compile(r"\d{4}-\d{2}-\d{2}")
 _LOGIC = frozenset("!<>=~^*&|/%+?$:¬")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Condition:
-    """A column, a sign and its values. It remembers what it has met, over several files."""
+    """A column, a sign and its values.
+
+    Its methods take the ``levels``: the values that the column has had, in all the files so far.
+    """
 
     column: str
     sign: str
     values: tuple[str, ...]
-    levels: dict[str, None] = field(default_factory=dict)
-    #: The files of records whose lines it has tested.
-    files: set[str] = field(default_factory=set)
 
     def __str__(self) -> str:
         return f"{self.column}{self.sign}{','.join(self.values)}"
 
-    def meets(self, heading: str, cells: Sequence[str], decimal: str | None) -> np.ndarray:
+    def meets(
+        self, heading: str, cells: Sequence[str], levels: Collection[str], decimal: str | None
+    ) -> np.ndarray:
         """Which cells of the column with that heading meet it."""
-        if stray := _LOGIC.intersection(self.column).difference(heading):
+        stray = _LOGIC.intersection(self.column).difference(heading)
+        if stray:
             raise InputError(f"--where {self} has the unknown sign {min(stray)}; {_FORMS}.")
-        levels = list(dict.fromkeys(cells))
-        self.levels.update(dict.fromkeys(map(_plain, levels)))
+        distinct = list(dict.fromkeys(cells))
         if self.sign in _ORDERS:
-            kept = self._in_order(levels, decimal)
+            kept = self._in_order(distinct, decimal)
         else:
-            named = self._named()
-            kept = {x for x in levels if (_plain(x) in named) == (self.sign == "=")}
-        return np.array([x in kept for x in cells], bool)
+            named = self._named(levels)
+            kept = {cell for cell in distinct if _plain(cell) in named}
+            if self.sign == "!=":
+                kept = set(distinct) - kept
+        return np.array([cell in kept for cell in cells], bool)
 
-    def require_its_values(self) -> None:
+    def require_its_values(self, levels: Collection[str]) -> None:
         """Refuse a value that no cell had: a slip would keep nothing, or leave nothing out."""
         if self.sign in _ORDERS:
             return
-        if absent := self._named() - self.levels.keys():
+        absent = self._named(levels).difference(levels)
+        if absent:
             value = min(absent)
-            hint = f"{_FORMS}." if value[:1] in _LOGIC else suggest(value, self.levels)
+            hint = f"{_FORMS}." if value[:1] in _LOGIC else suggest(value, levels)
             raise InputError(f"Column {self.column!r} never has {value!r}; {hint}")
 
-    def notes(self) -> list[str]:
+    def notes(self, levels: Collection[str]) -> list[str]:
         """What a user might not expect of it."""
-        if self.sign in _ORDERS and not self.levels.keys().isdisjoint(MISSING):
+        if self.sign in _ORDERS and any(level in MISSING for level in levels):
             return [f"--where {self} left out those with no {self.column}."]
         return []
 
-    def _named(self) -> set[str]:
+    def _named(self, levels: Collection[str]) -> set[str]:
         """Its values; or all as one, where a cell itself holds those commas."""
-        for comma in (",", ", ") if len(self.values) > 1 else ():
-            whole = comma.join(self.values)
-            if whole in self.levels and not self.levels.keys() >= set(self.values):
-                return {whole}
+        if len(self.values) > 1 and not set(self.values).issubset(levels):
+            for comma in (",", ", "):
+                whole = comma.join(self.values)
+                if whole in levels:
+                    return {whole}
         return set(map(_plain, self.values))
 
-    def _in_order(self, levels: list[str], decimal: str | None) -> set[str]:
-        known, limit = [x for x in levels if x not in MISSING], ",".join(self.values)
-        is_date = bool(_ISO_DATE.fullmatch(limit))
-        has_commas = decimal == "," or any("," in x for x in known)
-        if not is_date and not (is_number(limit) and ("," not in limit or has_commas)):
-            raise InputError(f"--where {self} needs one number, or a date such as 2009-05-31.")
-        suits = _ISO_DATE.match if is_date else is_number
-        if odd := [x for x in known if not suits(x)]:
-            kind = "date of that form" if is_date else "number"
-            raise InputError(f"--where {self} cannot place {odd[0]!r}, which is no {kind}.")
+    def _in_order(self, cells: list[str], decimal: str | None) -> set[str]:
+        known = [cell for cell in cells if cell not in MISSING]
+        limit = ",".join(self.values)
         compare = _ORDERS[self.sign]
-        if is_date:
-            return {x for x in known if compare(x[: len(limit)], limit)}
+        if _ISO_DATE.fullmatch(limit):
+            self._require_all(known, _ISO_DATE.match, "date of that form")
+            return {cell for cell in known if compare(cell[: len(limit)], limit)}
+
+        has_commas = decimal == "," or any("," in cell for cell in known)
+        is_a_list = "," in limit and not has_commas
+        if is_a_list or not is_number(limit):
+            raise InputError(f"--where {self} needs one number, or a date such as 2009-05-31.")
+        self._require_all(known, is_number, "number")
         numbers = measures(known, f"The values of {self.column!r}", decimal)
-        [bound] = measures([limit], f"The numbers of --where {self}", decimal and _mark(limit))
-        return {x for x, number in zip(known, numbers, strict=True) if compare(number, bound)}
+        own_mark = "," if "," in limit else "."
+        [bound] = measures([limit], f"The numbers of --where {self}", decimal and own_mark)
+        return {cell for cell, number in zip(known, numbers, strict=True) if compare(number, bound)}
+
+    def _require_all(self, cells: list[str], suits: Any, kind: str) -> None:
+        for cell in cells:
+            if not suits(cell):
+                raise InputError(f"--where {self} cannot place {cell!r}, which is no {kind}.")
+
+
+def levels_of(cells: Iterable[str], earlier: Iterable[str] = ()) -> tuple[str, ...]:
+    """The distinct values of some cells, after those of earlier files."""
+    return tuple(dict.fromkeys([*earlier, *map(_plain, dict.fromkeys(cells))]))
 
 
 def as_mapping(where: Any) -> dict[str, Any]:
     """Texts such as "year>=2009" in the form {"year>=": ["2009"]}; a mapping stays as it is."""
     if where is None or isinstance(where, Mapping):
         return dict(where or {})
+    if isinstance(where, str):
+        where = [where]
     found: dict[str, list[str]] = {}
-    for text in [where] if isinstance(where, str) else where:
-        parts = _WITH_EQUALS.fullmatch(str(text)) or _WITHOUT_EQUALS.fullmatch(str(text))
-        if not parts or not parts[1].strip():
-            raise InputError(f"--where {text} is no condition; {_FORMS}.")
-        sign, values = _SYNONYMS.get(parts[2], parts[2]), [x.strip() for x in parts[3].split(",")]
-        name = parts[1].strip() + ("" if sign == "=" else sign)
+    for text in where:
+        column, sign, values = _parsed(str(text))
+        key = column if sign == "=" else column + sign
         if sign == "!=":
-            found.setdefault(name, []).extend(values)
-        elif found.setdefault(name, values) != values:
-            either = f"to keep either, give --where {name}={','.join(found[name] + values)}"
-            advice = either if sign == "=" else "give one"
-            raise InputError(f"--where {name} is given twice; {advice}.")
+            found.setdefault(key, []).extend(values)
+        elif found.setdefault(key, values) != values:
+            both = f"to keep either, give --where {key}={','.join(found[key] + values)}"
+            advice = both if sign == "=" else "give one"
+            raise InputError(f"--where {key} is given twice; {advice}.")
     return found
 
 
-def condition(name: str, values: Sequence[str]) -> Condition:
+def _parsed(text: str) -> tuple[str, str, list[str]]:
+    match = _WITH_EQUALS.fullmatch(text) or _WITHOUT_EQUALS.fullmatch(text)
+    if not match or not match[1].strip():
+        raise InputError(f"--where {text} is no condition; {_FORMS}.")
+    column, sign, values = match.groups()
+    return column.strip(), _SYNONYMS.get(sign, sign), [each.strip() for each in values.split(",")]
+
+
+def condition(key: str, values: Sequence[str]) -> Condition:
     """From a key of ``where``, which is a column's name and perhaps a sign."""
-    parts = _SIGNED_NAME.fullmatch(name)
-    assert parts is not None
-    return Condition(parts[1], _SYNONYMS.get(parts[2], parts[2]), tuple(values))
+    match = _SIGNED_NAME.fullmatch(key)
+    assert match is not None
+    column, sign = match.groups()
+    return Condition(column, _SYNONYMS.get(sign, sign), tuple(values))
 
 
-def pinned(conditions: Sequence[Condition], heading: str) -> bool:
+def pinned(conditions: Iterable[Condition], heading: str) -> bool:
     """Whether one of the conditions is on this column."""
-    return any(fold(x.column) == fold(heading) for x in conditions)
+    return any(fold(each.column) == fold(heading) for each in conditions)
 
 
 def _plain(cell: str) -> str:
     """QIIME 2 exports the year 2019 as 2019.0."""
     return cell.removesuffix(".0") if is_number(cell) else cell
-
-
-def _mark(number: str) -> str:
-    return "," if "," in number else "."

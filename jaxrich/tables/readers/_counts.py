@@ -1,65 +1,123 @@
 """Building a table from a plan that has species along one side and samples along the other."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import BLANK, Doubt, either
-from jaxrich.tables.readers._sheet import ALL
+from jaxrich.tables.readers._checked import counts_in
+from jaxrich.tables.readers._column import Column
+from jaxrich.tables.readers._doubt import Doubt, either
+from jaxrich.tables.readers._flags import BLANK
+from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers._tables import from_matrix, regroup
 from jaxrich.tables.readers.formats import lineage
+from jaxrich.tables.readers.roles import Plan, Reason, Role
 from jaxrich.tables.readers.roles._names import are_units
-from jaxrich.tables.readers.roles._plan import EMPTY, Plan
 from jaxrich.tables.table import Part, Table, listing, sparse
+
+_SUMMARIES_NOTED = 10
 
 
 def build_counts(plan: Plan) -> Table:
     """The counts that the plan names, with the samples' covariates as metadata."""
-    whole, hints, in_rows = plan.body, plan.hints, plan.samples_in_rows
-    labels, columns = plan.having("species", "sample", "unit"), sorted(plan.having("count"))
-    names = whole.joined(labels, " / " if in_rows else " ")
-    counted = ~np.isin(np.arange(len(names)), list(plan.rows))
-    if hints.rank and labels and not in_rows:
-        counted &= whole.codes[:, labels[-1]] > 0  # not named to that rank
-    body = whole if counted.all() else whole.take(counted)
-    counts = sparse(body.counts(columns, labels[0] if labels else None))
-    down = [names[row] for row in np.flatnonzero(counted)] if labels else None
-    across = [x.name for x in columns] if body.header else None
-    unnamed = [x for x in columns if across and not x.name]
-    if unnamed or "" in (down or ()):
-        what = f"Column {unnamed[0] + 1}" if unnamed else f"Row {(down or []).index('') + 1}"
-        raise Doubt(f"{what} of {body.name} needs a name.", {"ignore": unnamed or [BLANK]})
+    labels = plan.having(Role.SPECIES, Role.SAMPLE, Role.UNIT)
+    columns = sorted(plan.having(Role.COUNT))
+    names = plan.body.joined(labels, " / " if plan.samples_in_rows else " ")
+    is_counted = _counted_rows(plan, labels)
+    body = plan.body if is_counted.all() else plan.body.take(is_counted)
+    counts = sparse(counts_in(body, columns, labels[0] if labels else None))
 
-    if in_rows:
-        table = from_matrix(body.name, counts, down, across)
-        described = plan.having("covariate", "identifier", "summary", "sample", "unit")
-        metadata = {x.name: tuple(body.text(ALL, x)) for x in described if x.name}
-        if (sites := plan.having("sample")) and plan.having("unit"):
-            table = replace(table, groups=tuple(body.joined(sites, " / ")))
+    down = [names[row] for row in np.flatnonzero(is_counted)] if labels else None
+    across = [column.name for column in columns] if body.header else None
+    _require_names(body, columns, down)
+    if plan.samples_in_rows:
+        table = _described_by_columns(plan, body, from_matrix(body.name, counts, down, across))
     else:
-        table = from_matrix(body.name, counts.T.tocsr(), across, None)
-        table = table if down is None else regroup(table, down)
-        rows = [row for row, (role, _) in plan.rows.items() if role == "covariate"]
-        metadata = {names[row]: tuple(whole.text(row, columns)) for row in rows}
-    parts = (*plan.parts(), *(Part("row", names[row], *said) for row, said in plan.rows.items()))
-    aside = [x for x in parts if x.role in ("covariate", "identifier") and x.reason != EMPTY]
+        table = _with_samples_in_columns(plan, body, counts, down, across)
+        table = replace(table, metadata=_describing_rows(plan, names, columns))
+
+    rows = [verdict.part("row", names[row]) for row, verdict in plan.rows.items()]
+    table = replace(table, parts=(*plan.parts(), *rows))
+    _note_what_was_left_out(plan, table.parts)
+    return presences(table, plan)
+
+
+def _counted_rows(plan: Plan, labels: list[Column]) -> np.ndarray:
+    is_counted = np.ones(plan.body.height, bool)
+    is_counted[list(plan.rows)] = False
+    if plan.hints.rank and labels and not plan.samples_in_rows:
+        is_named_to_the_rank = labels[-1].codes > 0
+        is_counted &= is_named_to_the_rank
+    return is_counted
+
+
+def _require_names(body: Sheet, columns: list[Column], down: list[str] | None) -> None:
+    unnamed = [column for column in columns if not column.name]
+    if body.header and unnamed:
+        doubt = f"Column {unnamed[0].index + 1} of {body.name} needs a name."
+        raise Doubt(doubt, {"ignore": unnamed})
+    if down and "" in down:
+        raise Doubt(f"Row {down.index('') + 1} of {body.name} needs a name.", {"ignore": [BLANK]})
+
+
+def _described_by_columns(plan: Plan, body: Sheet, table: Table) -> Table:
+    """With the other columns as metadata, and each unit's site as its group."""
+    others = plan.having(Role.COVARIATE, Role.IDENTIFIER, Role.SUMMARY, Role.SAMPLE, Role.UNIT)
+    metadata = {column.name: tuple(body.joined([column])) for column in others if column.name}
+    table = replace(table, metadata=metadata)
+    sites = plan.having(Role.SAMPLE)
+    if sites and plan.having(Role.UNIT):
+        table = replace(table, groups=tuple(body.joined(sites, " / ")))
+    return table
+
+
+def _with_samples_in_columns(
+    plan: Plan, body: Sheet, counts: Any, species: list[str] | None, samples: list[str] | None
+) -> Table:
+    table = from_matrix(body.name, counts.T.tocsr(), samples, None)
+    if species is not None:
+        table = regroup(table, species)
+    taxonomy = [column for column in plan.having(Role.COVARIATE) if column.word in words.TAXONOMY]
+    if taxonomy and plan.hints.rank and "rank" not in body.account.obeyed:
+        table = lineage.at_one_rank(table, plan.hints, body.account, body.joined(taxonomy[:1]))
+    return table
+
+
+def _describing_rows(
+    plan: Plan, names: list[str], columns: list[Column]
+) -> dict[str, tuple[str, ...]]:
+    """The rows that are covariates of the samples in the columns."""
+    indices = [column.index for column in columns]
+    rows = [row for row, verdict in plan.rows.items() if verdict.role == Role.COVARIATE]
+    return {names[row]: tuple(plan.body.text(row, indices)) for row in rows}
+
+
+def _note_what_was_left_out(plan: Plan, parts: tuple[Part, ...]) -> None:
+    note = plan.body.account.note
+    verdicts = [plan.roles[column] for column in sorted(plan.roles)] + list(plan.rows.values())
+    aside, summaries = [], []
+    for part, verdict in zip(parts, verdicts, strict=True):
+        if verdict.role in (Role.COVARIATE, Role.IDENTIFIER) and verdict.reason != Reason.EMPTY:
+            aside.append(part)
+        elif verdict.role == Role.SUMMARY and verdict.reason != Reason.RANK_FLAG:
+            summaries.append(part)
+
     for side in ("column", "row"):
-        if left := listing(x.name for x in aside if x.side == side):
-            body.notes.append(f"Not counts, and left out: {side} {left}.")
-    for x in [x for x in parts if x.role == "summary" and x.reason != "--rank"][:10]:
-        body.notes.append(f"The {x.side} {x.name!r} is a summary, and not counted: {x.reason}.")
-    body.notes.append(f"Samples are the {'rows' if in_rows else 'columns'}.")
-    taxonomy = [x for x in plan.having("covariate") if x.word in words.TAXONOMY]
-    if hints.rank and "--rank" not in hints.used and taxonomy and not in_rows:
-        table = lineage.at_one_rank(table, hints, body.text(ALL, taxonomy[0]))
-    return presences(replace(table, metadata=metadata, parts=parts), plan)
+        names = [part.name for part in aside if part.side == side]
+        if names:
+            note(f"Not counts, and left out: {side} {listing(names)}.")
+    for part in summaries[:_SUMMARIES_NOTED]:
+        note(f"The {part.side} {part.name!r} is a summary, and not counted: {part.reason}.")
+    note(f"Samples are the {'rows' if plan.samples_in_rows else 'columns'}.")
 
 
 def presences(table: Table, plan: Plan) -> Table:
     """A table of 0 and 1 is incidence data if its samples are named as units; else ask."""
-    binary = table.counts is not None and table.counts.data.max(initial=0) == 1
-    if plan.hints.layout or plan.hints.units is not None or len(table.samples) < 2 or not binary:
+    is_binary = table.counts is not None and table.counts.data.max(initial=0) == 1
+    was_told = plan.hints.layout or plan.hints.units is not None
+    if was_told or len(table.samples) == 1 or not is_binary:
         return table
     if not are_units(table.samples):
         doubt = f"{table.name} holds only 0 and 1, which may be presences in sampling units."

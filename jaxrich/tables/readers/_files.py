@@ -3,73 +3,103 @@
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from jaxrich.tables.readers import _source
+from jaxrich.tables.readers._account import Account
 from jaxrich.tables.readers._delimited import from_text
-from jaxrich.tables.readers._hints import Empty, Hints
+from jaxrich.tables.readers._doubt import Empty
+from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._objects import frame_sheet
-from jaxrich.tables.readers._readings import PART
+from jaxrich.tables.readers._part import part_of
 from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.readers.formats import biom, darwin_core, workbook
+from jaxrich.tables.readers.formats import biom, darwin_archive, workbook
 
-_PART_ROWS, _PART_CELLS = 4000, 1_000_000
+#: JSON starts within so many characters.
+_OPENING = 1000
+
+
+class _Opened(NamedTuple):
+    """A file's contents, and the options that opening it obeyed."""
+
+    contents: biom.Biom | Sheet
+    obeyed: tuple[str, ...] = ()
 
 
 class File:
     """A path, a stream or a DataFrame."""
 
     def __init__(self, source: Any, encoding: str | None, delimiter: str | None = None) -> None:
-        self.frame = source if isinstance(source, pd.DataFrame) else None
-        self.content, self.name = _source.load(source) if self.frame is None else (b"", "data")
-        self.path = Path(source).absolute().parts if isinstance(source, str | Path) else ()
-        self.encoding, self.delimiter = encoding, delimiter
-        self.opened: dict[str | None, tuple[biom.Biom | Sheet, str]] = {}
-        self.parts: dict[str | None, Sheet] = {}
+        self.encoding = encoding
+        self.delimiter = delimiter
+        self.frame: pd.DataFrame | None = None
+        self.path: tuple[str, ...] = ()
+        if isinstance(source, pd.DataFrame):
+            self.frame = source
+            self.content, self.name = b"", "data"
+        else:
+            self.content, self.name = _source.load(source)
+        if isinstance(source, str | Path):
+            self.path = Path(source).absolute().parts
+        # Both are by the title of the worksheet.
+        self._opened: dict[str | None, _Opened] = {}
+        self._parts: dict[str | None, Sheet] = {}
 
-    def cells(self, hints: Hints) -> biom.Biom | Sheet:
-        """A BIOM file's table, or any other file's cells; in a trial, a part of many."""
-        if hints.sheet not in self.opened:
-            self.opened[hints.sheet] = self._open(hints.sheet, bool(hints.rank))
-        cells, obeyed = self.opened[hints.sheet]
-        hints.used.update(obeyed.split())
-        if not isinstance(cells, Sheet):
-            return cells
+    def contents(self, hints: Hints, account: Account) -> biom.Biom | Sheet:
+        """A BIOM file's table, or any other file's cells. A trial gets a part of many cells."""
+        if hints.sheet not in self._opened:
+            self._opened[hints.sheet] = self._open(hints.sheet, ranked=bool(hints.rank))
+        whole, obeyed = self._opened[hints.sheet]
+        account.obeyed.update(obeyed)
+        if not isinstance(whole, Sheet):
+            return whole
+        sheet = whole
         if hints.trial:
-            cells = self.parts[hints.sheet] = self.parts.get(hints.sheet) or _part(cells)
-        return replace(cells, notes=list(cells.notes), decimal=cells.decimal or hints.decimal)
+            if hints.sheet not in self._parts:
+                self._parts[hints.sheet] = part_of(whole)
+            sheet = self._parts[hints.sheet]
+        account.is_part = sheet is not whole
+        account.note(*whole.account.notes)
+        return replace(sheet, account=account, decimal=sheet.decimal or hints.decimal)
 
-    def _open(self, sheet: str | None, ranked: bool) -> tuple[biom.Biom | Sheet, str]:
-        """The contents tell the format. With the flags that it obeys."""
-        content, name, notes = self.content, self.name, list[str]()
+    def _open(self, title: str | None, ranked: bool) -> _Opened:
+        """The contents tell the format."""
         if self.frame is not None:
-            return frame_sheet(self.frame), ""
-        if not content or content.isspace():
-            raise Empty(f"{name} is empty.")
-        if content.startswith(_source.ZIP_MARK):
-            with _source.damaged(name, "workbook, archive or .qza"):
-                archive = _source.open_zip(content, name)
-                if "xl/workbook.xml" in archive.namelist():
-                    return workbook.from_xlsx(archive, content, name, sheet), "--sheet"
-                if cells := darwin_core.from_archive(archive, name, self.encoding):
-                    return cells, "--encoding"
-                kinds = "an .xlsx workbook, a Darwin Core archive or a .qza of one feature table"
-                tables = (r"(.*/)?occurrence\.txt", r".*\.biom")
-                content = _source.member(archive, tables, f"{name} is not {kinds}.")
+            return _Opened(frame_sheet(self.frame))
+        if not self.content or self.content.isspace():
+            raise Empty(f"{self.name} is empty.")
+        if not self.content.startswith(_source.ZIP_MARK):
+            return self._open_unzipped(self.content, title, ranked)
+
+        with _source.damaged(self.name, "workbook, archive or .qza"):
+            archive = _source.open_zip(self.content, self.name)
+            if "xl/workbook.xml" in archive.namelist():
+                sheet = workbook.from_xlsx(archive, self.content, self.name, title)
+                return _Opened(sheet, ("sheet",))
+            occurrences = darwin_archive.from_archive(archive, self.name, self.encoding)
+            if occurrences:
+                return _Opened(occurrences, ("encoding",))
+            kinds = "an .xlsx workbook, a Darwin Core archive or a .qza of one feature table"
+            tables = (r"(.*/)?occurrence\.txt", r".*\.biom")
+            content = _source.member(archive, tables, f"{self.name} is not {kinds}.")
+        return self._open_unzipped(content, title, ranked)
+
+    def _open_unzipped(self, content: bytes, title: str | None, ranked: bool) -> _Opened:
         if content.startswith(workbook.XLS_MARK):
-            with _source.damaged(name, "workbook"):
-                return workbook.from_xls(content, name, sheet), "--sheet"
+            with _source.damaged(self.name, "workbook"):
+                return _Opened(workbook.from_xls(content, self.name, title), ("sheet",))
         if content.startswith(biom.HDF5_MARK):
-            with _source.damaged(name, "BIOM file"):
-                return biom.from_hdf5(content, name, ranked), ""
-        text = _source.decode(content, name, self.encoding, notes)
-        if text[:1000].lstrip().startswith("{"):
-            with _source.damaged(name, "BIOM file"):
-                return biom.from_json(text, name, ranked), "--encoding"
-        return from_text(text, name, self.delimiter, notes), "--encoding --delimiter"
+            with _source.damaged(self.name, "BIOM file"):
+                return _Opened(biom.from_hdf5(content, self.name, ranked))
+        account = Account()
+        text = _source.decode(content, self.name, self.encoding, account.notes)
+        if text[:_OPENING].lstrip().startswith("{"):
+            with _source.damaged(self.name, "BIOM file"):
+                return _Opened(biom.from_json(text, self.name, ranked), ("encoding",))
+        sheet = from_text(text, self.name, self.delimiter, account)
+        return _Opened(sheet, ("encoding", "delimiter"))
 
 
 def named_apart(files: list[File]) -> list[File]:
@@ -77,24 +107,14 @@ def named_apart(files: list[File]) -> list[File]:
     for place, file in enumerate(files, 1):
         file.path = file.path or (str(place), file.name)
     paths = {file.path for file in files}
-    ends = Counter(path[i:] for path in paths for i in range(len(path)))
-    for file in (file for file in files if ends[file.path[-1:]] > 1):
-        tails = (file.path[i:] for i in reversed(range(len(file.path))))
-        file.name = "/".join(next(tail for tail in tails if ends[tail] == 1))
+    uses = Counter(ending for path in paths for ending in _endings(path))
+    for file in files:
+        endings = _endings(file.path)
+        if uses[endings[0]] > 1:
+            file.name = "/".join(next(ending for ending in endings if uses[ending] == 1))
     return files
 
 
-def _part(sheet: Sheet) -> Sheet:
-    """Both ends, some rows between, and rows where a column has a kind of cell that these lack."""
-    count, width = sheet.codes.shape
-    if count <= (most := max(min(_PART_ROWS, _PART_CELLS // width), 200)):
-        return sheet
-    between = np.linspace(0, count - 1, most // 4).astype(int)
-    rows = np.unique([*range(most // 2), *between, *range(count - 60, count)])
-    values = np.nan_to_num(sheet.values, nan=-1, posinf=-1)
-    kinds = np.select([values < 0, values % 1 > 0, ~sheet.numeric], [1, 2, 3]).astype(np.int8)
-    cells, rare = kinds[sheet.codes], []
-    for there in (cells == kind for kind in range(4)):  # a count, text, a fraction, a blank
-        there[:30] = there[-30:] = False  # titles, headers and totals
-        rare += there[:, there.any(0) & ~there[rows].any(0)].argmax(0).tolist()
-    return sheet.take(np.union1d(rows, rare[: most // 8]).astype(int), notes=[*sheet.notes, PART])
+def _endings(path: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """The file's name, then that with its folder, and so on."""
+    return [path[start:] for start in reversed(range(len(path)))]

@@ -2,108 +2,184 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._hints import Doubt, Empty, Hints
-from jaxrich.tables.readers._sheet import ALL, Sheet
+from jaxrich.tables.readers._doubt import Doubt, Empty
+from jaxrich.tables.readers._flags import Keywords
+from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import listing
 
-_KEYWORDS = words.SPECIES | words.SAMPLES | words.NAMES | {"label"}
+#: Words that stand in the corner of a table, and so show which row is its header.
+_CORNERS = words.SPECIES | words.SAMPLES | words.NAMES | {"label"}
+_SKIPPED_LINES_SHOWN = 3
+_NAME_AND_COUNT = 2
 
 
-class Rows:
+class Rows(NamedTuple):
     """What each row of a sheet looks like."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.first = sheet.text(ALL, 0)
-        self.hashed = np.array([word.startswith("#") for word in self.first])
-        self.prose = np.array([x == "#" or x.startswith(("# ", "##", "#q2:")) for x in self.first])
-        self.filled = np.count_nonzero(sheet.codes, axis=1)
-        self.has_number = sheet.numeric[sheet.codes].any(1)
+    #: It starts with "#", as a comment does, and as QIIME's header "#OTU ID" does too.
+    is_hashed: np.ndarray
+    #: It starts as only a comment does.
+    is_comment: np.ndarray
+    #: How many of its cells are not blank.
+    filled: np.ndarray
+    has_number: np.ndarray
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> "Rows":
+        first = sheet.columns[0]
+        return cls(
+            is_hashed=first.where(lambda cell: cell.startswith("#")),
+            is_comment=first.where(_opens_a_comment),
+            filled=np.count_nonzero(sheet.codes, axis=1),
+            has_number=sheet.numeric[sheet.codes].any(1),
+        )
+
+
+def _opens_a_comment(cell: str) -> bool:
+    return cell == "#" or cell.startswith(("# ", "##", "#q2:"))
+
+
+def corner(sheet: Sheet, row: int) -> str:
+    """A row's first cell, folded."""
+    return words.fold(sheet.words[sheet.codes[row, 0]])
 
 
 def heading(sheet: Sheet, row: int, width: int, corners: set[str]) -> list[str]:
     """A row as the header. R leaves out the heading of its row names."""
     header = sheet.text(row, slice(width))
-    short = sheet.lengths[row] == width - 1 and words.fold(header[0]) not in corners
-    return ["", *header[:-1]] if short else header
+    if sheet.lengths[row] == width - 1 and corner(sheet, row) not in corners:
+        return ["", *header[:-1]]
+    return header
 
 
 def split_header(sheet: Sheet, hints: Hints) -> Sheet:
     """The rows of data, all of one width, under their header if there is one."""
-    rows, has_header = Rows(sheet), hints.header
-    if has_header is False and hints.samples == "rows" and "0" not in sheet.words:  # lists
-        full = rows.has_number * sheet.lengths[rows.has_number].max(initial=0)
-        sheet = replace(sheet, lengths=np.maximum(sheet.lengths, full))
-    width = _width(sheet, rows, has_header)
-    top, begin = _locate(sheet, rows, width, has_header)
-    comment = rows.prose | rows.hashed & (rows.filled < width)
-    body = [row for row in range(begin, len(comment)) if not comment[row]]
-    skipped = [row for row in range(begin) if row != top and not rows.hashed[row]]
-    footnote = (rows.filled == 1) & ~rows.has_number & (sheet.lengths < width)
-    while body and footnote[body[-1]]:
-        skipped.append(body.pop())
+    rows = Rows.of(sheet)
+    if hints.header is False and hints.samples == "rows" and "0" not in sheet.words:
+        sheet = _padded(sheet, rows)
+    width = _width(sheet, rows, hints.header)
+    top, start = _locate(sheet, rows, width, hints.header)
+
+    is_comment = rows.is_comment | (rows.is_hashed & (rows.filled < width))
+    body = start + np.flatnonzero(~is_comment[start:])
+    skipped = [row for row in range(start) if row != top and not rows.is_hashed[row]]
+    is_footnote = (rows.filled == 1) & ~rows.has_number & (sheet.lengths < width)
+    while len(body) and is_footnote[body[-1]]:
+        skipped.append(int(body[-1]))
+        body = body[:-1]
     if skipped:
-        shown = (" ".join(filter(None, sheet.text(row, ALL))) for row in skipped)
-        sheet.notes.append(f"Skipped as titles or footnotes: {listing(shown, 3)}.")
-    if not body:
+        texts = (" ".join(filter(None, sheet.row(row))) for row in skipped)
+        shown = listing(texts, _SKIPPED_LINES_SHOWN)
+        sheet.account.note(f"Skipped as titles or footnotes: {shown}.")
+    if not len(body):
         raise Empty(f"{sheet.name} has no rows of data.")
-    # A damaged first line of data must not pass for a title.
-    lost = [row for row in skipped if top is None and sheet.numeric[sheet.codes[row, 0]]]
-    uneven = np.count_nonzero(sheet.codes[:, width:], axis=1) > 0
-    if (short := sheet.lengths < width)[body].any() and not _trimmed(sheet, top, body, width):
-        uneven |= short
-    for row in (*lost, *(row for row in body if uneven[row])):
-        fault = f"Line {sheet.lines[row]} of {sheet.name} has {sheet.lengths[row]} cells"
-        answers = [{"header": True}, {"header": False, "samples": "rows"}] if top is None else []
-        raise Doubt(f"{fault} where others have {width}; mend that line.", *answers, insist=True)
-    header = [] if top is None else heading(sheet, top, width, _KEYWORDS)
+
+    damaged = _uneven(sheet, top, body, width)
+    if top is None:  # a damaged first line of data must not pass for a title
+        damaged = [row for row in skipped if _starts_with_number(sheet, row)] + damaged
+    if damaged:
+        raise _wrong_length(sheet, damaged[0], width, has_header=top is not None)
+    header = [] if top is None else heading(sheet, top, width, _CORNERS)
     return replace(sheet, codes=sheet.codes[:, :width]).take(body, header=header)
+
+
+def _starts_with_number(sheet: Sheet, row: int) -> bool:
+    return bool(sheet.numeric[sheet.codes[row, 0]])
+
+
+def _padded(sheet: Sheet, rows: Rows) -> Sheet:
+    """Lists of counts, one to a line, as if blanks made them all as long as the longest."""
+    longest = sheet.lengths[rows.has_number].max(initial=0)
+    return replace(sheet, lengths=np.where(rows.has_number, longest, sheet.lengths))
 
 
 def _width(sheet: Sheet, rows: Rows, has_header: bool | None) -> int:
     """That of most lines; but beneath a full header, most may stop early."""
-    lengths = sheet.lengths[~rows.hashed & rows.has_number]
-    counted = Counter((lengths if len(lengths) else sheet.lengths[~rows.hashed]).tolist())
-    top = np.argmax(~rows.prose & (rows.filled > 1))
-    widest = sheet.lengths[top:][~rows.prose[top:]].max(initial=0)
-    headed = rows.filled[top] == widest and (has_header or not sheet.numeric[sheet.codes[top, 0]])
-    vouched = words.fold(rows.first[top]) in _KEYWORDS or np.sum(sheet.lengths == widest) > 1
-    if headed and vouched and sheet.delimiter != " ":
+    top = int(np.argmax(~rows.is_comment & (rows.filled > 1)))
+    widest = sheet.lengths[top:][~rows.is_comment[top:]].max(initial=0)
+    is_full_header = rows.filled[top] == widest and (
+        has_header or not _starts_with_number(sheet, top)
+    )
+    is_confirmed = corner(sheet, top) in _CORNERS or np.sum(sheet.lengths == widest) > 1
+    if is_full_header and is_confirmed and sheet.delimiter != " ":
         return int(widest)
-    return max(counted, key=lambda length: (counted[length], length), default=1)
 
-
-def _trimmed(sheet: Sheet, top: int | None, body: list[int], width: int) -> bool:
-    """Whether short lines lack only blanks or text. If zeros are written out, they are damaged."""
-    if top is None or sheet.lengths[top] < width or sheet.delimiter == " ":
-        return False
-    codes, lengths = sheet.codes[body, :width], sheet.lengths[body]
-    lost = codes[:, lengths.min() :]
-    zeros = np.any(sheet.numeric[lost] & (sheet.values[lost] == 0))
-    blanks = np.any((codes == 0) & (np.arange(width) < lengths[:, None]))
-    habit = sheet.delimiter == "\t" or blanks or np.sum(lengths < width) > 1
-    return bool(not sheet.numeric[lost].any() or (habit and not zeros))
+    lengths = sheet.lengths[~rows.is_hashed & rows.has_number]
+    if not len(lengths):
+        lengths = sheet.lengths[~rows.is_hashed]
+    lines = Counter(lengths.tolist())
+    return max(lines, key=lambda length: (lines[length], length), default=1)
 
 
 def _locate(sheet: Sheet, rows: Rows, width: int, told: bool | None) -> tuple[int | None, int]:
-    """The header's row, and the row where the data begin."""
-    lengths, fits = sheet.lengths, ~sheet.codes[:, width:].any(1)
-    lone = (rows.filled == 1) & (sheet.codes[:, 0] > 0) & (width > 1)
-    data = np.flatnonzero(fits & rows.has_number & (lengths >= width) & ~rows.hashed).tolist()
-    start = data[0] if data else len(lengths)
-    # A comment can be the header, as QIIME's "#OTU ID" is, if it is just as wide.
-    possible = fits & ~lone & (lengths >= width - 1) & (~rows.hashed | (rows.filled == width))
-    leading = np.flatnonzero(possible[: start + 1]).tolist()
-    tops = [row for row in leading if words.fold(rows.first[row]) in _KEYWORDS]
-    above = [row for row in leading if row < start and not rows.prose[row]]
-    full = [row for row in above if not rows.has_number[row]] or above
-    tops += full[::-1] if data else full
-    if data and (told or not rows.first[start]):
-        tops.append(start)
-    named = data and start and width == 2 and not sheet.numeric[sheet.codes[start, 0]]
-    if named and lengths[start - 1] == 1 and not rows.hashed[start - 1]:
-        tops.append(start - 1)  # R's heading of one named column
-    return (tops[0], tops[0] + 1) if tops and told is not False else (None, start)
+    """The header's row, if there is one, and the row where the data begin."""
+    fits = ~sheet.codes[:, width:].any(1)
+    is_data = fits & rows.has_number & (sheet.lengths >= width) & ~rows.is_hashed
+    has_data = is_data.any()
+    start = int(np.argmax(is_data)) if has_data else sheet.height
+    if told is False:
+        return None, start
+
+    is_title = (rows.filled == 1) & (sheet.codes[:, 0] > 0) & (width > 1)
+    could_head = fits & ~is_title & (sheet.lengths >= width - 1)
+    could_head &= ~rows.is_hashed | (rows.filled == width)
+    leading = np.flatnonzero(could_head[: start + 1]).tolist()
+    for row in leading:
+        if corner(sheet, row) in _CORNERS:
+            return row, row + 1
+
+    above = [row for row in leading if row < start and not rows.is_comment[row]]
+    above = [row for row in above if not rows.has_number[row]] or above
+    if above:
+        top = above[-1] if has_data else above[0]
+        return top, top + 1
+    if has_data and (told or not sheet.codes[start, 0]):
+        return start, start + 1
+    if has_data and _is_under_one_heading(sheet, rows, start, width):
+        return start - 1, start
+    return None, start
+
+
+def _is_under_one_heading(sheet: Sheet, rows: Rows, start: int, width: int) -> bool:
+    """As R writes one column with row names."""
+    if start == 0 or width != _NAME_AND_COUNT or _starts_with_number(sheet, start):
+        return False
+    return bool(sheet.lengths[start - 1] == 1 and not rows.is_hashed[start - 1])
+
+
+def _uneven(sheet: Sheet, top: int | None, body: np.ndarray, width: int) -> list[int]:
+    """The rows of the body that are too long, or short in a way that loses counts."""
+    is_uneven = sheet.codes[body, width:].any(1)
+    is_short = sheet.lengths[body] < width
+    if is_short.any() and not _is_trimmed(sheet, top, body, width):
+        is_uneven |= is_short
+    return body[is_uneven].tolist()
+
+
+def _is_trimmed(sheet: Sheet, top: int | None, body: np.ndarray, width: int) -> bool:
+    """Whether short lines lack only blanks or text. If zeros are written out, they are damaged."""
+    if top is None or sheet.lengths[top] < width or sheet.delimiter == " ":
+        return False
+    codes = sheet.codes[body, :width]
+    lengths = sheet.lengths[body]
+    ends = codes[:, lengths.min() :]
+    if not sheet.numeric[ends].any():
+        return True
+    writes_zeros = np.any(sheet.numeric[ends] & (sheet.values[ends] == 0))
+    writes_blanks = np.any((codes == 0) & (np.arange(width) < lengths[:, None]))
+    is_habit = sheet.delimiter == "\t" or writes_blanks or np.sum(lengths < width) > 1
+    return bool(is_habit and not writes_zeros)
+
+
+def _wrong_length(sheet: Sheet, row: int, width: int, has_header: bool) -> Doubt:
+    fault = f"Line {sheet.lines[row]} of {sheet.name} has {sheet.lengths[row]} cells"
+    answers: list[Keywords] = []
+    if not has_header:
+        answers = [{"header": True}, {"header": False, "samples": "rows"}]
+    return Doubt(f"{fault} where others have {width}; mend that line.", *answers, insist=True)

@@ -10,33 +10,47 @@ from jaxrich.tables.readers._header import split_header
 from jaxrich.tables.readers._hints import ROLES, Hints
 from jaxrich.tables.readers._records import build_records
 from jaxrich.tables.readers._sheet import Sheet
+from jaxrich.tables.readers.roles import Plan, Role
 from jaxrich.tables.table import Table
 
 
 def from_sheet(sheet: Sheet, hints: Hints) -> Table:
     """The table in a sheet, whose header may have yet to be found."""
-    body = sheet if sheet.header else formats.in_dialect(sheet, hints)
-    if body is None:
-        hints.used.add("--header")
-        body = split_header(sheet, hints)
-    table = body if isinstance(body, Table) else _from_body(body, hints)
-    notes = tuple(dict.fromkeys([*sheet.notes, *table.notes]))
+    found = sheet if sheet.header else formats.in_dialect(sheet, hints)
+    if found is None:
+        sheet.account.obeyed.add("header")
+        found = split_header(sheet, hints)
+    table = found if isinstance(found, Table) else _from_body(found, hints)
+    notes = tuple(dict.fromkeys([*sheet.account.notes, *table.notes]))
     return replace(table, notes=notes, delimiter=sheet.delimiter)
 
 
 def _from_body(body: Sheet, hints: Hints) -> Table:
-    plan = formats.claim(body, hints) or roles.Plan(body, hints)
-    hints = plan.hints
-    if hints.layout == "frequencies" or not (hints.layout or hints.samples or hints.columns):
-        if table := read_frequencies(body, hints):
+    plan = formats.claim(body, hints) or Plan(body, hints)
+    hints = plan.hints  # a format settles the layout
+    is_undescribed = not (hints.layout or hints.samples or hints.columns)
+    if hints.layout == "frequencies" or is_undescribed:
+        table = read_frequencies(body, hints)
+        if table:
             return table
-        if hints.layout:
-            form = "which has a column of counts k and one of how many species were seen k times"
-            raise InputError(f"{body.name} is not a frequency table, {form}.")
+    if hints.layout == "frequencies":
+        form = "which has a column of counts k and one of how many species were seen k times"
+        raise InputError(f"{body.name} is not a frequency table, {form}.")
+
     roles.assign(plan)
-    hints.used.update(f"--{role}_column" for role in ROLES)
-    if hints.row_names == (0 in plan.having("species", "sample", "unit", "identifier")):
-        hints.used.add("--row_names")
-    if hints.samples == ("rows" if plan.records or plan.samples_in_rows else "columns"):
-        hints.used.add("--samples")
-    return build_records(plan) if plan.records else build_counts(plan)
+    body.account.obeyed.update(_obeyed_by(plan))
+    if plan.records:
+        return build_records(plan)
+    return build_counts(plan)
+
+
+def _obeyed_by(plan: Plan) -> list[str]:
+    """The options that a finished plan agrees with."""
+    obeyed = [f"{role}_column" for role in ROLES]
+    names = plan.having(Role.SPECIES, Role.SAMPLE, Role.UNIT, Role.IDENTIFIER)
+    if plan.hints.row_names == any(column.index == 0 for column in names):
+        obeyed.append("row_names")
+    side = "rows" if plan.records or plan.samples_in_rows else "columns"
+    if plan.hints.samples == side:
+        obeyed.append("samples")
+    return obeyed

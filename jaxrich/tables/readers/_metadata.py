@@ -1,20 +1,29 @@
 """What is known of each sample, from the table itself or a second file; and grouping by it."""
 
+import itertools
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.text import undefused
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._conditions import Condition
-from jaxrich.tables.readers._header import Rows, heading
-from jaxrich.tables.readers._hints import flag
+from jaxrich.tables.readers._account import Account
+from jaxrich.tables.readers._cells import lookalikes
+from jaxrich.tables.readers._conditions import Condition, levels_of
+from jaxrich.tables.readers._flags import flag
+from jaxrich.tables.readers._header import Rows, corner, heading
 from jaxrich.tables.readers._numbers import parse
-from jaxrich.tables.readers._sheet import ALL, Sheet, lookalikes
+from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.table import Table, listing, metadata_column, metadata_heading, noting, plural
+
+#: A header has at least so many cells, and a title has fewer.
+_NARROWEST_HEADER = 2
+_NAMES_SHOWN = 2
 
 
 def is_ours(header: Sequence[str]) -> bool:
@@ -22,60 +31,105 @@ def is_ours(header: Sequence[str]) -> bool:
     return header[0] == "sample" and {"observed", "status"} <= set(header)
 
 
-def split(sheet: Sheet) -> Sheet:
+def under_its_header(sheet: Sheet) -> Sheet:
     """The rows under their header, in a sheet about samples whose lines may stop early."""
-    rows, first = Rows(sheet), sheet.text(0, ALL)
-    filled, data = rows.filled, ~rows.prose | is_ours(first)
-    # In the form for a terminal, a name with a space in it shifts its whole line.
-    statuses = sheet.text(slice(1, None), first.index("status")) if is_ours(first) else []
-    if sheet.delimiter == " " and not set(statuses) <= {x.word for x in Status}:
+    rows = Rows.of(sheet)
+    is_data = ~rows.is_comment
+    if is_ours(sheet.row(0)):
+        _refuse_the_form_for_a_terminal(sheet)
+        is_data[:] = True
+
+    # Every cell may be a name here, so the header is simply the first full row. R's is one short.
+    widest = rows.filled.max()
+    enough = min(max(widest - 1, _NARROWEST_HEADER), widest)
+    full = np.flatnonzero(is_data & (rows.filled >= enough)).tolist()
+    headed = (row for row in full if corner(sheet, row) in words.SAMPLES)
+    top = next(headed, min(full, default=0))
+    header = heading(sheet, top, sheet.width, words.SAMPLES)
+    is_data[: top + 1] = False
+    return sheet.take(is_data, header=header)
+
+
+def _refuse_the_form_for_a_terminal(sheet: Sheet) -> None:
+    """There, a name with a space in it shifts its whole line."""
+    statuses = sheet.text(slice(1, None), sheet.row(0).index("status"))
+    if sheet.delimiter == " " and not set(statuses) <= {status.word for status in Status}:
         raise InputError(f"{sheet.name} is laid out for reading; write it with --format csv.")
-    # Every cell may be a name here, so the header is simply the first full row.
-    full = np.flatnonzero(data & (filled >= min(max(filled.max() - 1, 2), filled.max())))
-    top = [*(row for row in full if words.fold(rows.first[row]) in words.SAMPLES), *full, 0][0]
-    header = heading(sheet, int(top), len(first), words.SAMPLES)
-    return sheet.take(data & (np.arange(len(data)) > top), header=header)
+
+
+class _Link(NamedTuple):
+    """The table's name for each sample, and the metadata's name for each of its rows."""
+
+    in_table: Sequence[str]
+    in_metadata: Sequence[str]
+
+    @property
+    def matches(self) -> int:
+        return len(set(self.in_table).intersection(self.in_metadata))
 
 
 def attach(table: Table, sheet: Sheet) -> Table:
     """Add a sheet's columns to the metadata. Samples that it lacks are left out."""
-    body = split(sheet)
-    lists = [body.text(ALL, x) for x in body.columns if x == 0 or x.word in words.SAMPLES]
-    lists += [list(map(undefused, each)) for each in lists]
-    pairs = ((key, each) for key in (table.samples, table.groups) if key for each in lists)
-    own, names = max(pairs, key=lambda pair: len(set(pair[0]).intersection(pair[1])))
-    known, line = set(own), {name: index for index, name in enumerate(names)}
-    if twice := [name for index, name in enumerate(names) if line[name] != index and name in known]:
-        raise InputError(f"{body.name} has more than one row for {listing(twice)}; keep one.")
-    missing = [name for name in dict.fromkeys(own) if name not in line]
-    if not (rows := [row for row, name in enumerate(own) if name in line]):
-        raise InputError(f"No name in {body.name} matches a sample, such as {listing(missing, 2)}.")
+    body = under_its_header(sheet)
+    link = max(_links(table, body), key=lambda each: each.matches)
+    known = set(link.in_table)
+    uses = Counter(link.in_metadata)
+    twice = [name for name in uses.elements() if uses[name] > 1 and name in known]
+    if twice:
+        names = listing(dict.fromkeys(twice))
+        raise InputError(f"{body.name} has more than one row for {names}; keep one.")
+    missing = [name for name in dict.fromkeys(link.in_table) if name not in uses]
+    if not link.matches:
+        examples = listing(missing, _NAMES_SHOWN)
+        raise InputError(f"No name in {body.name} matches a sample, such as {examples}.")
+
+    notes = list(sheet.account.notes)
     if missing:
-        sheet.notes.append(f"Samples not in {body.name}, and left out: {listing(missing)}.")
-    if spare := [name for name in names if name not in known]:
-        sheet.notes.append(f"Rows of {body.name} with no sample: {listing(spare)}.")
-    lines = [line[own[row]] for row in rows]
-    table = noting(table.select(rows) if missing else table, *sheet.notes)
-    added = {x.name: tuple(body.text(lines, x)) for x in body.columns if x.name}
-    return replace(table, metadata={**table.metadata, **added}, delimiter=sheet.delimiter)
+        notes.append(f"Samples not in {body.name}, and left out: {listing(missing)}.")
+        table = table.select([row for row, name in enumerate(link.in_table) if name in uses])
+    spare = [name for name in link.in_metadata if name not in known]
+    if spare:
+        notes.append(f"Rows of {body.name} with no sample: {listing(spare)}.")
+
+    row_of = {name: row for row, name in enumerate(link.in_metadata)}
+    rows = [row_of[name] for name in link.in_table if name in row_of]
+    added = {column.name: tuple(column.text(rows)) for column in body.columns if column.name}
+    table = replace(table, metadata={**table.metadata, **added}, delimiter=sheet.delimiter)
+    return noting(table, *notes)
 
 
-def select(table: Table, conditions: Sequence[Condition]) -> Table:
-    """The samples that meet every condition. The column "sample" is their names by default."""
-    chosen = np.ones(len(table.samples), bool)
-    for each in conditions:
-        column = metadata_heading(table, each.column)
-        if column is None and words.fold(each.column) == "sample":
-            by_group = table.groups and set(each.values) <= set(table.groups)
-            column, cells = "sample", (table.groups if by_group else None) or table.samples
-        else:
-            cells = metadata_column(table, each.column)
-        chosen &= each.meets(column or "", cells, table.decimal)
-        each.require_its_values()
-    if not chosen.any():
+def _links(table: Table, body: Sheet) -> list[_Link]:
+    """The ways in which rows could be matched: to samples or groups, by any column of names."""
+    naming = [each for each in body.columns if each.index == 0 or each.word in words.SAMPLES]
+    as_written = [column.text() for column in naming]
+    as_meant = [list(map(undefused, names)) for names in as_written]
+    own = filter(None, (table.samples, table.groups))
+    return [_Link(*pair) for pair in itertools.product(own, as_written + as_meant)]
+
+
+def select(table: Table, conditions: Sequence[Condition], account: Account) -> Table:
+    """The samples that meet every condition."""
+    is_chosen = np.ones(len(table.samples), bool)
+    for condition in conditions:
+        name, cells = _column_for(table, condition)
+        levels = levels_of(cells)
+        account.levels[condition] = levels
+        is_chosen &= condition.meets(name, cells, levels, table.decimal)
+        condition.require_its_values(levels)
+    if not is_chosen.any():
         raise InputError("No sample meets all the conditions.")
-    note = f"--where kept {chosen.sum():,} of {plural(len(chosen), 'sample')}."
-    return noting(table.select(np.flatnonzero(chosen).tolist()), note)
+    note = f"--where kept {is_chosen.sum():,} of {plural(len(is_chosen), 'sample')}."
+    return noting(table.select(np.flatnonzero(is_chosen).tolist()), note)
+
+
+def _column_for(table: Table, condition: Condition) -> tuple[str, Sequence[str]]:
+    """Its heading and its cells. By default, "sample" is the names of the samples or groups."""
+    name = metadata_heading(table, condition.column)
+    if name is not None or words.fold(condition.column) != "sample":
+        return name or "", metadata_column(table, condition.column)
+    if table.groups and set(condition.values) <= set(table.groups):
+        return "sample", table.groups
+    return "sample", table.samples
 
 
 def leaving_out(table: Table, names: Collection[str]) -> str:
@@ -83,7 +137,7 @@ def leaving_out(table: Table, names: Collection[str]) -> str:
     members = table.members()
     rows = [row for name in names for row in members.get(name) or [table.samples.index(name)]]
     for column, cells in table.metadata.items():
-        if [row for row, x in enumerate(cells) if x in names] == sorted(rows):
+        if [row for row, cell in enumerate(cells) if cell in names] == sorted(rows):
             return flag("where", [f"{column}!={','.join(names)}"])
     own = metadata_heading(table, "sample")
     cells = table.metadata[own] if own else table.samples
@@ -93,9 +147,11 @@ def leaving_out(table: Table, names: Collection[str]) -> str:
 def grouped(table: Table, names: Sequence[str]) -> Table:
     """Grouped by the named columns, with numbers in the order of their size."""
     labels = list(zip(*(metadata_column(table, name) for name in names), strict=True))
-    if blank := [name for name, label in zip(table.samples, labels, strict=True) if "" in label]:
+    blank = [name for name, label in zip(table.samples, labels, strict=True) if "" in label]
+    if blank:
         table = noting(table, f"Samples with no group, and left out: {listing(blank)}.")
-    if not (rows := [row for row, label in enumerate(labels) if "" not in label]):
+    rows = [row for row, label in enumerate(labels) if "" not in label]
+    if not rows:
         raise InputError("No sample meets all the conditions.")
     rows.sort(key=lambda row: [_order(value) for value in labels[row]])
     groups = tuple(" / ".join(labels[row]) for row in rows)
@@ -103,6 +159,8 @@ def grouped(table: Table, names: Sequence[str]) -> Table:
 
 
 def _order(value: str) -> tuple[float, list[str | int]]:
+    """Numbers by their size, and then names with "plot 2" before "plot 10"."""
     number = np.fmin(parse(value, "."), parse(value, ","))
-    pieces = re.split(r"([0-9]{1,15})", value)
-    return np.nan_to_num(number, nan=np.inf), [int(x) if i % 2 else x for i, x in enumerate(pieces)]
+    pieces: list = re.split(r"([0-9]{1,15})", value)
+    pieces[1::2] = map(int, pieces[1::2])
+    return np.nan_to_num(number, nan=np.inf), pieces

@@ -10,7 +10,7 @@ import numpy as np
 from jaxrich.core.status import InputError
 from jaxrich.estimators.phylo import Tree
 from jaxrich.tables.readers import _source
-from jaxrich.tables.readers._sheet import clean
+from jaxrich.tables.readers._cells import clean
 from jaxrich.tables.table import listing
 
 MAX_DEPTH = 1_000_000

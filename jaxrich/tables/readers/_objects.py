@@ -12,11 +12,13 @@ from jaxrich.core.counts import check_counts
 from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._account import Account
+from jaxrich.tables.readers._cells import as_text, clean
 from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._interpret import from_sheet
-from jaxrich.tables.readers._sheet import ALL, Row, Sheet, as_text, build, clean
+from jaxrich.tables.readers._sheet import Row, Sheet, build
 from jaxrich.tables.readers._tables import checked, numbered
-from jaxrich.tables.readers.roles._counts import samples_in_rows
+from jaxrich.tables.readers.roles._sides import samples_in_rows
 from jaxrich.tables.table import Table, sparse
 
 _NAME = "data"
@@ -28,35 +30,57 @@ def is_sparse_frame(data: Any) -> bool:
     return is_frame and all(isinstance(dtype, pd.SparseDtype) for dtype in data.dtypes)
 
 
-def from_object(data: Any, hints: Hints) -> Table:
+def from_object(data: Any, hints: Hints, account: Account) -> Table:
     """From a sparse DataFrame, a Series, a mapping such as a Counter, an array, or Frequencies."""
     if isinstance(data, Frequencies):
         return _from_pairs(data.abundance, data.species)
-    hints.used.add("--samples")
+    account.obeyed.add("samples")
     if is_sparse_frame(data):
-        side, matrix, corner = _side(data, hints), _stored(data), as_text(data.index.name)
-        down, across = _labels(data.index), _labels(data.columns)
-        if side == "rows" or (not side and samples_in_rows(_NAME, corner, down, across)):
-            return checked(_NAME, matrix, down, across)
-        return checked(_NAME, sparse(matrix.T, dtype=float), across, down)
+        return _from_sparse_frame(data, hints)
     if isinstance(data, Mapping) and any(isinstance(value, Mapping) for value in data.values()):
-        # Its keys are species by construction, so none is doubted.
-        frame = pd.DataFrame(data).fillna(0)
-        frame = frame if hints.samples == "rows" else frame.T
-        return checked(_NAME, sparse(_numbers(frame)), _labels(frame.index), _labels(frame.columns))
+        return _from_counters(data, hints)
     if isinstance(data, Mapping):
         data = pd.Series(list(data.values()), pd.Index(list(data), tupleize_cols=False))
     if isinstance(data, pd.Series):
-        if hints.layout == "frequencies":
-            return _from_pairs(data.index, data)
-        name = _NAME if data.name is None else as_text(data.name)
-        return checked(_NAME, sparse(_numbers(data)[None]), [name], _labels(data.index))
+        return _from_series(data, hints)
+    return _from_array(data, hints)
+
+
+def _from_sparse_frame(frame: pd.DataFrame, hints: Hints) -> Table:
+    matrix = _stored(frame)
+    down = _labels(frame.index)
+    across = _labels(frame.columns)
+    side = _side(frame, hints)
+    corner = as_text(frame.index.name)
+    if side == "rows" or (not side and samples_in_rows(_NAME, corner, down, across)):
+        return checked(_NAME, matrix, down, across)
+    return checked(_NAME, sparse(matrix.T, dtype=float), across, down)
+
+
+def _from_counters(counters: Mapping[Any, Any], hints: Hints) -> Table:
+    """Their keys are species by construction, so none is doubted."""
+    frame = pd.DataFrame(counters).fillna(0)
+    if hints.samples != "rows":
+        frame = frame.T
+    return checked(_NAME, sparse(_numbers(frame)), _labels(frame.index), _labels(frame.columns))
+
+
+def _from_series(series: pd.Series, hints: Hints) -> Table:
+    if hints.layout == "frequencies":
+        return _from_pairs(series.index, series)
+    name = _NAME if series.name is None else as_text(series.name)
+    return checked(_NAME, sparse(_numbers(series)[None]), [name], _labels(series.index))
+
+
+def _from_array(data: Any, hints: Hints) -> Table:
     is_sparse = "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
     values: Any = data if is_sparse else _numbers(data)
     if values.ndim not in (1, 2):
         raise InputError("An array needs one count per species, in one row for each sample.")
-    values = values.T if hints.samples == "columns" else values
-    values = values.reshape(1, -1) if values.ndim == 1 else values
+    if hints.samples == "columns":
+        values = values.T
+    if values.ndim == 1:
+        values = values.reshape(1, -1)
     if hints.layout == "frequencies":
         return _from_pairs(np.arange(values.shape[1]) + 1, sparse(values).toarray())
     return checked(_NAME, sparse(values, dtype=float, copy=True), None, None)
@@ -64,31 +88,49 @@ def from_object(data: Any, hints: Hints) -> Table:
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
     """The frame as cells under a header, with its index unless that only numbers the rows."""
+    return build(_NAME, _rows(frame), "", ".", Account())
 
-    def rows(indexed: bool) -> Iterator[Row]:
-        yield 1, ([as_text(frame.index.name)] if indexed else []) + _labels(frame.columns)
-        cells = frame.astype(object).where(frame.notna(), None)
-        for line, row in enumerate(cells.itertuples(indexed, None), 2):
-            yield line, [as_text(int(x) if isinstance(x, bool | np.bool_) else x) for x in row]
 
-    return build(_NAME, rows(_has_index(frame)), "", ".", [])
+def _rows(frame: pd.DataFrame) -> Iterator[Row]:
+    has_index = _has_index(frame)
+    header = _labels(frame.columns)
+    if has_index:
+        header.insert(0, as_text(frame.index.name))
+    yield 1, header
+    cells = frame.astype(object).where(frame.notna(), None)
+    for line, row in enumerate(cells.itertuples(has_index, None), 2):
+        yield line, [_cell(value) for value in row]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        value = int(value)
+    return as_text(value)
 
 
 def from_frame(frame: pd.DataFrame, sheet: Sheet, hints: Hints) -> Table:
     """By the rules for files, from its :func:`frame_sheet`."""
     if frame.empty:
         raise InputError("The DataFrame is empty.")
-    body, indexed = sheet.take(slice(1, None), header=sheet.text(0, ALL)), _has_index(frame)
-    if hints.layout == "frequencies" and frame.shape[1] > 1 and indexed and not frame.index.name:
+    body = sheet.under_its_first_row()
+    has_index = _has_index(frame)
+    has_unnamed_index = has_index and not frame.index.name
+    if hints.layout == "frequencies" and frame.shape[1] > 1 and has_unnamed_index:
         body = body.without([0])
-    hints = replace(hints, samples=_side(frame, hints), row_names=indexed or bool(hints.row_names))
-    return from_sheet(body, hints)
+    row_names = has_index or bool(hints.row_names)
+    return from_sheet(body, replace(hints, samples=_side(frame, hints), row_names=row_names))
 
 
 def _side(frame: pd.DataFrame, hints: Hints) -> str | None:
     """Where the samples are, if a flag or the name of the columns says."""
-    sides = dict.fromkeys(words.SPECIES, "rows") | dict.fromkeys(words.SAMPLES, "columns")
-    return hints.samples or sides.get(words.fold(as_text(frame.columns.name)))
+    if hints.samples:
+        return hints.samples
+    across = words.fold(as_text(frame.columns.name))
+    if across in words.SAMPLES:
+        return "columns"
+    if across in words.SPECIES:
+        return "rows"
+    return None
 
 
 def _stored(frame: pd.DataFrame) -> Any:
@@ -107,8 +149,10 @@ def _has_index(frame: pd.DataFrame) -> bool:
     return frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index)
 
 
-def _from_pairs(*both: Any) -> Table:
-    abundance, species = np.broadcast_arrays(*(np.atleast_2d(check_counts(x)) * 1.0 for x in both))
+def _from_pairs(abundance: Any, species: Any) -> Table:
+    abundance = np.atleast_2d(check_counts(abundance)).astype(float)
+    species = np.atleast_2d(check_counts(species)).astype(float)
+    abundance, species = np.broadcast_arrays(abundance, species)
     if species.ndim != 2:
         raise InputError("Frequencies for a table need one row for each sample.")
     pairs = wrap(Frequencies, abundance, species * (abundance > 0))

@@ -7,35 +7,26 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jaxrich.core.options import checks_keywords, decline, parameters
 from jaxrich.core.status import InputError
-from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
 from jaxrich.tables.readers import _conditions, _estimates, _metadata, _objects, _tables, _units
+from jaxrich.tables.readers._account import Account, Reading
+from jaxrich.tables.readers._doubt import Doubt, Empty, Unmet
 from jaxrich.tables.readers._files import File, named_apart
-from jaxrich.tables.readers._hints import (
-    ROLES,
-    Doubt,
-    Empty,
-    Hints,
-    Keywords,
-    Unmet,
-    names_of,
-    parts,
-)
+from jaxrich.tables.readers._flags import Keywords
+from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._idle import check_names, object_to_idle_options
 from jaxrich.tables.readers._interpret import from_sheet
-from jaxrich.tables.readers._readings import PART, decide
-from jaxrich.tables.readers._sheet import Sheet, as_text, clean
+from jaxrich.tables.readers._readings import decide
+from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.formats import biom, lineage
 from jaxrich.tables.table import LAYOUTS, Table, noting
 
 Names = str | Sequence[str] | None
-_DESCRIBING = ("layout", "samples", "header", "row_names", "delimiter", "encoding")
-#: Whichever step obeys one of these says so in ``Hints.used``.
-_HINTS = (*_DESCRIBING, "sheet", "label", "rank", *(f"{role}_column" for role in ROLES))
+_CHOICES = {"layout": LAYOUTS, "samples": ("rows", "columns"), "decimal": (".", ",")}
 
 
 @checks_keywords()
@@ -103,11 +94,11 @@ def read(
         >>> print(table.samples, table.species)
         ('north', 'south') ('Poa annua', 'Carex nigra')
     """
-    given = {name: x for name, x in locals().items() if name != "source"}
+    given = {name: value for name, value in locals().items() if name != "source"}
     given["where"] = _conditions.as_mapping(where)
-    known = dict(layout=LAYOUTS, samples=("rows", "columns"), decimal=(".", ","))
-    for name in (name for name in known if given[name] is not None):
-        require_choice(name, given[name], known[name])
+    for name, choices in _CHOICES.items():
+        if given[name] is not None:
+            require_choice(name, given[name], choices)
     sources = source if isinstance(source, list | tuple) and source else [source]
     if all(map(_is_file, sources)) and not _objects.is_sparse_frame(source):
         source = named_apart([File(each, encoding, delimiter) for each in sources])
@@ -125,124 +116,134 @@ def _is_file(source: Any) -> bool:
     return isinstance(source, str | os.PathLike | io.IOBase | pd.DataFrame)
 
 
-def _hints(options: Keywords, **more: bool) -> Hints:
-    own = {name: options[name] for name in parameters(Hints) if name in options}
-    own |= {name: names_of(options[name]) for name in ("ignore", "keep", "group")}
-    own["columns"] = {role: x for role in ROLES if (x := names_of(options[f"{role}_column"]))}
-    own["where"] = [
-        _conditions.condition(names_of(name)[0], _cells(wanted))
-        for name, wanted in options["where"].items()
-    ]
-    return Hints(**own, **more)  # type: ignore[arg-type]
+def _are_files(source: Any) -> bool:
+    return isinstance(source, list) and bool(source) and isinstance(source[0], File)
 
 
-def _cells(values: Any) -> list[str]:
-    return list(map(clean, names_of(map(as_text, np.ravel(np.array(values, object))))))
+def _build(source: Any, options: Keywords, trial: bool) -> Reading:
+    """One reading, with all these options."""
+    several = _are_files(source) and len(source) > 1
+    hints = Hints.of(options, several=several, trial=trial)
+    table, account = _from_source(source, hints, options["replicates"])
+    if not account.is_part:
+        check_names(table, hints, account)
+    if options["metadata"] is not None:
+        table = _with_metadata(table, options["metadata"], hints, account)
+    if hints.decimal:
+        table = replace(table, decimal=hints.decimal)
+    was_read = isinstance(source, Table)
+    table = object_to_idle_options(table, options, hints, account, was_read=was_read)
+    table = _selected(table, hints, account)
+    table = _grouped(table, hints, options["replicates"])
+    if hints.units is not None:
+        table = _units.apply_units(table, hints.units)
+    elif hints.layout == "incidence":
+        table = _units.as_presences(table)
+    return Reading(table, account)
 
 
-def _build(source: Any, options: Keywords, trial: bool) -> Table:
-    """One reading."""
-    files = source if isinstance(source, list) and source and isinstance(source[0], File) else []
-    hints, replicates = _hints(options, several=len(files) > 1, trial=trial), options["replicates"]
+def _from_source(source: Any, hints: Hints, replicates: bool) -> Reading:
+    account = Account()
     if isinstance(source, Table):
-        table = source
-    elif hints.layout == "estimates":
-        if len(files) > 1:
+        return Reading(source, account)
+    if hints.layout == "estimates":
+        if hints.several:
             raise InputError("Give one table of estimates.")
         decline("cannot pool estimates", group=hints.group or None, replicates=replicates or None)
-        table = _estimates.read_estimates(_plain_sheet((files or [None])[0], hints), hints.decimal)
-    else:
-        table = _joined(files, hints) if files else _one(source, hints)
-    if PART not in table.notes:
-        _check_names(table, hints)
-    if options["metadata"] is not None:
-        try:
-            plain = replace(hints, trial=False, sheet=None)
-            table = _metadata.attach(table, _plain_sheet(options["metadata"], plain))
-        except Doubt as doubt:  # no flag describes the metadata
-            raise InputError(f"{doubt} Save the metadata as one table, under a header.") from None
-    table = replace(table, decimal=hints.decimal) if hints.decimal else table
-    table = _account_for(table, options, hints, was_read=isinstance(source, Table))
-    # Records have met the conditions on their own columns already, line by line.
-    if left := [each for each in hints.where if not each.files]:
-        table = _metadata.select(table, left)
-    table = noting(table, *(note for each in hints.where for note in each.notes()))
-    if hints.group and replicates:
-        raise InputError("Give either --replicates or --group.")
-    if hints.group:
-        table = _metadata.grouped(table, hints.group)
-    if replicates:
-        table = replace(table, groups=(table.name,) * len(table.samples))
-    if hints.units is not None:
-        return _units.apply_units(table, hints.units)
-    return _units.as_presences(table) if hints.layout == "incidence" else table
+        sheet = _plain_sheet(source[0] if _are_files(source) else None, hints, account)
+        return Reading(_estimates.read_estimates(sheet, hints.decimal), account)
+    if _are_files(source):
+        return _from_files(source, hints)
+    return Reading(_from_one(source, hints, account), account)
 
 
-def _joined(files: list[File], hints: Hints) -> Table:
-    tables, empty, unmet = {}, [], {}
+def _from_files(files: list[File], hints: Hints) -> Reading:
+    """One table of them all. An empty file is a sample in which nothing was found."""
+    account = Account()
+    tables: dict[File, Table] = {}
+    unmet: dict[File, Unmet] = {}
+    empty: list[Empty] = []
     for file in files:
+        own = account.for_the_next_file()
         try:
-            tables[file] = _one(file, hints)
+            tables[file] = _from_one(file, hints, own)
         except Empty as error:
             empty.append(error)
         except Unmet as error:
             unmet[file] = error
-    for each in (each for each in hints.where if each.files):
-        each.require_its_values()
-        if len(each.files) < len(tables) + len(unmet):
-            raise InputError(f"Only some of the files have a column for --where {each}.")
+        account = account.followed_by(own)
+
+    for condition, tested in account.tested.items():
+        condition.require_its_values(account.levels[condition])
+        if tested < len(tables) + len(unmet):
+            raise InputError(f"Only some of the files have a column for --where {condition}.")
     if not tables:
         raise [*unmet.values(), *empty][0]
-    files = [file for file in files if file not in unmet]
-    hints.used.add("--rank")  # by each that holds data
-    like = next(iter(tables.values()))
-    every = [tables.get(file) or _tables.nothing(like, file.name) for file in files]
-    table = like if len(files) == 1 else _tables.join(every)
-    return noting(table, *map(str, unmet.values()))
+
+    table = next(iter(tables.values()))
+    kept = [file for file in files if file not in unmet]
+    if len(kept) > 1:
+        each = [tables.get(file) or _tables.nothing(table, file.name) for file in kept]
+        table = _tables.join(each)
+    return Reading(noting(table, *map(str, unmet.values())), account)
 
 
-def _one(source: Any, hints: Hints) -> Table:
+def _from_one(source: Any, hints: Hints, account: Account) -> Table:
     """The table in one file or object, at one rank if its species are lineages."""
-    hints.used.discard("--rank")  # each file must obey it
     if not isinstance(source, File):
-        table = _objects.from_object(source, hints)
+        table = _objects.from_object(source, hints, account)
     elif source.frame is not None:
-        table = _objects.from_frame(source.frame, _plain_sheet(source, hints), hints)
-    elif isinstance(cells := source.cells(hints), Sheet):
-        table = from_sheet(cells, hints)
+        table = _objects.from_frame(source.frame, _plain_sheet(source, hints, account), hints)
     else:
-        table = biom.as_meant(cells, hints)
-    if "--rank" not in hints.used and lineage.are_lineages(table.species or ()):
-        table = lineage.at_one_rank(table, hints)
-    if hints.rank and "--rank" not in hints.used:
+        contents = source.contents(hints, account)
+        if isinstance(contents, Sheet):
+            table = from_sheet(contents, hints)
+        else:
+            table = biom.as_meant(contents, hints, account)
+
+    if "rank" not in account.obeyed and lineage.are_lineages(table.species or ()):
+        table = lineage.at_one_rank(table, hints, account)
+    if hints.rank and "rank" not in account.obeyed:
         raise InputError(f"{table.name} has no lineages, and no column for --rank {hints.rank}.")
-    return replace(table, incidence=True) if hints.layout == "incidence" else table
+    if hints.layout == "incidence":
+        table = replace(table, incidence=True)
+    return table
 
 
-def _account_for(table: Table, given: Keywords, hints: Hints, *, was_read: bool) -> Table:
-    """Object to the options that no step obeyed."""
-    held = ("frequencies",) if table.pairs else ("estimates",)
-    if hints.layout in ("incidence", *(held if table.counts is None else ("counts", "records"))):
-        hints.used.add("--layout")
-    idle = {k: given[k] for k in _HINTS if names_of(given[k]) and f"--{k}" not in hints.used}
-    # To describe a file whose format says as much itself is no fault.
-    moot = [] if was_read else [name for name in _DESCRIBING if idle.pop(name, None) is not None]
-    if not hints.trial:
-        decline(f"does nothing for {table.name}", **idle)
-    why = "was not used: the format, or another flag, settles it."
-    return noting(table, *(f"--{name.replace('_', '-')} {why}" for name in moot))
+def _plain_sheet(source: Any, hints: Hints, account: Account) -> Sheet:
+    if isinstance(source, File):
+        contents = source.contents(hints, account)
+        if isinstance(contents, Sheet):
+            return contents
+    raise InputError("Metadata and estimates must be a DataFrame, text or a workbook.")
 
 
-def _check_names(table: Table, hints: Hints) -> None:
-    """A mistyped name would otherwise leave a covariate counted."""
-    known = [*(x.name for x in table.parts), *table.samples, *(table.species or ())[:1000]]
-    for name in parts([*hints.ignore, *hints.keep]):
-        if name not in hints.used and (name not in known or name in ",".join(hints.ignore)):
-            fault = f"{table.name} has no column or row {name!r} to ignore or keep"
-            raise InputError(f"{fault}; {suggest(name, known)}")
+def _with_metadata(table: Table, metadata: Any, hints: Hints, account: Account) -> Table:
+    own = Account()
+    try:
+        sheet = _plain_sheet(metadata, replace(hints, trial=False, sheet=None), own)
+        table = _metadata.attach(table, sheet)
+    except Doubt as doubt:  # no flag describes the metadata
+        raise InputError(f"{doubt} Save the metadata as one table, under a header.") from None
+    account.obeyed |= own.obeyed
+    return table
 
 
-def _plain_sheet(source: Any, hints: Hints) -> Sheet:
-    if not (isinstance(source, File) and isinstance(cells := source.cells(hints), Sheet)):
-        raise InputError("Metadata and estimates must be a DataFrame, text or a workbook.")
-    return cells
+def _selected(table: Table, hints: Hints, account: Account) -> Table:
+    """Records have met the conditions on their own columns already, line by line."""
+    untested = [condition for condition in hints.where if condition not in account.tested]
+    if untested:
+        table = _metadata.select(table, untested, account)
+    for condition in hints.where:
+        table = noting(table, *condition.notes(account.levels[condition]))
+    return table
+
+
+def _grouped(table: Table, hints: Hints, replicates: bool) -> Table:
+    if hints.group and replicates:
+        raise InputError("Give either --replicates or --group.")
+    if hints.group:
+        return _metadata.grouped(table, hints.group)
+    if replicates:
+        return replace(table, groups=(table.name,) * len(table.samples))
+    return table

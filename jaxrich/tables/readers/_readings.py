@@ -6,125 +6,179 @@ Each is tried, the likeliest first. A further doubt branches again, and a fault 
 
 import heapq
 import itertools
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrich.core.status import InputError, Question
-from jaxrich.tables.readers._hints import Doubt, Keywords, flag, names_of
+from jaxrich.tables.readers._account import Reading
+from jaxrich.tables.readers._doubt import Doubt
+from jaxrich.tables.readers._flags import Keywords, as_flags, names_of
 from jaxrich.tables.table import Table, Unsettled, host_frequencies, noting, plural
 
-#: The note on a table that was built from some of a large file's rows.
-PART = "in a part of the file, "
-_MOST_LINES, _MOST_TRIALS = 6, 60
-_FAR_FETCHED = 6  # a reading that costs this much more than the best is not worth a line
-Build = Callable[[Keywords, bool], Table]  # from all the keywords, and whether it is a trial
+_MOST_OFFERED = 6
+_MOST_TRIALS = 60
+#: A reading that costs this much more than the best is not worth offering.
+_FAR_FETCHED = 6
+#: Reads the source with all these keywords. The second argument says whether it is a trial.
+Build = Callable[[Keywords, bool], Reading]
 
 
 class _Branch(NamedTuple):
+    """Some answers, one after another. Branches are tried by cost, then as they arose."""
+
     cost: float
     order: int
     added: Keywords
     #: Whether each answer on the way was the likeliest, and may be taken without asking.
-    presumed: bool
+    is_presumed: bool
+
+
+class _Offer(NamedTuple):
+    branch: _Branch
+    reading: Reading
 
 
 def decide(given: Keywords, build: Build) -> Table:
     """The source's one table; or raise a ``Question`` that lists its readings."""
     try:
-        table = build(given, False)
+        table = build(given, False).table
     except Doubt as doubt:
-        added, question = _search(doubt, given, build)
+        search = _Search(doubt, given, build)
+        added = search.only_answer()
         if not added:
-            raise question from None
-        note = f"{doubt} Read as with {_flags(added)}, for want of another answer."
+            raise search.question() from None
+        note = f"{doubt} Read as with {as_flags(added)}, for want of another answer."
         return noting(decide(_merged(given, added), build), note)
-    if isinstance(pending := getattr(table.unsettled, "error", None), Doubt):
-        return replace(table, unsettled=Unsettled.of(_search(pending, given, build)[1]))
+
+    pending = getattr(table.unsettled, "error", None)
+    if isinstance(pending, Doubt):
+        question = _Search(pending, given, build).question()
+        return replace(table, unsettled=Unsettled.of(question))
     return table
 
 
-def _search(doubt: Doubt, given: Keywords, build: Build) -> tuple[Keywords, Question]:
-    """The keywords to add, if the readings that work agree; and the question, if they do not."""
-    order, waiting = itertools.count(), list[_Branch]()
-    found: dict[Any, tuple[_Branch, Table]] = {}
-    fault, worked = "", 0
+class _Search:
+    """The readings that answer a doubt and work, each with a different outcome."""
 
-    def branch(doubt: Doubt, parent: _Branch) -> None:
-        least = min((cost for cost, _ in doubt.answers), default=0)
-        for cost, answer in doubt.answers:
-            added = _merged(parent.added, answer)
-            if added and added != parent.added and _merged(given, added) not in ({}, given):
-                presumed = parent.presumed and cost == least and not doubt.insist
-                step = _Branch(parent.cost + cost - least, next(order), added, presumed)
-                heapq.heappush(waiting, step)
+    def __init__(self, doubt: Doubt, given: Keywords, build: Build) -> None:
+        self._doubt = doubt
+        self._given = given
+        self._build = build
+        self._order = itertools.count()
+        self._waiting: list[_Branch] = []
+        self._offers: dict[Hashable, _Offer] = {}
+        self._worked = 0
+        #: Why the likeliest reading fails, if it does.
+        self._fault = ""
 
-    branch(doubt, _Branch(0, 0, {}, True))
-    for _ in range(_MOST_TRIALS):
-        best = min((step.cost for step, _ in found.values()), default=np.inf)
-        if not waiting or len(found) == _MOST_LINES or waiting[0].cost > best + _FAR_FETCHED:
-            break
-        step = heapq.heappop(waiting)
+        self._branch(doubt, _Branch(0, 0, {}, is_presumed=True))
+        for _ in range(_MOST_TRIALS):
+            if self._is_done():
+                break
+            self._try(heapq.heappop(self._waiting))
+
+    def _branch(self, doubt: Doubt, parent: _Branch) -> None:
+        least = min((answer.cost for answer in doubt.answers), default=0)
+        for answer in doubt.answers:
+            added = _merged(parent.added, answer.keywords)
+            is_new = added and added != parent.added
+            if not is_new or _merged(self._given, added) in ({}, self._given):
+                continue
+            cost = parent.cost + answer.cost - least
+            is_presumed = parent.is_presumed and answer.cost == least and not doubt.insist
+            heapq.heappush(self._waiting, _Branch(cost, next(self._order), added, is_presumed))
+
+    def _is_done(self) -> bool:
+        if not self._waiting or len(self._offers) == _MOST_OFFERED:
+            return True
+        best = min((offer.branch.cost for offer in self._offers.values()), default=math.inf)
+        return self._waiting[0].cost > best + _FAR_FETCHED
+
+    def _try(self, branch: _Branch) -> None:
+        is_likeliest = branch.cost == 0
         try:
-            table = build(_merged(given, step.added), True)
-            if host_frequencies(table).species.any():
-                found.setdefault(_outcome(table), (step, table))
-                worked, fault = worked + 1, fault if step.cost else ""
+            reading = self._build(_merged(self._given, branch.added), True)
+            if not host_frequencies(reading.table).species.any():
+                return
         except InputError as error:
             if isinstance(error, Doubt):
-                branch(error, step)
-            if not step.cost:  # the likeliest reading's last word, should nothing work
-                fault = str(error).removeprefix(str(doubt))
-    steps, tables = [x for x, _ in found.values()], [x for _, x in found.values()]
-    sentence = f"{doubt} The likeliest reading fails: {fault}" if fault else str(doubt)
-    lines = [f"{_flags(step.added)}  # {_sizes(table)}" for step, table in found.values()]
-    readings = [{k: _merged(given, x.added)[k] for k in x.added} for x in steps]
-    # Readings that agree on a part may differ on the rest.
-    alone = len(steps) == 1 and not waiting and (worked == 1 or PART not in tables[0].notes)
-    question = Question(sentence, lines, readings, [table.incidence for table in tables])
-    return steps[0].added if alone and steps[0].presumed else {}, question
+                self._branch(error, branch)
+            if is_likeliest:
+                self._fault = str(error).removeprefix(str(self._doubt))
+            return
+        self._offers.setdefault(_outcome(reading.table), _Offer(branch, reading))
+        self._worked += 1
+        if is_likeliest:
+            self._fault = ""
+
+    def only_answer(self) -> Keywords:
+        """The keywords to add without asking, if the likeliest reading works and all agree."""
+        if len(self._offers) != 1 or self._waiting:
+            return {}
+        [offer] = self._offers.values()
+        # Readings that agree on a part may differ on the rest.
+        may_differ = self._worked > 1 and offer.reading.account.is_part
+        if may_differ or not offer.branch.is_presumed:
+            return {}
+        return offer.branch.added
+
+    def question(self) -> Question:
+        """The doubt, with a line for each reading."""
+        sentence = str(self._doubt)
+        if self._fault:
+            sentence += f" The likeliest reading fails: {self._fault}"
+        lines, readings, presences = [], [], []
+        for branch, reading in self._offers.values():
+            whole = _merged(self._given, branch.added)
+            lines.append(f"{as_flags(branch.added)}  # {_sizes(reading)}")
+            readings.append({name: whole[name] for name in branch.added})
+            presences.append(reading.table.incidence)
+        return Question(sentence, lines, readings, presences)
 
 
 def _merged(given: Keywords, added: Keywords) -> Keywords:
-    """Empty if they disagree."""
+    """Both sets of keywords, or none if they disagree."""
     both = dict(given)
     for name, value in added.items():
+        earlier = given.get(name)
         if name in ("ignore", "keep"):
-            value = list(dict.fromkeys([*names_of(given.get(name)), *value]))
+            both[name] = list(dict.fromkeys([*names_of(earlier), *value]))
         elif name == "where":
-            value = {**value, **(given.get(name) or {})}
-        elif given.get(name) not in (None, value):
+            both[name] = {**value, **(earlier or {})}
+        elif earlier in (None, value):
+            both[name] = value
+        else:
             return {}
-        both[name] = value
     return both
 
 
-def _outcome(table: Table) -> Any:
+def _outcome(table: Table) -> Hashable:
     """All that an estimate depends on."""
-    pairs, counts = host_frequencies(table), table.counts
+    pairs = host_frequencies(table)
+    arrays = [pairs.abundance, pairs.species]
+    if table.counts is not None:
+        arrays += [table.counts.data, table.counts.indices, table.counts.indptr]
     names = (table.samples, table.groups) if len(table.samples) > 1 else ()
-    places = () if counts is None else (counts.data, counts.indices, counts.indptr)
-    arrays = (np.asarray(x, float).tobytes() for x in (pairs.abundance, pairs.species, *places))
-    return names, table.incidence, *arrays
+    return names, table.incidence, *(np.asarray(array, float).tobytes() for array in arrays)
 
 
-def _flags(keywords: Keywords) -> str:
-    def values(value: Any) -> list[str]:
-        if isinstance(value, Mapping):
-            return [f"{name}={x[0]}" for name, x in value.items()]
-        return ["yes" if value else "no"] if isinstance(value, bool) else list(names_of(value))
-
-    return " ".join(flag(name.replace("_", "-"), values(x)) for name, x in keywords.items())
-
-
-def _sizes(table: Table) -> str:
-    pairs, units = host_frequencies(table), table.incidence and not table.tallied
-    samples = plural(len(table.members(together=units)), "sample")
-    if table.groups or units:
+def _sizes(reading: Reading) -> str:
+    """Such as "2 samples, 10 species, 47 individuals"."""
+    table = reading.table
+    pairs = host_frequencies(table)
+    rows_are_units = table.incidence and not table.tallied
+    samples = plural(len(table.members(together=rows_are_units)), "sample")
+    if table.groups or rows_are_units:
         samples += f" in {plural(len(table.samples), 'unit')}"
-    seen = pairs.species.sum() if table.counts is None else np.count_nonzero(table.counts.sum(0))
-    total = int(np.sum(pairs.species * (1 if units else pairs.abundance)))
-    sum_ = plural(total, "presence" if table.incidence else "individual")
-    return f"{PART if PART in table.notes else ''}{samples}, {seen:,.0f} species, {sum_}"
+
+    species = pairs.species.sum() if table.counts is None else np.count_nonzero(table.counts.sum(0))
+    total = np.sum(pairs.species if rows_are_units else pairs.species * pairs.abundance)
+    counted = plural(int(total), "presence" if table.incidence else "individual")
+    sizes = f"{samples}, {species:,.0f} species, {counted}"
+    if reading.account.is_part:
+        return f"in a part of the file, {sizes}"
+    return sizes

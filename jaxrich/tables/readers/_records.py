@@ -1,124 +1,245 @@
 """Building a table from a plan in which each line is one observation."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrich.core.status import InputError
+from jaxrich.tables.readers._cells import lookalikes
+from jaxrich.tables.readers._checked import counts_in
+from jaxrich.tables.readers._column import Column, first_rows
+from jaxrich.tables.readers._conditions import Condition, levels_of
 from jaxrich.tables.readers._counts import presences
-from jaxrich.tables.readers._hints import Unmet, locate
-from jaxrich.tables.readers._sheet import ALL, lookalikes
-from jaxrich.tables.readers.roles import Plan
+from jaxrich.tables.readers._doubt import Unmet
+from jaxrich.tables.readers._flags import locate
+from jaxrich.tables.readers._sheet import Labels, Sheet, labelled
+from jaxrich.tables.readers.roles import Plan, Role, Verdict
 from jaxrich.tables.table import Part, Table, listing, plural, sparse
 
 #: Present, but not counted, as in eBird.
 _UNCOUNTED = {"", "x", "na", "null", "present", "+", "?"}
+#: Estimates rest on the species seen fewer times than this, so those counts must be exact.
+_LEAST_OPEN_CLASS = 3
+
+
+class _Amounts(NamedTuple):
+    """How many individuals each line stands for. A sighting with no count stands for one."""
+
+    values: np.ndarray
+    is_uncounted: np.ndarray
+
+
+class _Sightings(NamedTuple):
+    """Each one's sample and species, as their places in the table, and its line in the file."""
+
+    samples: np.ndarray
+    species: np.ndarray
+    lines: np.ndarray
 
 
 def build_records(plan: Plan) -> Table:
     """One sample for each site, or one for each unit with its site as the group."""
-    roles = np.full(len(plan.body.codes), "", object)
-    roles[list(plan.rows)] = [role for role, _ in plan.rows.values()]
-    chosen = _selected(plan, roles != "summary")
-    body, seen, tallies = plan.body.take(chosen), roles[chosen] == "", plan.having("count")
-    species, sites, units = (plan.having(role) for role in ("species", "sample", "unit"))
-    for x in (x for x in sites + units if not body.codes[:, x].all()):
-        line = body.lines[np.argmin(body.codes[:, x] > 0)]
-        raise InputError(f"Line {line} of {body.name} has no {x.name}; fill it in.")
-
-    # A sample is split by whatever it is to be grouped by, such as the year.
-    groupers = [body.columns[i] for name in plan.hints.group for i in locate(name, body.header)]
-    places = sites + units + [x for x in groupers if x.splits(sites + units)]
-    where = body.joined(places, " / ") if places else [body.name] * len(seen)
-    row, samples = _number([f"{body.name} / {x}" for x in where] if units and not sites else where)
-    named, values = body.codes[:, species].any(1), np.ones(len(seen))
-    uncounted = np.zeros(len(seen), bool)  # sightings with no count, which count as 1
-    if tallies:
-        uncounted = np.all([body.among(x, lambda x: x.lower() in _UNCOUNTED) for x in tallies], 0)
-        values = (uncounted & named) * 1.0
-        values[~uncounted & seen] = body.take(~uncounted & seen).counts(tallies, species[-1]).sum(1)
+    body, is_sighting = _chosen_lines(plan)
+    species = plan.having(Role.SPECIES)
+    samples = _samples(plan, body)
+    is_named = np.count_nonzero(body.codes_in(species), axis=1) > 0
+    amounts = _amounts(plan, body, is_sighting, is_named)
     if plan.hints.rank:
-        seen &= body.codes[:, species[-1]] > 0
-    if (wrong := (values > 0) & seen & ~named).any() and tallies:
-        raise InputError(f"Line {body.lines[wrong][0]} of {body.name} has no species; fill it in.")
-    column, kinds = _number(body.take(seen := seen & named).joined(species))
-    counts = sparse((values[seen], (row[seen], column)), shape=(len(samples), len(kinds)))
+        is_sighting &= body.codes[:, species[-1].index] > 0
+    lacks_species = is_sighting & ~is_named & (amounts.values > 0)
+    if plan.having(Role.COUNT) and lacks_species.any():
+        line = body.lines[lacks_species][0]
+        raise InputError(f"Line {line} of {body.name} has no species; fill it in.")
 
-    first = np.unique(row, return_index=True)[1]
-    groups = tuple(x or body.name for x in body.take(first).joined(sites, " / ")) if units else None
-    described = sorted(plan.having("covariate", "sample", "unit"))
-    constant = [x for x in described if np.all(body.codes[first[row], x] == body.codes[:, x])]
-    metadata = {x.name: tuple(body.text(first, x)) for x in constant}
-    table = Table(body.name, samples, counts, kinds, groups=groups, metadata=metadata)
-    table = replace(table, parts=_account(plan), unsettled=plan.unsettled)
-    for x in plan.having("species", "sample", "unit"):
-        body.notes.extend(lookalikes(body.text(ALL, x)))
-    if (marks := uncounted & seen).any():
-        table = _bound(plan, table, row[marks], column[marks[seen]], body.lines[marks])
-    return presences(table, plan) if (values[seen] == 0).any() else table
+    is_sighting &= is_named
+    kinds = body.take(is_sighting).labels(species)
+    sightings = _Sightings(samples.places[is_sighting], kinds.places, body.lines[is_sighting])
+    values = amounts.values[is_sighting]
+    shape = len(samples.names), len(kinds.names)
+    table = Table(
+        name=body.name,
+        samples=samples.names,
+        counts=sparse((values, (sightings.samples, sightings.species)), shape=shape),
+        species=kinds.names,
+        groups=_groups(plan, body, samples),
+        metadata=_metadata(plan, body, samples),
+        parts=_account_for(plan),
+        unsettled=plan.unsettled,
+    )
+    for column in plan.having(Role.SPECIES, Role.SAMPLE, Role.UNIT):
+        body.account.note(*lookalikes(body.columns[column.index].all_levels))
+
+    is_uncounted = amounts.is_uncounted[is_sighting]
+    if is_uncounted.any():
+        uncounted = _Sightings(*(each[is_uncounted] for each in sightings))
+        table = _with_open_class(plan, table, uncounted)
+    if np.any(values == 0):
+        return presences(table, plan)
+    return table
 
 
-def _selected(plan: Plan, lines: np.ndarray) -> np.ndarray:
-    """Those of the lines that meet the conditions on the file's own columns."""
-    body, hints, chosen = plan.body, plan.hints, lines.copy()
-    tested = [(each, i) for each in hints.where for i in locate(each.column, body.header)[:1]]
-    for each, i in tested:
-        chosen[lines] &= each.meets(body.header[i], body.text(lines, i), hints.decimal)
-        each.files.add(body.name)
-        if not hints.several:
-            each.require_its_values()
-    if not chosen.any():
+def _chosen_lines(plan: Plan) -> tuple[Sheet, np.ndarray]:
+    """The lines that are no totals and meet the conditions, and which of those are sightings."""
+    has_role = np.zeros(plan.body.height, bool)
+    has_role[list(plan.rows)] = True
+    is_record = np.ones(plan.body.height, bool)
+    is_record[[row for row, verdict in plan.rows.items() if verdict.role == Role.SUMMARY]] = False
+    is_chosen = _meeting_the_conditions(plan, is_record)
+    body = plan.body if is_chosen.all() else plan.body.take(is_chosen)
+    return body, ~has_role[is_chosen]
+
+
+def _meeting_the_conditions(plan: Plan, is_record: np.ndarray) -> np.ndarray:
+    """Which of the records meet the conditions on the file's own columns."""
+    body = plan.body
+    is_chosen = is_record.copy()
+    own = [condition for condition in plan.hints.where if locate(condition.column, body.header)]
+    for condition in own:
+        is_chosen[is_record] &= _meets(plan, condition, is_record)
+    if not is_chosen.any():
         raise Unmet(f"No line of {body.name} meets all the conditions.")
-    if tested:
-        places = plan.having("sample") or plan.having("unit")
-        before, after = (body.take(x).distinct(*places) for x in (lines, chosen))
-        noun = "sample" if plan.having("sample") or not places else "unit"
-        kept = f"{after:,} of {plural(before, noun)}, in {chosen.sum():,} of {lines.sum():,} lines"
-        body.notes.append(f"--where kept {kept} of {body.name}.")
-    return chosen
+    if own:
+        body.account.note(f"--where kept {_kept(plan, is_record, is_chosen)} of {body.name}.")
+    return is_chosen
 
 
-def _bound(plan: Plan, table: Table, *sightings: np.ndarray) -> Table:
+def _meets(plan: Plan, condition: Condition, rows: np.ndarray) -> np.ndarray:
+    account = plan.body.account
+    column = plan.body.columns[locate(condition.column, plan.body.header)[0]]
+    cells = column.text(rows)
+    levels = levels_of(cells, account.levels.get(condition, ()))
+    account.levels[condition] = levels
+    account.tested[condition] = 1
+    is_met = condition.meets(column.name, cells, levels, plan.hints.decimal)
+    if not plan.hints.several:
+        condition.require_its_values(levels)
+    return is_met
+
+
+def _kept(plan: Plan, is_record: np.ndarray, is_chosen: np.ndarray) -> str:
+    """Such as "2 of 3 samples, in 40 of 61 lines"."""
+    places, noun = plan.having(Role.SAMPLE), "sample"
+    if not places and plan.having(Role.UNIT):
+        places, noun = plan.having(Role.UNIT), "unit"
+    before = plan.body.take(is_record).distinct(*places)
+    after = plan.body.take(is_chosen).distinct(*places)
+    lines = f"{is_chosen.sum():,} of {is_record.sum():,} lines"
+    return f"{after:,} of {plural(before, noun)}, in {lines}"
+
+
+def _samples(plan: Plan, body: Sheet) -> Labels:
+    """Each line's sample: its site and unit, and whatever it is to be grouped by, as the year."""
+    sites = plan.having(Role.SAMPLE)
+    units = plan.having(Role.UNIT)
+    places = sites + units
+    for column in places:
+        is_blank = body.codes[:, column.index] == 0
+        if is_blank.any():
+            line = body.lines[is_blank][0]
+            raise InputError(f"Line {line} of {body.name} has no {column.name}; fill it in.")
+
+    indices = [index for name in plan.hints.group for index in locate(name, body.header)]
+    grouping = [body.columns[index] for index in indices]
+    places = places + [column for column in grouping if column.splits(_in(body, places))]
+    if not places:
+        return Labels((body.name,), np.zeros(body.height, int))
+    samples = body.labels(places, " / ")
+    if units and not sites:
+        return samples._replace(names=tuple(f"{body.name} / {name}" for name in samples.names))
+    return samples
+
+
+def _in(body: Sheet, columns: list[Column]) -> list[Column]:
+    """The same columns, in a sheet with fewer rows."""
+    return [body.columns[column.index] for column in columns]
+
+
+def _amounts(plan: Plan, body: Sheet, is_sighting: np.ndarray, is_named: np.ndarray) -> _Amounts:
+    tallies = _in(body, plan.having(Role.COUNT))
+    if not tallies:
+        return _Amounts(np.ones(body.height), np.zeros(body.height, bool))
+    lacking = [column.where(lambda cell: cell.lower() in _UNCOUNTED) for column in tallies]
+    is_uncounted = np.all(lacking, axis=0)
+    values = (is_uncounted & is_named).astype(float)
+    is_counted = is_sighting & ~is_uncounted
+    label = plan.having(Role.SPECIES)[-1]
+    values[is_counted] = counts_in(body.take(is_counted), tallies, label).sum(1)
+    return _Amounts(values, is_uncounted)
+
+
+def _groups(plan: Plan, body: Sheet, samples: Labels) -> tuple[str, ...] | None:
+    """The site of each unit."""
+    if not plan.having(Role.UNIT):
+        return None
+    sites = body.take(first_rows(samples.places)).joined(plan.having(Role.SAMPLE), " / ")
+    return tuple(site or body.name for site in sites)
+
+
+def _metadata(plan: Plan, body: Sheet, samples: Labels) -> dict[str, tuple[str, ...]]:
+    """The columns that are constant within each sample."""
+    first = first_rows(samples.places)
+    metadata = {}
+    for column in _in(body, sorted(plan.having(Role.COVARIATE, Role.SAMPLE, Role.UNIT))):
+        if np.array_equal(column.codes[first][samples.places], column.codes):
+            metadata[column.name] = tuple(column.text(first))
+    return metadata
+
+
+def _with_open_class(plan: Plan, table: Table, uncounted: _Sightings) -> Table:
     """A sighting with no count makes its species' count a least value, as in an open class."""
     if plan.hints.layout == "incidence" or plan.hints.units is not None:
         return table
-    (rows, kinds, lines), counts = sightings, plan.having("count")
-    group = _number(table.groups or table.samples)[0]
-    pooled = sparse((np.ones(len(group)), (group, np.arange(len(group))))) @ table.counts
-    marks = Counter(keys := list(zip(group[rows].tolist(), kinds.tolist(), strict=True)))
-    known = np.array([pooled[key] - marks[key] for key in keys])
-    note = f"{plural(len(lines), 'sighting')} with no count, from line {lines[0]}, counted as 1"
-    if set(counts) & set(plan.hints.match(plan.hints.keep, plan.body.header)):
-        plan.body.notes.append(f"{note}.")
+    note = plan.body.account.note
+    tallies = plan.having(Role.COUNT)
+    sightings = plural(len(uncounted.lines), "sighting")
+    taken = f"{sightings} with no count, from line {uncounted.lines[0]}, counted as 1"
+    if set(tallies).intersection(plan.kept_columns()):
+        note(f"{taken}.")
         return table
-    if (least := int(known.min())) < 3:
-        doubt = f"is blank on line {lines[known.argmin()]}; --keep takes such a sighting as 1"
-        answers = {"keep": counts}, {"ignore": counts}, {"layout": "incidence"}
-        raise plan.ask(counts, doubt, *answers, insist=True)
-    plan.body.notes.append(f"{note}; so counts of {least} or more are not exact.")
+
+    known = _counted_besides(table, uncounted)
+    least = int(known.min())
+    if least < _LEAST_OPEN_CLASS:
+        line = uncounted.lines[known.argmin()]
+        doubt = f"is blank on line {line}; --keep takes such a sighting as 1"
+        answers = {"keep": tallies}, {"ignore": tallies}, {"layout": "incidence"}
+        raise plan.ask(tallies, doubt, *answers, insist=True)
+    note(f"{taken}; so counts of {least} or more are not exact.")
     return replace(table, open_class=least)
 
 
-def _number(names: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each name's place among the distinct ones, and those, in order of appearance."""
-    place = {name: i for i, name in enumerate(dict.fromkeys(names))}
-    return np.array([place[name] for name in names], int), tuple(place)
+def _counted_besides(table: Table, uncounted: _Sightings) -> np.ndarray:
+    """For each such sighting, how many of its species were truly counted in its group."""
+    group_of = labelled(table.groups or table.samples).places
+    summing = sparse((np.ones(len(group_of)), (group_of, np.arange(len(group_of)))))
+    pooled = summing @ table.counts
+    cells = list(zip(group_of[uncounted.samples].tolist(), uncounted.species.tolist(), strict=True))
+    assumed = Counter(cells)
+    return np.array([pooled[cell] - assumed[cell] for cell in cells])
 
 
-def _account(plan: Plan) -> tuple[Part, ...]:
+def _account_for(plan: Plan) -> tuple[Part, ...]:
     """What was done with each column, and with the lines left out; also as notes."""
-    parts, notes, left = plan.parts(), plan.body.notes, dict[tuple[str, str], list[int]]()
-    if others := listing(x.name for x in parts if x.role in ("covariate", "identifier")):
-        notes.append(f"Columns not counted: {others}.")
-    for row, said in plan.rows.items():
-        left.setdefault(said, []).append(plan.body.lines[row])
-    for (role, why), lines in left.items():
-        name = f"{min(lines)} and {len(lines) - 1:,} more" if lines[1:] else str(lines[0])
-        notes.append(f"Line {name} not counted: {'it is a total' if role == 'summary' else why}.")
-        parts += (Part("line", name, role, why),)
-    counted = listing(x.name for x in plan.having("count"))
-    each = f"as many as {counted} says" if counted else "one"
-    notes.append(f"Each line was read as a record of {each}.")
-    return parts
+    note = plan.body.account.note
+    parts = list(plan.parts())
+    others = [part.name for part in parts if part.role in (Role.COVARIATE, Role.IDENTIFIER)]
+    if others:
+        note(f"Columns not counted: {listing(others)}.")
+
+    left_out: dict[Verdict, list[int]] = {}
+    for row, verdict in plan.rows.items():
+        left_out.setdefault(verdict, []).append(plan.body.lines[row])
+    for verdict, lines in left_out.items():
+        name = str(min(lines))
+        if len(lines) > 1:
+            name += f" and {len(lines) - 1:,} more"
+        why = "it is a total" if verdict.role == Role.SUMMARY else verdict.message
+        note(f"Line {name} not counted: {why}.")
+        parts.append(verdict.part("line", name))
+
+    tallies = [column.name for column in plan.having(Role.COUNT)]
+    each = f"as many as {listing(tallies)} says" if tallies else "one"
+    note(f"Each line was read as a record of {each}.")
+    return tuple(parts)

@@ -1,204 +1,244 @@
 """A rectangle of cells, from delimited text, a workbook or a DataFrame."""
 
-import datetime
 import itertools
-import unicodedata
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrich.core.counts import check_counts
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _numbers
-from jaxrich.tables.readers._column import Column
-from jaxrich.tables.readers._hints import Doubt, Empty, either
-from jaxrich.tables.readers._words import fold
-from jaxrich.tables.table import listing
+from jaxrich.tables.readers._account import Account
+from jaxrich.tables.readers._cells import UNCOMPUTED, clean
+from jaxrich.tables.readers._column import Cells, Column, first_rows, kinds_of_row
+from jaxrich.tables.readers._doubt import Empty
 
-MAX_CELLS, MAX_LINES, MAX_COLUMNS = 250_000_000, 10_000_000, 1_000_000
-_INVISIBLE = str.maketrans("\u00a0", " ", "\u200b\ufeff")
-_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
-#: Stands for a workbook's formula that was never computed: a number, but no one knows which.
-UNCOMPUTED = "=(no stored value)"
+MAX_CELLS = 250_000_000
+MAX_LINES = 10_000_000
+MAX_COLUMNS = 1_000_000
 ALL = slice(None)
-Row = tuple[int, Sequence[str]]  # a line number and its cells
+#: A line's number in the file, and its cells.
+Row = tuple[int, Sequence[str]]
+
+
+class Labels(NamedTuple):
+    """Some distinct names in order of appearance, and the place among them of each row's name."""
+
+    names: tuple[str, ...]
+    places: np.ndarray
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Cells as indices into their distinct words, so that each word is parsed once. 0 is blank."""
+    """Cells as indices into their distinct words, so that each word is parsed once."""
 
     name: str
+    #: The number of each cell's word. A blank is 0.
     codes: np.ndarray
     words: list[str]
-    numeric: np.ndarray  # by word
-    values: np.ndarray  # by word, to judge columns by: blank is 0 and text NaN
+    #: Whether each word is a number.
+    numeric: np.ndarray
+    #: Each word's value, to judge columns by. A blank is 0, and text is NaN.
+    values: np.ndarray
+    #: Each row's line in the file, and how many cells it came with.
     lines: np.ndarray
-    lengths: np.ndarray  # how many cells each row came with
+    lengths: np.ndarray
     delimiter: str
     decimal: str | None
-    notes: list[str]
-    header: Sequence[str] = ()  # once it has been parted from the rows
+    #: That of the reading in hand, which the sheets made from this one share.
+    account: Account
+    #: Empty until it has been parted from the rows.
+    header: Sequence[str] = ()
+
+    @property
+    def height(self) -> int:
+        """The number of rows."""
+        return self.codes.shape[0]
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return self.codes.shape[1]
 
     @cached_property
     def columns(self) -> list[Column]:
         """From left to right."""
         numbers = np.count_nonzero(self.numeric[self.codes], axis=0).tolist()
-        filled, uses = np.count_nonzero(self.codes, axis=0).tolist(), Counter(self.header)
-        alone = [uses[name] == 1 for name in self.header] or [False] * len(filled)
-        return [Column(i, self, *x) for i, x in enumerate(zip(numbers, filled, alone, strict=True))]
+        filled = np.count_nonzero(self.codes, axis=0).tolist()
+        names = self.header or [""] * self.width
+        uses = Counter(names)
+        cells = Cells(self.codes, self.words, self.values)
+        return [
+            Column(index, name, uses[name] == 1, numbers[index], filled[index], cells)
+            for index, name in enumerate(names)
+        ]
 
-    def headed(self, choices: str) -> list[Column]:
-        """The columns whose folded headings are among choices such as "a|b", in their order."""
-        return [x for word in choices.split("|") for x in self.columns if x.word == word != ""]
+    def headed(self, *headings: str) -> list[Column]:
+        """The columns with these folded headings, in the order of the headings."""
+        return [column for word in headings for column in self.columns if column.word == word]
 
     def text(self, rows: Any, columns: Any) -> list[str]:
-        """Part of one row or of one column."""
-        return [self.words[code] for code in self.codes[rows, columns].tolist()]
+        """Part of one row or of one column, by their indices."""
+        return list(map(self.words.__getitem__, self.codes[rows, columns].tolist()))
+
+    def row(self, index: int) -> list[str]:
+        """The cells of one row."""
+        return self.text(index, ALL)
+
+    def codes_in(self, columns: Iterable[Column]) -> np.ndarray:
+        """The codes in some columns."""
+        return self.codes.take([column.index for column in columns], axis=1)
 
     def take(self, rows: Any, **changes: Any) -> "Sheet":
-        """Only some rows."""
-        taken = {name: getattr(self, name)[rows] for name in ("codes", "lines", "lengths")}
-        return replace(self, **taken, **changes)
+        """With only some rows, and any other changes."""
+        return replace(
+            self,
+            codes=self.codes[rows],
+            lines=self.lines[rows],
+            lengths=self.lengths[rows],
+            **changes,
+        )
 
-    def without(self, columns: Collection[int]) -> "Sheet":
+    def under_its_first_row(self) -> "Sheet":
+        """With that row as the header."""
+        return self.take(slice(1, None), header=self.row(0))
+
+    def without(self, indices: Collection[int]) -> "Sheet":
         """With fewer columns."""
-        header = [name for i, name in enumerate(self.header) if i not in columns]
-        return replace(self, codes=np.delete(self.codes, list(columns), axis=1), header=header)
+        header = [name for index, name in enumerate(self.header) if index not in indices]
+        return replace(self, codes=np.delete(self.codes, list(indices), axis=1), header=header)
 
     def with_column(self, name: str, cells: Sequence[str]) -> "Sheet":
-        """With one more column."""
-        index: dict[str, int] = defaultdict(itertools.count(len(self.words)).__next__, {"": 0})
-        codes = np.column_stack([self.codes, np.array([index[x] for x in cells], np.int32)])
-        values = np.array([_numbers.roughly(word) for word in list(index)[1:]])
-        numeric, words = np.append(self.numeric, ~np.isnan(values)), self.words + list(index)[1:]
-        wider = replace(self, codes=codes, words=words, header=[*self.header, name])
-        return replace(wider, numeric=numeric, values=np.append(self.values, values))
+        """With one more column, at the right."""
+        code_of = _numbering(start=len(self.words))
+        codes = np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells))
+        new_words = list(code_of)[1:]
+        new_values = _numbers.all_roughly(new_words)
+        return replace(
+            self,
+            codes=np.column_stack([self.codes, codes]),
+            words=self.words + new_words,
+            numeric=np.append(self.numeric, ~np.isnan(new_values)),
+            values=np.append(self.values, new_values),
+            header=[*self.header, name],
+        )
 
-    def joined(self, columns: Sequence[int], between: str = " ") -> list[str]:
+    def kinds(self, columns: Iterable[Column]) -> np.ndarray:
+        """A number for each row, which rows share if they are alike in those columns."""
+        return kinds_of_row([self.codes[:, column.index] for column in columns], self.height)
+
+    def distinct(self, *columns: Column) -> int:
+        """How many different rows those columns have."""
+        return int(self.kinds(columns).max(initial=-1)) + 1
+
+    def is_unique(self, *columns: Column) -> bool:
+        """Whether those columns tell all rows apart."""
+        return self.distinct(*columns) == self.height
+
+    def joined(self, columns: Sequence[Column], between: str = " ") -> list[str]:
         """Each row's name, from its filled cells in those columns."""
-        cells = [self.text(ALL, i) for i in columns] or [[""] * len(self.codes)]
+        if not columns:
+            return [""] * self.height
+        cells = [self.text(ALL, column.index) for column in columns]
         if len(cells) == 1:
             return cells[0]
         return [between.join(filter(None, row)) for row in zip(*cells, strict=True)]
 
-    def distinct(self, *columns: int) -> int:
-        """How many different rows those columns have."""
-        if len(columns) == 1:
-            return int(np.count_nonzero(np.bincount(self.codes[:, columns[0]])))
-        key = np.zeros(len(self.codes), np.int64)
-        for i in columns:
-            key = np.unique(key * len(self.words) + self.codes[:, i], return_inverse=True)[1]
-        return int(key.max(initial=-1)) + 1
+    def labels(self, columns: Sequence[Column], between: str = " ") -> Labels:
+        """The names of :meth:`joined`, each made once however many rows have it."""
+        kinds = self.kinds(columns)
+        distinct = labelled(self.take(first_rows(kinds)).joined(columns, between))
+        return Labels(distinct.names, distinct.places[kinds])
 
-    def is_unique(self, *columns: int) -> bool:
-        """Whether those columns tell all rows apart."""
-        return self.distinct(*columns) == len(self.codes)
 
-    def among(self, column: int, test: Callable[[str], object]) -> np.ndarray:
-        """Which rows pass a test of their cell in that column."""
-        codes, inverse = np.unique(self.codes[:, column], return_inverse=True)
-        return np.array([bool(test(self.words[code])) for code in codes], bool)[inverse]
-
-    def counts(self, columns: Sequence[int], label: int | None = None) -> np.ndarray:
-        """Those columns as checked counts; an error names the line, the row and the column."""
-        codes = self.codes.take(list(columns), axis=1)
-
-        def where(index: int) -> str:
-            row, column = index // len(columns), self.columns[columns[index % len(columns)]]
-            name = "" if label is None else f" (row {listing(self.text([row], label))})"
-            heading = listing([column.name]) if column.name else column + 1
-            return f"line {self.lines[row]}{name}, column {heading} of {self.name}"
-
-        used = np.zeros(len(self.words), bool)
-        used[codes] = True
-        words, values = list(itertools.compress(self.words, used)), np.zeros(len(used))
-        values[used], torn, notes = _numbers.convert(words, self.decimal, self.delimiter)
-        if np.isnan(values).any():
-            index = int(np.argmax(np.isnan(values)[codes]))
-            word, column = self.words[codes.flat[index]], columns[index % len(columns)]
-            if word == UNCOMPUTED:
-                remedy = "open the workbook in a spreadsheet program and save it again"
-                raise InputError(f"The formula at {where(index)} has no stored value; {remedy}.")
-            doubt = f"The text {listing([word])} at {where(index)} is not a count; write a number."
-            raise Doubt(doubt, *([{"ignore": [self.columns[column]]}] if columns[1:] else []))
-        if torn >= 0:
-            index = int(np.argmax(codes == np.flatnonzero(used)[torn]))
-            doubt = f"The number {words[torn]} at {where(index)} may have decimals or thousands."
-            raise Doubt(doubt, *either("decimal", ".", ","), insist=True)
-        self.notes.extend([*notes, "Blank cells were read as 0."] if used[0] else notes)
-        return check_counts(values[codes], where)
+def labelled(names: Sequence[str]) -> Labels:
+    """The distinct names, and each name's place among them."""
+    place_of = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    places = np.fromiter(map(place_of.__getitem__, names), int, len(names))
+    return Labels(tuple(place_of), places)
 
 
 def check_shape(name: str, lines: int, columns: int = 1) -> None:
     """Refuse a sheet that a usual machine could not hold."""
-    sizes = lines, columns, lines * columns
-    limits = {"lines": MAX_LINES, "columns": MAX_COLUMNS, "cells": MAX_CELLS}
-    for size, (what, limit) in zip(sizes, limits.items(), strict=True):
+    for what, size, limit in (
+        ("lines", lines, MAX_LINES),
+        ("columns", columns, MAX_COLUMNS),
+        ("cells", lines * columns, MAX_CELLS),
+    ):
         if size > limit:
             remedy = "split it, add up its repeated lines, or store it as BIOM"
             raise InputError(f"{name} has over {limit:,} {what}, the limit; {remedy}.")
 
 
 def build(
-    name: str, rows: Iterable[Row], delimiter: str, decimal: str | None, notes: list[str]
+    name: str, rows: Iterable[Row], delimiter: str, decimal: str | None, account: Account
 ) -> Sheet:
     """A sheet without empty rows or columns."""
-    index: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+    raw = _encode(name, rows)
+    cleaned = labelled([clean(word) for word in raw.words])
+    words = list(cleaned.names)
+
+    width = raw.lengths.max(initial=0)
+    codes = np.zeros((len(raw.lengths), width), np.int32)
+    is_written = np.arange(width) < raw.lengths[:, None]
+    codes[is_written] = cleaned.places.astype(np.int32)[raw.codes]
+    filled_rows = codes.any(1)
+    filled_columns = codes.any(0)
+    if not filled_rows.any():
+        raise Empty(f"{name} holds no data.")
+
+    values = _numbers.all_roughly(words)
+    numeric = ~np.isnan(values)
+    if UNCOMPUTED in words:
+        numeric[words.index(UNCOMPUTED)] = True
+    values[0] = 0
+    sheet = Sheet(
+        name=name,
+        codes=codes[:, filled_columns],
+        words=words,
+        numeric=numeric,
+        values=values,
+        lines=raw.lines,
+        lengths=np.cumsum(filled_columns)[raw.lengths - 1],
+        delimiter=delimiter,
+        decimal=decimal,
+        account=account,
+    )
+    return sheet.take(filled_rows)
+
+
+class _Encoded(NamedTuple):
+    """The rows' cells end to end, as indices into the words as they were written."""
+
+    words: list[str]
+    codes: np.ndarray
+    lines: np.ndarray
+    lengths: np.ndarray
+
+
+def _encode(name: str, rows: Iterable[Row]) -> _Encoded:
+    code_of = _numbering(start=1)
     # Flat arrays, since an object for each line would take many times the file's size.
-    flat, numbers, lengths, width = array("i"), array("i"), array("i"), 0
-    for line, cells in (row for row in rows if any(row[1])):
-        flat.extend(map(index.__getitem__, cells))
-        numbers.append(line)
+    codes, lines, lengths = array("i"), array("i"), array("i")
+    width = 0
+    for line, cells in rows:
+        if not any(cells):
+            continue
+        codes.extend(map(code_of.__getitem__, cells))
+        lines.append(line)
         lengths.append(len(cells))
-        width = max(width, len(cells))
+        if len(cells) > width:
+            width = len(cells)
         if width * len(lengths) > MAX_CELLS or width > MAX_COLUMNS:
             check_shape(name, len(lengths), width)
-    words: dict[str, int] = defaultdict(itertools.count().__next__)
-    stripped = np.array([words[clean(word)] for word in index], np.int32)
-    lines, sizes = np.array(numbers, int), np.array(lengths, int)
-    codes = np.zeros((len(sizes), width), np.int32)
-    codes[np.arange(width) < sizes[:, None]] = stripped[np.frombuffer(flat, np.intc)]
-    filled, used = codes.any(1), codes.any(0)
-    if not filled.any():
-        raise Empty(f"{name} holds no data.")
-    values = np.array([_numbers.roughly(word) for word in words])
-    numeric = ~np.isnan(values) | (np.arange(len(words)) == words.get(UNCOMPUTED))
-    values[0] = 0
-    content = codes[:, used], list(words), numeric, values, lines, np.cumsum(used)[sizes - 1]
-    return Sheet(name, *content, delimiter, decimal, notes).take(filled)
+    flat = np.frombuffer(codes, np.intc)
+    return _Encoded(list(code_of), flat, np.array(lines, int), np.array(lengths, int))
 
 
-def as_text(value: Any) -> str:
-    """A typed cell as it would be shown."""
-    if value is None or (isinstance(value, float) and np.isnan(value)):
-        return ""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return " ".join(map(as_text, value)) if isinstance(value, tuple) else str(value)
-
-
-def clean(word: str) -> str:
-    """A cell without stray space, in one Unicode form, and with full-width numbers made plain."""
-    if word.isascii():
-        return word.strip()
-    word = unicodedata.normalize("NFC", word.translate(_INVISIBLE).strip())
-    narrow = word.translate(_FULL_WIDTH)
-    return narrow if _numbers.is_number(narrow) else word
-
-
-def lookalikes(names: Iterable[str]) -> list[str]:
-    """A note of any that differ only in case, punctuation or width, as a slip makes them."""
-    spellings: dict[str, list[str]] = {}
-    for name in dict.fromkeys(names):
-        plain = unicodedata.normalize("NFKC", name)
-        spellings.setdefault(plain if _numbers.is_number(plain) else fold(plain), []).append(name)
-    alike = listing(name for group in spellings.values() if len(group) > 1 for name in group)
-    return [f"Check these names, kept apart though they look alike: {alike}."] if alike else []
+def _numbering(start: int) -> dict[str, int]:
+    """Gives each new word the next number when it is looked up. A blank is 0."""
+    return defaultdict(itertools.count(start).__next__, {"": 0})

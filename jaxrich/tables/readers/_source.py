@@ -8,30 +8,39 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from jaxrich.core.status import InputError
 
 MAX_BYTES = 2**30
 ZIP_MARK = b"PK\x03\x04"
+_GZIP_MARK = b"\x1f\x8b"
+#: The encodings that may open with a byte-order mark. UTF-32's begins as UTF-16's does.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+#: So many bytes show whether text is UTF-16, in which Latin letters are half zeros.
+_OPENING = 4096
+_BLOCK = 2**24
+_LONGEST_REASON = 80
 
 
 def load(source: Any) -> tuple[bytes, str]:
     """The contents, gunzipped if need be, and a name for messages. "-" is standard input."""
-    if isinstance(source, io.IOBase) or source == "-":
-        stream: Any = sys.stdin.buffer if source == "-" else source
-        name = "stdin" if source == "-" else Path(str(getattr(source, "name", "data"))).name
-        content = _read_capped(stream, name)
+    if source == "-":
+        name = "stdin"
+        content = _read_capped(sys.stdin.buffer, name)
+    elif isinstance(source, io.IOBase):
+        name = Path(str(getattr(source, "name", "data"))).name
+        content = _read_capped(source, name)
     else:
-        name = (path := Path(source).expanduser()).name
+        path = Path(source).expanduser()
+        name = path.name
         try:
             check_size(path.stat().st_size, name)
             with path.open("rb") as stream:
                 content = _read_capped(stream, name)
         except OSError as error:
             raise InputError(f"Cannot read {source}: {error.strerror}.") from None
-    if content.startswith(b"\x1f\x8b"):
+    if content.startswith(_GZIP_MARK):
         with damaged(name, "gzip file"):
             # A first pass keeps nothing, so that a file that is too large fills no memory.
             with gzip.open(io.BytesIO(content)) as packed:
@@ -57,8 +66,11 @@ def open_zip(content: bytes, name: str) -> zipfile.ZipFile:
 def member(archive: zipfile.ZipFile, patterns: Sequence[str], fault: str) -> bytes:
     """The one file that a pattern names, or a lone text file. QIIME 2's provenance is no data."""
     names = [name for name in archive.namelist() if "/provenance/" not in name]
-    for pattern in (*patterns, *([] if names[1:] else [r".*\.(csv|tsv|txt)"])):
-        if len(found := [name for name in names if re.fullmatch(pattern, name)]) == 1:
+    if len(names) == 1:
+        patterns = (*patterns, r".*\.(csv|tsv|txt)")
+    for pattern in patterns:
+        found = [name for name in names if re.fullmatch(pattern, name)]
+        if len(found) == 1:
             return archive.read(found[0])
     raise InputError(fault)
 
@@ -71,16 +83,13 @@ def damaged(name: str, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        reason = " ".join(str(error).split())[:80] or type(error).__name__
+        reason = " ".join(str(error).split())[:_LONGEST_REASON] or type(error).__name__
         raise InputError(f"{name} is damaged or is not a valid {kind} ({reason}).") from None
 
 
 def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
     """Text with "\\n" line ends: as marked, else UTF-16 or UTF-8 if it is, else Windows-1252."""
-    head = content[:4096]
-    encoding = encoding or next((x for x in _MARKED if head.startswith("\ufeff".encode(x))), None)
-    if encoding is None and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    encoding = encoding or _evident_encoding(content[:_OPENING])
     try:
         try:
             text = content.decode(encoding or "utf-8")
@@ -97,9 +106,21 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_capped(stream: IO[Any], name: str) -> bytes:
+def _evident_encoding(opening: bytes) -> str | None:
+    for encoding in _MARKED:
+        if opening.startswith("\ufeff".encode(encoding)):
+            return encoding
+    if opening.count(0) <= len(opening) // 4:
+        return None
+    zeros_come_second = opening[1::2].count(0) > opening[0::2].count(0)
+    return "utf-16-le" if zeros_come_second else "utf-16-be"
+
+
+def _read_capped(stream: Any, name: str) -> bytes:
     content = io.BytesIO()
-    while block := stream.read(2**24):
+    while True:
+        block = stream.read(_BLOCK)
+        if not block:
+            return content.getvalue()
         content.write(block.encode() if isinstance(block, str) else block)
         check_size(content.tell(), name)
-    return content.getvalue()

@@ -104,6 +104,26 @@ PLACE_HINTS = SITES | _set("""
 _TALLIED = _set("counted caught catch seen found ind males females adults juveniles young")
 COUNT_HINTS = COUNTS | WEAK_COUNTS | _TALLIED
 TIMES = _set("date year month season day visit round survey time")
+#: They begin headings that have the shape of a binomial, such as "Soil texture".
+SURROUNDINGS = _set("soil water air leaf tree shrub grass herb moss canopy sward bare dead ground")
+#: They may stand beside a covariate's word, as in "mean soil depth cm".
+_QUALIFIERS = _set("""
+    m km cm mm m2 ha c deg g kg mg l min h s asl ppt psu dd utm decimal soil water air mean max
+    event start end sampling collection of body tree cover percent type since days leaf trap
+""")
+#: With one of these, a heading such as "mean count" is no count.
+_NOT_COUNTS = AMOUNTS | COVARIATES | _set("per mean rel species id total")
+_ID_ENDINGS = _set("id key code taxid")
+
+_UNIT = (
+    r"([µμmck]?m|[mk]?g|°\w?|deg|m?s|min|h|v|m/s|km/h|m?g/l|lux|ppm|%"
+    r"|oktas?|beaufort|bft|khz|db|years?|days?|hours?|ha|m?l|[01] ?[-–] ?\d+)"
+)
+_MEASURE = re.compile(rf"(?i)\D([(\[]{_UNIT}[)\]]|[ _.](mm|cm|kg|score|class|grade)|%)$")
+_PUNCTUATION = re.compile(r"[\W_]")
+_TOKEN = re.compile(r"[^\W_]+")
+#: Between the words of "soilDepth".
+_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 
 
 def fold(word: str) -> str:
@@ -118,50 +138,42 @@ def fold_all(names: list[str]) -> list[str]:
 
 def tokens(word: str) -> list[str]:
     """The words of a heading such as "soilDepth_cm"."""
-    return _TOKEN.findall((word if word.islower() else _HUMP.sub(" ", word)).casefold())
+    if not word.islower():
+        word = _HUMP.sub(" ", word)
+    return _TOKEN.findall(word.casefold())
 
 
 def rank_of(word: str) -> str:
     """A rank, from its name or letter."""
-    if (rank := RANK_LETTERS.get(word.lower(), word.lower())) not in RANKS:
+    rank = RANK_LETTERS.get(word.lower(), word.lower())
+    if rank not in RANKS:
         raise InputError(f"There is no rank {word!r}; {suggest(word, RANKS)}")
     return rank
 
 
 def is_identifier(word: str) -> bool:
     """Whether a heading is that of ids, such as "taxonID" or "record no"."""
-    last = tokens(word)[-1:]
-    return fold(word) in IDENTIFIERS or last in (["id"], ["key"], ["code"], ["taxid"])
+    return fold(word) in IDENTIFIERS or not _ID_ENDINGS.isdisjoint(tokens(word)[-1:])
 
 
 def is_count(word: str) -> bool:
     """Whether a heading such as "No. of individuals" plainly means counts."""
-    parts = set(tokens(word))
-    other = parts & (AMOUNTS | COVARIATES | {"per", "mean", "rel", "species", "id", "total"})
-    return fold(word) in COUNTS or bool(parts & COUNTS and not other and "%" not in word)
+    if fold(word) in COUNTS:
+        return True
+    parts = tokens(word)
+    return not COUNTS.isdisjoint(parts) and _NOT_COUNTS.isdisjoint(parts) and "%" not in word
 
 
 def is_covariate(word: str) -> bool:
     """Whether a heading is a covariate's, perhaps with its unit: "depth (m)", "soil_pH"."""
-    parts = tokens(word)
-    known = COVARIATES.intersection(parts) and set(parts) - COVARIATES <= _QUALIFIERS
-    measured = is_measure(word) and not (AMOUNTS | COUNTS | _TALLIED).intersection(parts)
-    return bool(fold(word) in COVARIATES or known or measured)
+    if fold(word) in COVARIATES:
+        return True
+    parts = set(tokens(word))
+    if parts & COVARIATES and parts - COVARIATES <= _QUALIFIERS:
+        return True
+    return is_measure(word) and parts.isdisjoint(AMOUNTS | COUNTS | _TALLIED)
 
 
 def is_measure(word: str) -> bool:
     """Whether a heading has a physical unit, or is that of a score: "Wing (mm)", "Fat class"."""
     return bool(_MEASURE.search(word))
-
-
-_UNIT = r"([µμmck]?m|[mk]?g|°\w?|deg|m?s|min|h|v|m/s|km/h|m?g/l|lux|ppm|%"
-_UNIT += r"|oktas?|beaufort|bft|khz|db|years?|days?|hours?|ha|m?l|[01] ?[-–] ?\d+)"
-_MEASURE = re.compile(rf"(?i)\D([(\[]{_UNIT}[)\]]|[ _.](mm|cm|kg|score|class|grade)|%)$")
-_PUNCTUATION = re.compile(r"[\W_]")
-_TOKEN, _HUMP = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
-_QUALIFIERS = _set("""
-    m km cm mm m2 ha c deg g kg mg l min h s asl ppt psu dd utm decimal soil water air mean max
-    event start end sampling collection of body tree cover percent type since days leaf trap
-""")
-#: They begin headings that have the shape of a binomial, such as "Soil texture".
-SURROUNDINGS = _set("soil water air leaf tree shrub grass herb moss canopy sward bare dead ground")

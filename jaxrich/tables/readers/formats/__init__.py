@@ -1,7 +1,7 @@
 """Other programs' files: how each is known, and which of its columns has which role.
 
 A dialect turns a file that is no rectangle under a header into one. A signature then gives roles,
-as flags would, and leaves the counting to the builders. Headings are folded, the best first.
+as flags would, and leaves the counting to the builders.
 """
 
 import re
@@ -9,16 +9,23 @@ from dataclasses import replace
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._column import Column
-from jaxrich.tables.readers._hints import ROLES, Empty, Hints
+from jaxrich.tables.readers._doubt import Empty
+from jaxrich.tables.readers._hints import ROLES, Hints
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.formats import clones, darwin_core, estimates, features, kraken, mothur
-from jaxrich.tables.readers.formats._format import Pick
-from jaxrich.tables.readers.roles import Plan
+from jaxrich.tables.readers.formats._format import Format
+from jaxrich.tables.readers.roles import Plan, Reason, Role
 from jaxrich.tables.table import Table
 
 _DIALECTS = (kraken.dialect, mothur.dialect, estimates.dialect)
-_FORMATS = [x for kind in (kraken, mothur, clones, darwin_core, features) for x in kind.FORMATS]
-#: What lies beside the files that are read, by a pattern for its first lines in lower case.
+_FORMATS = (
+    *kraken.FORMATS,
+    *mothur.FORMATS,
+    *clones.FORMATS,
+    *darwin_core.FORMATS,
+    *features.FORMATS,
+)
+#: What lies beside the files that are read, by a pattern for its opening in lower case.
 _REFUSED = {
     r"\A[cu]\t[^\t]+\t[^\t]+\t[\d|]+\t\w+:\d": "Kraken's list of reads; give its --report",
     r"\A# database options": "kraken2-inspect's list of a database; give a sample's report",
@@ -30,44 +37,69 @@ _REFUSED = {
     r"\Aclonotype_id\tconsensus_id": "Cell Ranger's consensus chains; give its clonotypes.csv",
     r"\*(multiple)?individuals\*": "EstimateS's individual-based input; save it as a plain table",
 }
+_OPENING_ROWS, _OPENING_CELLS = 8, 12
 
 
 def in_dialect(sheet: Sheet, hints: Hints) -> Sheet | Table | None:
     """The rows under a header, or the table if they can have none; None for any other file."""
-    rows = range(min(len(sheet.codes), 8))
-    opening = "\n".join("\t".join(sheet.text(row, slice(12))) for row in rows).lower()
-    for pattern, what in () if hints.columns else _REFUSED.items():
-        if re.search(pattern, opening, re.MULTILINE):
+    if not hints.columns:
+        _refuse_by_name(sheet)
+    for dialect in _DIALECTS:
+        found = dialect(sheet, hints)
+        if found:
+            return found
+    return None
+
+
+def _refuse_by_name(sheet: Sheet) -> None:
+    rows = range(min(sheet.height, _OPENING_ROWS))
+    opening = "\n".join("\t".join(sheet.text(row, slice(_OPENING_CELLS))) for row in rows)
+    for pattern, what in _REFUSED.items():
+        if re.search(pattern, opening.lower(), re.MULTILINE):
             raise InputError(f"{sheet.name} is {what}.")
-    return next(filter(None, (dialect(sheet, hints) for dialect in _DIALECTS)), None)
 
 
 def claim(body: Sheet, hints: Hints) -> Plan | None:
     """A plan with the roles of the first format whose signature fits, where no flag gives them."""
-    there, top = {x.word for x in body.columns}, "\t".join(body.header)
-    marked = (x for x in _FORMATS if all(there & set(y.split("|")) for y in x.marks.split()))
-    if not (kind := next((x for x in marked if re.search(x.pattern, top)), None)):
-        return None
-    if not len((body := kind.prepare(body, hints)).codes):
+    headings = {column.word for column in body.columns}
+    header = "\t".join(body.header)
+    for kind in _FORMATS:
+        if kind.fits(headings, header):
+            return _plan(kind, kind.prepare(body, hints), hints)
+    return None
+
+
+def _plan(kind: Format, body: Sheet, hints: Hints) -> Plan:
+    if not body.height:
         raise Empty(f"{body.name}, read as {kind.name}, has no line that counts.")
-    found = {x: _picked(getattr(kind, x), x, body, hints) for x in ROLES if x not in hints.columns}
-    if str(kind.count).startswith("*"):
-        body = replace(body, header=[x.removesuffix(str(kind.count)[1:]) for x in body.header])
-    layout = "incidence" if hints.layout == "incidence" else "counts" if kind.wide else "records"
-    plan = Plan(body, replace(hints, layout=layout), kind.name)
-    for role, columns in found.items():
-        plan.give((body.columns[i] for i in columns), role, kind.name)
-    plan.told.update(role for role in ROLES if plan.having(role))
-    plan.set_aside(plan.open(), kind.name)
+    untold = [Role(role) for role in ROLES if role not in hints.columns]
+    picked = {role: _picked(kind, role, body, hints) for role in untold}
+    if kind.count_suffix:
+        body = replace(body, header=[name.removesuffix(kind.count_suffix) for name in body.header])
+    if hints.layout != "incidence":
+        hints = replace(hints, layout="counts" if kind.wide else "records")
+
+    plan = Plan(body, hints, kind.name)
+    for role, columns in picked.items():
+        renamed = [body.columns[column.index] for column in columns]
+        plan.give(renamed, role, Reason.FORMAT, kind.name)
+        if plan.having(role):
+            plan.told.add(role)
+    plan.set_aside(plan.open(), Reason.FORMAT, kind.name)
     plan.records = not kind.wide
-    body.notes.append(f"Read as {kind.name}.")
+    body.account.note(f"Read as {kind.name}.")
     return plan
 
 
-def _picked(pick: Pick, role: str, body: Sheet, hints: Hints) -> list[Column]:
+def _picked(kind: Format, role: Role, body: Sheet, hints: Hints) -> list[Column]:
+    if role == Role.COUNT and kind.count_suffix:
+        return [column for column in body.columns if column.name.endswith(kind.count_suffix)]
+    pick = getattr(kind, role.value)
     if callable(pick):
         return pick(body, hints)
-    if pick.startswith("*"):
-        return [x for x in body.columns if x.name.endswith(pick[1:])]
-    found = [x for x in body.headed(pick) if x.numbers or role != "count"]
-    return [x for x in found if x.is_full or role in ("species", "count")][:1]
+    columns = body.headed(*pick)
+    if role == Role.COUNT:
+        columns = [column for column in columns if column.numbers]
+    elif role != Role.SPECIES:
+        columns = [column for column in columns if column.is_full]
+    return columns[:1]

@@ -1,5 +1,6 @@
 """The declaration of a format."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,22 +8,46 @@ from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._sheet import Sheet
 
-#: The first usable of some headings, as "one|another"; all that have a suffix, which is no part
-#: of their names, as "*_num"; or a function that finds the columns.
-Pick = str | Callable[[Sheet, Hints], list[Column]]
+#: Folded headings that mean the same, the best first.
+Headings = tuple[str, ...]
+#: The first usable of some headings, or a function that finds the columns.
+Pick = Headings | Callable[[Sheet, Hints], list[Column]]
 
 
-@dataclass
+def each_of(*headings: str) -> tuple[Headings, ...]:
+    """Marks that have one spelling each."""
+    return tuple((heading,) for heading in headings)
+
+
+def _as_it_is(body: Sheet, hints: Hints) -> Sheet:
+    return body
+
+
+def _last_column(body: Sheet, hints: Hints) -> list[Column]:
+    return body.columns[-1:]
+
+
+@dataclass(frozen=True)
 class Format:
-    """Records, or a table of counts if it is ``wide``."""
+    """How another program's table is known, and which of its columns have which roles."""
 
     name: str
-    marks: str  # headings that must all be there
-    count: Pick
+    #: One heading of each of these must be there.
+    marks: tuple[Headings, ...]
+    #: What the header must hold besides, with tabs between its cells.
+    pattern: str = ""
     #: Keeps the lines that count, and may add a last column that names their species.
-    prepare: Callable[[Sheet, Hints], Sheet] = lambda body, _: body
-    species: Pick = lambda body, _: body.columns[-1:]
-    sample: Pick = ""
-    unit: Pick = ""
+    prepare: Callable[[Sheet, Hints], Sheet] = _as_it_is
+    species: Pick = _last_column
+    sample: Pick = ()
+    unit: Pick = ()
+    count: Pick = ()
+    #: In place of ``count``: the ending of each sample's heading, which is no part of its name.
+    count_suffix: str = ""
+    #: Whether it is a table of counts. Otherwise it holds records.
     wide: bool = False
-    pattern: str = ""  # what the header must hold besides, with tabs between its cells
+
+    def fits(self, headings: set[str], header: str) -> bool:
+        """Whether a table with these folded headings, and this header, is of the format."""
+        is_marked = all(not headings.isdisjoint(mark) for mark in self.marks)
+        return is_marked and bool(re.search(self.pattern, header))

@@ -1,80 +1,164 @@
 """EstimateS's input of sample-based data.
 
 A set begins with its title, then perhaps *SampleSet*, a format code and the numbers of rows and
-columns of labels. The next line gives the numbers of species and of samples. Format 1 has species
-as rows, and 2 as columns; 3 has lines of species, sample and count, and 4 of sample, species and
-count. Its samples are the units of one assemblage.
+columns of labels. The next line gives the numbers of species and of samples. Its samples are the
+units of one assemblage.
 """
 
 from dataclasses import replace
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrich.core.status import InputError
-from jaxrich.tables.readers._hints import Doubt, Hints, either
+from jaxrich.tables.readers._checked import counts_in
+from jaxrich.tables.readers._doubt import Doubt, either
+from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._sheet import ALL, Sheet
 from jaxrich.tables.readers._tables import join
 from jaxrich.tables.table import Table, noting, sparse
 
+#: The lines of the title and of the size.
+_OPENING = 2
+#: The cells of a line of formats 3 and 4, and the value that ends those lines.
+_TRIPLET, _END = 3, -1
+_LARGEST_SIZE = 1e7
+
+
+class _Code(IntEnum):
+    """EstimateS's formats."""
+
+    SPECIES_IN_ROWS = 1
+    SPECIES_IN_COLUMNS = 2
+    SPECIES_SAMPLE_COUNT = 3
+    SAMPLE_SPECIES_COUNT = 4
+    BIOTA = 5
+
+
+class _Stated(NamedTuple):
+    """What a set's first two lines say."""
+
+    code: int
+    label_rows: int
+    label_columns: int
+    species: int
+    samples: int
+
 
 def dialect(sheet: Sheet, hints: Hints) -> Table | None:
     """Each set of samples as a group."""
-    if sheet.codes.shape[1] < 2 or len(sheet.codes) < 3:
+    if sheet.width == 1 or sheet.height <= _OPENING:
         return None
-    if "*sampleset*" in (word.lower() for word in sheet.text(slice(2), 1)):
-        starts = np.flatnonzero(sheet.among(1, lambda word: word.lower() == "*sampleset*"))
-        sets = [_set(sheet.take(x)) for x in np.split(np.arange(len(sheet.codes)), starts)[1:]]
-    elif code := _unmarked(sheet, hints):
-        sets = [_set(sheet, code)]
+    if any(map(_marks_a_set, sheet.text(slice(_OPENING), 1))):
+        starts = np.flatnonzero(sheet.columns[1].where(_marks_a_set))
+        sets = [_set(sheet.take(rows)) for rows in np.split(np.arange(sheet.height), starts)[1:]]
     else:
-        return None
+        code = _code_of_unmarked(sheet, hints)
+        if code is None:
+            return None
+        sets = [_set(sheet, code)]
     table = sets[0] if len(sets) == 1 else join(sets)
     return noting(replace(table, name=sheet.name), "Read as EstimateS input.")
 
 
-def _unmarked(sheet: Sheet, hints: Hints) -> int:
+def _marks_a_set(cell: str) -> bool:
+    return cell.lower() == "*sampleset*"
+
+
+def _code_of_unmarked(sheet: Sheet, hints: Hints) -> _Code | None:
     """Older files have a bare title; their stated size is then the signature, and the format."""
-    title, size, cells = sheet.codes[0], sheet.codes[1], sheet.codes[2:]
-    if title[1:].any() or size[2:].any() or sheet.numeric[title[0]] or len(title) < 3:
-        return 0
-    shape = tuple(sheet.values[size[:2]])
-    if cells.shape not in (shape, shape[::-1]) or not sheet.numeric[cells].all():
-        return 0
-    if shape[0] == shape[1] and not hints.samples:
-        raise Doubt(f"{sheet.name} is square.", *either("samples", "columns", "rows"))
-    turned = hints.samples == "rows" if shape[0] == shape[1] else cells.shape != shape
-    if turned == (hints.samples == "rows"):
-        hints.used.add("--samples")
-    return 2 if turned else 1
+    title, size = sheet.codes[:_OPENING]
+    cells = sheet.codes[_OPENING:]
+    is_bare_title = not title[1:].any() and not sheet.numeric[title[0]]
+    if not is_bare_title or size[2:].any() or not len(size[2:]):
+        return None
+    species, samples = sheet.values[size[:2]]
+    if cells.shape not in ((species, samples), (samples, species)):
+        return None
+    if not sheet.numeric[cells].all():
+        return None
 
-
-def _set(sheet: Sheet, default: int = 1) -> Table:
-    title, width = sheet.text([0], 0)[0] or sheet.name, sheet.codes.shape[1]
-    stated = sheet.values[[*sheet.codes[0, 2:5], 0, 0, 0][:3] + list(sheet.codes[:2][-1, :2])]
-    fault = "does not have the format and the size that its first two lines state"
-    wrong = InputError(f"The set {title!r} of {sheet.name} {fault}.")
-    if not np.all((stated >= 0) & (stated == np.floor(stated)) & (stated < 1e7)) or stated[0] > 5:
-        raise wrong
-    code, top, left, species, samples = stated.astype(int).tolist()
-    code, body = code or default, sheet.take(slice(2 + top, None))
-    if code == 5:
-        raise InputError(f"{sheet.name} is in EstimateS's format 5, Biota's; save it as records.")
-    if code > 2 and left + 3 <= width:
-        lines = body.take(body.values[body.codes[:, 0]] != -1).counts(range(left, left + 3))
-        index = lines[:, [1, 0] if code == 3 else [0, 1]].astype(int) - 1
-        if np.any((index < 0) | (index >= [samples, species])):
-            raise wrong
-        counts = sparse((lines[:, 2], tuple(index.T)), shape=(samples, species))
+    if species != samples:
+        samples_in_rows = cells.shape == (samples, species)
+    elif hints.samples:
+        samples_in_rows = hints.samples == "rows"
     else:
-        rows, end = (species, left + samples) if code == 1 else (samples, left + species)
-        ragged = end > width or body.codes[:, end:].any() or np.any(body.lengths < end)
-        if code > 2 or len(body.codes) != rows or ragged:
-            raise wrong
-        values = body.counts(range(left, end))
-        counts = sparse(values.T if code == 1 else values)
-    names = body.text(ALL, 0) if left and code == 1 else [str(i + 1) for i in range(species)]
-    if top and code == 2:
-        names = sheet.text(1 + top, slice(left, left + species))
-    table = Table(title, tuple(str(i + 1) for i in range(samples)), counts, tuple(names))
-    presences = samples > 1 and counts.data.max(initial=0) == 1
-    return replace(table, groups=(title,) * samples, incidence=presences)
+        raise Doubt(f"{sheet.name} is square.", *either("samples", "columns", "rows"))
+    if samples_in_rows == (hints.samples == "rows"):
+        sheet.account.obeyed.add("samples")
+    return _Code.SPECIES_IN_COLUMNS if samples_in_rows else _Code.SPECIES_IN_ROWS
+
+
+def _set(sheet: Sheet, default: _Code = _Code.SPECIES_IN_ROWS) -> Table:
+    title = sheet.row(0)[0] or sheet.name
+    stated = _stated(sheet, default)
+    if stated and stated.code == _Code.BIOTA:
+        raise InputError(f"{sheet.name} is in EstimateS's format 5, Biota's; save it as records.")
+    counts = stated and _counts(sheet.take(slice(_OPENING + stated.label_rows, None)), stated)
+    if stated is None or counts is None:
+        fault = "does not have the format and the size that its first two lines state"
+        raise InputError(f"The set {title!r} of {sheet.name} {fault}.")
+    return Table(
+        name=title,
+        samples=_numbers_to(stated.samples),
+        counts=counts,
+        species=_species(sheet, stated),
+        groups=(title,) * stated.samples,
+        incidence=stated.samples > 1 and counts.data.max(initial=0) == 1,
+    )
+
+
+def _stated(sheet: Sheet, default: _Code) -> _Stated | None:
+    """None if the numbers are impossible. Those of the first line may be left out."""
+    form = [*sheet.codes[0, 2:5], 0, 0, 0][:3]
+    size = sheet.codes[:_OPENING][-1, :2]
+    numbers = sheet.values[[*form, *size]]
+    if not np.all((numbers >= 0) & (numbers == np.floor(numbers)) & (numbers < _LARGEST_SIZE)):
+        return None
+    stated = _Stated(*numbers.astype(int).tolist())
+    if stated.code > max(_Code):
+        return None
+    return stated._replace(code=stated.code or default)
+
+
+def _counts(body: Sheet, stated: _Stated) -> Any:
+    """Samples by species; None if the rows are not as stated."""
+    if stated.code in (_Code.SPECIES_SAMPLE_COUNT, _Code.SAMPLE_SPECIES_COUNT):
+        return _from_triplets(body, stated)
+    height, width = stated.samples, stated.species
+    if stated.code == _Code.SPECIES_IN_ROWS:
+        height, width = width, height
+    end = stated.label_columns + width
+    is_ragged = end > body.width or body.codes[:, end:].any() or np.any(body.lengths < end)
+    if body.height != height or is_ragged:
+        return None
+    values = counts_in(body, body.columns[stated.label_columns : end])
+    return sparse(values.T if stated.code == _Code.SPECIES_IN_ROWS else values)
+
+
+def _from_triplets(body: Sheet, stated: _Stated) -> Any:
+    columns = body.columns[stated.label_columns :][:_TRIPLET]
+    if len(columns) < _TRIPLET:
+        return None
+    sample, species, count = counts_in(body.take(body.columns[0].values != _END), columns).T
+    if stated.code == _Code.SPECIES_SAMPLE_COUNT:
+        sample, species = species, sample
+    shape = stated.samples, stated.species
+    places = np.column_stack([sample, species]).astype(int) - 1
+    if np.any((places < 0) | (places >= shape)):
+        return None
+    return sparse((count, tuple(places.T)), shape=shape)
+
+
+def _species(sheet: Sheet, stated: _Stated) -> tuple[str, ...]:
+    if stated.code == _Code.SPECIES_IN_ROWS and stated.label_columns:
+        return tuple(sheet.text(ALL, 0)[_OPENING + stated.label_rows :])
+    if stated.code == _Code.SPECIES_IN_COLUMNS and stated.label_rows:
+        last_labels = sheet.row(_OPENING + stated.label_rows - 1)
+        return tuple(last_labels[stated.label_columns :][: stated.species])
+    return _numbers_to(stated.species)
+
+
+def _numbers_to(last: int) -> tuple[str, ...]:
+    return tuple(str(number) for number in range(1, last + 1))

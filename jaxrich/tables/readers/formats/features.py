@@ -4,39 +4,67 @@ import re
 from itertools import takewhile
 
 from jaxrich.tables.readers._column import Column
-from jaxrich.tables.readers._hints import Doubt, Hints, either
+from jaxrich.tables.readers._doubt import Doubt, either
+from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers._words import is_identifier
-from jaxrich.tables.readers.formats._format import Format
+from jaxrich.tables.readers.formats._format import Format, each_of
 
-_KINGDOM, _LINEAGE = "Unassigned|Bacteria|Archaea|Eukaryota|Fungi", r"[a-z]__|D_\d+__|[^;\t]+;"
-_TAXON, _PLOT = rf"(?i){_KINGDOM}|({_LINEAGE}).*", rf"(?i)^index(\t({_KINGDOM}))*\t({_LINEAGE})"
+_KINGDOM = "Unassigned|Bacteria|Archaea|Eukaryota|Fungi"
+_LINEAGE = r"[a-z]__|D_\d+__|[^;\t]+;"
+_TAXON = re.compile(rf"(?i){_KINGDOM}|({_LINEAGE}).*")
 _READS = "estimatednumberofreadsfromtheclade"
+#: What tells apart the features of one gene.
+_FEATURE = ("geneid", "chr", "start", "end")
 
 
 def _libraries(body: Sheet, hints: Hints) -> list[Column]:
     """What --extraAttributes asked for stands before the samples, which their files name."""
-    rest, gene = body.columns[body.headed("length")[0] + 1 :], body.headed("geneid")[0]
+    gene = body.headed("geneid")[0]
     if not (gene.is_unique or "species" in hints.columns):
-        choices = either("species_column", body.headed("geneid|chr|start|end"), [gene])
+        choices = either("species_column", body.headed(*_FEATURE), [gene])
         raise Doubt(f"{body.name} has a line for each feature of a gene, as with -f.", *choices)
-    files = [x for x in rest if x.name.lower().endswith((".bam", ".sam", ".cram"))]
-    extra = max((x for x in rest[:-1] if is_identifier(x.name) or not x.is_numeric), default=0)
-    return files if files and files == rest[-len(files) :] else [x for x in rest if x > extra]
+    rest = body.columns[body.headed("length")[0].index + 1 :]
+    files = [column for column in rest if column.name.lower().endswith((".bam", ".sam", ".cram"))]
+    if files and files == rest[-len(files) :]:
+        return files
+    attributes = [each for each in rest[:-1] if is_identifier(each.name) or not each.is_numeric]
+    if attributes:
+        return body.columns[attributes[-1].index + 1 :]
+    return rest
 
 
 def _lineages(body: Sheet, hints: Hints) -> list[Column]:
     """They follow "index", and the samples' metadata follow them."""
-    return list(takewhile(lambda x: re.fullmatch(_TAXON, x.name), body.columns[1:]))
+    return list(takewhile(lambda column: _TAXON.fullmatch(column.name), body.columns[1:]))
 
 
 def _classified(body: Sheet, hints: Hints) -> Sheet:
-    return body.take(body.among(0, lambda name: name not in ("UNCLASSIFIED", "UNKNOWN")))
+    return body.take(body.columns[0].where(lambda name: name not in ("UNCLASSIFIED", "UNKNOWN")))
 
 
-_GENES = "geneid chr start end strand length"
 FORMATS = (
-    Format("MetaPhlAn profile", f"cladename {_READS}", _READS, _classified, species="cladename"),
-    Format("featureCounts table", _GENES, _libraries, species="geneid", wide=True),
-    Format("QIIME 2 bar plot", "", _lineages, species="", sample="index", wide=True, pattern=_PLOT),
+    Format(
+        "MetaPhlAn profile",
+        marks=each_of("cladename", _READS),
+        prepare=_classified,
+        species=("cladename",),
+        count=(_READS,),
+    ),
+    Format(
+        "featureCounts table",
+        marks=each_of(*_FEATURE, "strand", "length"),
+        species=("geneid",),
+        count=_libraries,
+        wide=True,
+    ),
+    Format(
+        "QIIME 2 bar plot",
+        marks=(),
+        pattern=rf"(?i)^index(\t({_KINGDOM}))*\t({_LINEAGE})",
+        species=(),
+        sample=("index",),
+        count=_lineages,
+        wide=True,
+    ),
 )

@@ -10,62 +10,123 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxrich.tables.readers._hints import Empty, Hints
-from jaxrich.tables.readers._sheet import ALL, Sheet
+from jaxrich.tables.readers._doubt import Empty
+from jaxrich.tables.readers._hints import Hints
+from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers._words import rank_of
-from jaxrich.tables.readers.formats._format import Format
+from jaxrich.tables.readers.formats._format import Format, each_of
 from jaxrich.tables.table import listing
 
 _CODE = re.compile(r"[URDKPCOFGS]\d*|-")
+_FIRST = ["%", "reads", "taxReads"]
+_MINIMIZERS = ["minimizers", "distinct"]
+_LAST = ["rank", "taxID", "taxName"]
+# The places of some cells in a line.
+_PERCENT, _IN_CLADE, _ON_CLADE, _RANK, _NAME = 0, 1, 2, -3, -1
+#: Percentages can be far too large, where a tool has rescaled the reads; but not so large.
+_LARGEST_PERCENT = 1e6
 
 
 def dialect(sheet: Sheet, hints: Hints) -> Sheet | None:
     """A report's lines under a header like KrakenUniq's."""
-    width = sheet.codes.shape[1]
-    if width < 6 or hints.columns or not _CODE.fullmatch(sheet.text([-1], -3)[0]):
+    if sheet.width < len(_FIRST + _LAST) or hints.columns:
         return None
-    counted = sheet.numeric[sheet.codes[:, 1]] & (sheet.lengths == width)
-    body, above = sheet.take(counted), sheet.text(max(np.argmax(counted) - 1, 0), ALL)
-    values = np.delete(body.values[body.codes], [-3, -1], axis=1)
-    plain = counted.any() and not np.isnan(values).any() and body.among(-3, _CODE.fullmatch).all()
-    if not plain or np.any(values[:, 1] < values[:, 2]) or values[:, 0].max() > 1e6:
+    if not _CODE.fullmatch(sheet.text([-1], _RANK)[0]):
         return None
-    header = ["%", "reads", "taxReads", "minimizers", "distinct"][: width - 3]
-    if width > 8 and np.array_equal(values[:, 3:-1:2].sum(1), values[:, 1]):
-        numbered = [f"{i + 1}_{x}" for i in range(width // 2 - 3) for x in ("all", "lvl")]
-        header = ["%", "total", "tot_lvl", *(above[3:-3] if "tot_all" in above else numbered)]
-    header += ["rank", "taxID", "taxName"]
-    return replace(body, header=header) if len(header) == width != 7 else None
+    is_counted = sheet.numeric[sheet.codes[:, _IN_CLADE]] & (sheet.lengths == sheet.width)
+    body = sheet.take(is_counted)
+    if not body.height or not _is_a_report(body):
+        return None
+    line_above = sheet.row(max(int(np.argmax(is_counted)) - 1, 0))
+    header = [*_leading_headings(body, line_above), *_LAST]
+    return replace(body, header=header) if len(header) == sheet.width else None
 
 
-def with_taxa(body: Sheet, hints: Hints, names: list[str], ids: list[str]) -> Sheet:
+def _is_a_report(body: Sheet) -> bool:
+    numbers = np.delete(body.values[body.codes], [_RANK, _NAME], axis=1)
+    if np.isnan(numbers).any() or not body.columns[_RANK].where(_CODE.fullmatch).all():
+        return False
+    clades_hold_their_own = np.all(numbers[:, _IN_CLADE] >= numbers[:, _ON_CLADE])
+    return bool(clades_hold_their_own and numbers[:, _PERCENT].max() <= _LARGEST_PERCENT)
+
+
+def _leading_headings(body: Sheet, line_above: list[str]) -> list[str]:
+    middle = slice(len(_FIRST), -len(_LAST))
+    extra = body.values[body.codes[:, middle]]
+    if extra.shape[1] == len(_MINIMIZERS):
+        return _FIRST + _MINIMIZERS
+    is_combined = np.array_equal(extra[:, ::2].sum(1), body.columns[_IN_CLADE].values)
+    if extra.shape[1] < len(_MINIMIZERS) or not is_combined:
+        return _FIRST
+    if "tot_all" in line_above:
+        samples = line_above[middle]
+    else:
+        numbers = range(1, extra.shape[1] // 2 + 1)
+        samples = [f"{number}_{kind}" for number in numbers for kind in ("all", "lvl")]
+    return ["%", "total", "tot_lvl", *samples]
+
+
+def with_taxa(body: Sheet, names: list[str], ids: list[str]) -> Sheet:
     """One name for each id, in all the files. A second taxon of one name has its id added."""
-    taken = set(hints.taxa.values())
-    for number, name in zip(ids, names, strict=True):
-        taken.add(hints.taxa.setdefault(number, f"{name} {number}" if name in taken else name))
-    return body.with_column("(taxon)", [hints.taxa[number] for number in ids])
+    name_of = body.account.taxa
+    taken = set(name_of.values())
+    for taxon, name in zip(ids, names, strict=True):
+        if taxon not in name_of:
+            name_of[taxon] = f"{name} {taxon}" if name in taken else name
+            taken.add(name_of[taxon])
+    return body.with_column("(taxon)", [name_of[taxon] for taxon in ids])
 
 
 def _at_rank(body: Sheet, hints: Hints) -> Sheet:
     rank = rank_of(hints.rank or "species")
-    level, name, taxid = (body.headed(x)[0] for x in ("rank", "taxname", "taxid"))
-    other = {"domain": ("D", "superkingdom"), "strain": ()}.get(rank, (rank[0].upper(),))
-    if not (wanted := body.among(level, (rank, *other).__contains__)).any():
-        fault = f"{body.name} has no line of the rank {rank}, only {listing(level.levels)}"
+    ranks, ids, names = (body.headed(word)[0] for word in ("rank", "taxid", "taxname"))
+    spellings = _spellings(rank)
+    is_wanted = ranks.where(lambda cell: cell in spellings)
+    if not is_wanted.any():
+        fault = f"{body.name} has no line of the rank {rank}, only {listing(ranks.levels)}"
         raise Empty(f"{fault}; choose with --rank.")
-    hints.used.add("--rank")
-    body.notes.append(f"Counted the reads in each clade of the rank {rank}; see --rank.")
-    return with_taxa(body.take(wanted), hints, body.text(wanted, name), body.text(wanted, taxid))
+    body.account.obeyed.add("rank")
+    body.account.note(f"Counted the reads in each clade of the rank {rank}; see --rank.")
+    return with_taxa(body.take(is_wanted), names.text(is_wanted), ids.text(is_wanted))
+
+
+def _spellings(rank: str) -> tuple[str, ...]:
+    """KrakenUniq writes ranks out, and Kraken gives their initials."""
+    if rank == "domain":
+        return rank, "D", "superkingdom"
+    if rank == "strain":
+        return (rank,)
+    return rank, rank[0].upper()
 
 
 def _bracken(body: Sheet, hints: Hints) -> Sheet:
-    return with_taxa(body, hints, *(body.joined(body.headed(x)) for x in ("name", "taxonomyid")))
+    names = body.joined(body.headed("name"))
+    return with_taxa(body, names, body.joined(body.headed("taxonomyid")))
 
 
-_BRACKEN = "name taxonomyid taxonomylvl"
+_REPORT = ("taxid", "rank", "taxname")
+_BRACKEN = ("name", "taxonomyid", "taxonomylvl")
 FORMATS = (
-    Format("Kraken report", "reads taxid rank taxname", "reads", _at_rank),
-    Format("Kraken report", "totlvl taxid rank taxname", "*_all", _at_rank, wide=True),
-    Format("Bracken table", f"{_BRACKEN} newestreads", "newestreads", _bracken),
-    Format("Bracken table", _BRACKEN, "*_num", _bracken, wide=True, pattern=r"_num\b"),
+    Format("Kraken report", each_of("reads", *_REPORT), prepare=_at_rank, count=("reads",)),
+    Format(
+        "Kraken report",
+        marks=each_of("totlvl", *_REPORT),
+        prepare=_at_rank,
+        count_suffix="_all",
+        wide=True,
+    ),
+    Format(
+        "Bracken table",
+        marks=each_of(*_BRACKEN, "newestreads"),
+        prepare=_bracken,
+        count=("newestreads",),
+    ),
+    Format(
+        "Bracken table",
+        marks=each_of(*_BRACKEN),
+        pattern=r"_num\b",
+        prepare=_bracken,
+        count_suffix="_num",
+        wide=True,
+    ),
 )

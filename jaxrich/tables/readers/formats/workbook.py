@@ -14,9 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxrich.tables.readers._hints import Doubt, Empty
-from jaxrich.tables.readers._sheet import UNCOMPUTED, Sheet, as_text, build
+from jaxrich.tables.readers._account import Account
+from jaxrich.tables.readers._cells import UNCOMPUTED, as_text
+from jaxrich.tables.readers._doubt import Answer, Doubt, Empty
+from jaxrich.tables.readers._sheet import Sheet, build
 from jaxrich.tables.readers._words import SPECIES, fold
+from jaxrich.tables.readers.roles._weights import EACH_LATER_SHEET, SHEET_WITHOUT_SPECIES
 from jaxrich.tables.table import listing
 
 XLS_MARK = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
@@ -27,8 +30,11 @@ def from_xlsx(archive: zipfile.ZipFile, content: bytes, name: str, sheet: str | 
     """The named worksheet, or the only one with numbers on it."""
     import openpyxl
 
-    if b"purl.oclc.org/ooxml" in (main := archive.read("xl/workbook.xml")):
+    settings = archive.read("xl/workbook.xml")
+    if b"purl.oclc.org/ooxml" in settings:
         content = _transitional(archive)
+    # Libraries that cannot compute store a 0, and ask Excel to compute on opening.
+    zeros_are_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
 
     def load(**options: bool) -> Any:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, **options)
@@ -38,9 +44,11 @@ def from_xlsx(archive: zipfile.ZipFile, content: bytes, name: str, sheet: str | 
 
     def value(stored: Any, source: Any) -> Any:
         # A formula whose result is empty text has the type "str".
-        absent = stored.value is None and stored.data_type != "str"
-        missing = source.data_type == "f" and (absent or (stale and stored.value == 0))
-        return UNCOMPUTED if missing else stored.value
+        is_absent = stored.value is None and stored.data_type != "str"
+        is_stale = zeros_are_stale and stored.value == 0
+        if source.data_type == "f" and (is_absent or is_stale):
+            return UNCOMPUTED
+        return stored.value
 
     def rows(title: str) -> Iterable[Sequence[Any]]:
         if written is None:
@@ -48,18 +56,21 @@ def from_xlsx(archive: zipfile.ZipFile, content: bytes, name: str, sheet: str | 
         both = zip(book[title].rows, written[title].rows, strict=True)
         return (list(map(value, *pair)) for pair in both)
 
-    parts = (archive.read(x) for x in archive.namelist() if x.startswith("xl/worksheets/"))
-    has_formulas = any(re.search(rb"<(\w+:)?f[ >/]", part) for part in parts)
-    # Libraries that cannot compute store a 0, and ask Excel to compute on opening.
-    stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', main))
     with warnings.catch_warnings(action="ignore"):
-        book, written = load(data_only=True), load() if has_formulas else None
+        book = load(data_only=True)
+        written = load() if _has_formulas(archive) else None
         return _choose([page.title for page in book.worksheets], rows, name, sheet)
+
+
+def _has_formulas(archive: zipfile.ZipFile) -> bool:
+    pages = (path for path in archive.namelist() if path.startswith("xl/worksheets/"))
+    return any(re.search(rb"<(\w+:)?f[ >/]", archive.read(path)) for path in pages)
 
 
 def _transitional(archive: zipfile.ZipFile) -> bytes:
     """Strict Open XML under the usual namespaces, which alone openpyxl knows."""
-    content, strict = io.BytesIO(), re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+    content = io.BytesIO()
+    strict = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
     with zipfile.ZipFile(content, "w") as usual:
         for member in archive.namelist():
             text = strict.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(member))
@@ -88,22 +99,49 @@ def from_xls(content: bytes, name: str, sheet: str | None) -> Sheet:
     return _choose(book.sheet_names(), rows, name, sheet)
 
 
-def _choose(pages: list[str], rows: Rows, name: str, sheet: str | None) -> Sheet:
-    def holding(test: Callable[[Any], bool]) -> list[str]:
-        return [title for title in pages if any(any(map(test, row)) for row in rows(title))]
-
-    if not (titles := holding(lambda x: x is not None)):
+def _choose(titles: list[str], rows: Rows, name: str, wanted: str | None) -> Sheet:
+    titles = _holding(_is_filled, titles, rows)
+    if not titles:
         raise Empty(f"{name} holds no data.")
-    chosen, notes = sheet or titles[0], []
-    if sheet not in titles and (sheet is not None or len(titles) > 1):
-        numeric = holding(lambda x: isinstance(x, int | float) or x is UNCOMPUTED)
-        # Records need no numbers, and may stand beside a sheet that places their sites.
-        headed = holding(lambda x: isinstance(x, str) and fold(x) in SPECIES)
-        if sheet is not None or len(numeric) != 1 or numeric[0] not in (headed or numeric):
-            costs = [(0.1 * i + 3 * (x not in headed), {"sheet": x}) for i, x in enumerate(titles)]
-            raise Doubt(f"{name} has the sheets {listing(titles)}.", *costs, insist=True)
-        chosen = numeric[0]
-        notes.append(f"Read the sheet {chosen!r}, the only one with numbers; see --sheet.")
-    lines = ((line, [as_text(x) for x in row]) for line, row in enumerate(rows(chosen), 1))
-    result = build(name, lines, "", ".", notes)
-    return replace(result, lengths=np.full_like(result.lengths, result.codes.shape[1]))
+    account = Account()
+    if wanted in titles or (wanted is None and len(titles) == 1):
+        title = wanted or titles[0]
+    else:
+        title = _only_one_with_numbers(titles, rows, name, wanted)
+        account.note(f"Read the sheet {title!r}, the only one with numbers; see --sheet.")
+    lines = ((line, list(map(as_text, row))) for line, row in enumerate(rows(title), 1))
+    sheet = build(name, lines, "", ".", account)
+    return replace(sheet, lengths=np.full_like(sheet.lengths, sheet.width))
+
+
+def _only_one_with_numbers(titles: list[str], rows: Rows, name: str, wanted: str | None) -> str:
+    """Otherwise ask. Records need no numbers, and may stand beside a sheet about their sites."""
+    with_numbers = _holding(_is_number, titles, rows)
+    with_species = _holding(_heads_species, titles, rows)
+    if wanted is None and len(with_numbers) == 1:
+        [title] = with_numbers
+        if title in with_species or not with_species:
+            return title
+    answers = []
+    for place, title in enumerate(titles):
+        cost = EACH_LATER_SHEET * place
+        if title not in with_species:
+            cost += SHEET_WITHOUT_SPECIES
+        answers.append(Answer(cost, {"sheet": title}))
+    raise Doubt(f"{name} has the sheets {listing(titles)}.", *answers, insist=True)
+
+
+def _holding(test: Callable[[Any], bool], titles: list[str], rows: Rows) -> list[str]:
+    return [title for title in titles if any(any(map(test, row)) for row in rows(title))]
+
+
+def _is_filled(value: Any) -> bool:
+    return value is not None
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) or value is UNCOMPUTED
+
+
+def _heads_species(value: Any) -> bool:
+    return isinstance(value, str) and fold(value) in SPECIES

@@ -4,23 +4,36 @@ A role comes from a flag, else from a format's signature, else from the header's
 never give a number the role of a count; they can only cast doubt, and a ``Doubt`` lists
 its answers. The builders count what the plan says, and no more.
 
-``_plan`` applies the flags and tells records from a table of counts. ``_records`` and ``_counts``
-finish the plan for each. ``_doubts`` and ``_sums`` read the values, and ``_names`` the names.
+A judgement has three parts. *Facts* describe a row, a column or a whole sheet, in a frozen record.
+*Rules* are an ordered list, and each has a reason, a role, a test of the facts and a weight. One
+loop, ``_rules.judge``, gives the verdict of the first rule that holds.
+
+=============================  ===================================================================
+``_terms``, ``_weights``       The roles and reasons; and every weight, with its grounds
+``_plan``, ``_layout``         The roles that flags give; and whether the sheet holds records
+``_counts``                    The steps for a table of counts, with ``_labels`` and ``_sides``
+``_facts``, ``_item_rules``    Whether one of its species or samples is something else
+``_examine``                   Those rules applied along each side
+``_records``                   The steps for records, with ``_tallies`` and ``_lines``
+``_names``, ``_sums``          What names and values show
+``_likely``                    The order in which answers are offered
+=============================  ===================================================================
 """
 
 from jaxrich.core.status import InputError
-from jaxrich.tables.readers._hints import Doubt
-from jaxrich.tables.readers.roles import _likely, _names
 from jaxrich.tables.readers.roles._counts import plan_counts
-from jaxrich.tables.readers.roles._plan import Plan, are_records, species_columns
+from jaxrich.tables.readers.roles._layout import are_records, or_records
+from jaxrich.tables.readers.roles._plan import Plan
 from jaxrich.tables.readers.roles._records import plan_records
+from jaxrich.tables.readers.roles._terms import Reason, Role, Verdict
 
-__all__ = ["Plan", "assign"]
+__all__ = ["Plan", "Reason", "Role", "Verdict", "assign"]
 
 
 def assign(plan: Plan) -> None:
     """Give a role to every column, and to every row that is not counted."""
-    plan.records = plan.records if plan.signature else are_records(plan)
+    if not plan.signature:
+        plan.records = are_records(plan)
     if plan.records:
         plan_records(plan)
         return
@@ -29,20 +42,4 @@ def assign(plan: Plan) -> None:
     except InputError as fault:
         if plan.signature or plan.hints.layout == "counts" or plan.hints.samples:
             raise
-        raise _or_records(Plan(plan.body, plan.hints), fault) from None
-
-
-def _or_records(plan: Plan, fault: InputError) -> InputError:
-    """What is no plain table may be records, under headings that we do not know."""
-    header, numbers = plan.body.header, sum(x.could_count for x in plan.open())
-    if species_columns(plan) or not header or numbers > 8 or _names.are_species(header):
-        return fault
-    several = sum(x.is_text for x in plan.open()) > 1 or not numbers
-    if not (costs := [(c, x) for c, x in _likely.species(plan) if several or not x.is_unique]):
-        return fault
-    (least, best), layout = min(costs), {} if plan.hints.layout else {"layout": "records"}
-    doubt = f"{plan.body.name} may be field records, but no heading says which is the species."
-    likely = numbers <= 1 or (numbers <= 4 and not best.is_unique)
-    doubt, least = (doubt, least + 5.5) if likely else (str(fault), least - 3)
-    answers = [(cost - least, layout | {"species_column": [x]}) for cost, x in costs]
-    return Doubt(doubt, *answers, *getattr(fault, "answers", []), insist=True)
+        raise or_records(Plan(plan.body, plan.hints), fault) from None

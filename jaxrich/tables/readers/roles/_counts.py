@@ -1,7 +1,5 @@
 """Roles in a table of counts, which has species along one side and samples along the other."""
 
-import itertools
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,255 +7,250 @@ import numpy as np
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import Column
-from jaxrich.tables.readers._hints import Doubt, either
-from jaxrich.tables.readers._sheet import ALL
+from jaxrich.tables.readers._doubt import Doubt, either
+from jaxrich.tables.readers._flags import BLANK
+from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.roles import _likely, _names
-from jaxrich.tables.readers.roles._doubts import Items, Suspect, ignored_or_kept, is_run
-from jaxrich.tables.readers.roles._plan import BY_HEADING, EMPTY, TEXT, Plan, species_columns
-from jaxrich.tables.table import listing
+from jaxrich.tables.readers.roles._column_rules import NO_COUNTS, Placed
+from jaxrich.tables.readers.roles._examine import examine
+from jaxrich.tables.readers.roles._facts import Axis
+from jaxrich.tables.readers.roles._labels import RowNames, ask_about_repeats, find_labels
+from jaxrich.tables.readers.roles._plan import Plan
+from jaxrich.tables.readers.roles._rules import judge
+from jaxrich.tables.readers.roles._sides import orient
+from jaxrich.tables.readers.roles._suspects import Suspect, doubt_about, suspect
+from jaxrich.tables.readers.roles._terms import Reason, Role, Verdict
 
 _MISSING = {"na", "nan", "null", ""}
-_ONE_SAMPLE = words.COUNTS | {"n", "number"}
-_NAMES_ROWS, _NOT_THE_COUNT = "it names the rows", "another column holds the counts"
+#: Years lie between these, and under this share of a table's counts are so large.
+_FIRST_YEAR, _LAST_YEAR, _COUNTS_AS_LARGE = 1800, 2100, 0.1
+#: With more columns that could be counts, a table whose rows have names is not taken for records.
+_NUMBERS_IN_RECORDS = 3
+_COLUMNS_NAMED = 3
+#: Among more columns of numbers than this, one that is headed "count" may be a sample's name.
+_NUMBERS_BESIDE_A_COUNT = 9
+#: So many cells show whether a row of text only marks missing counts.
+_CELLS_OF_A_ROW = 5
 
 
 def plan_counts(plan: Plan) -> None:
     """Find the names of the rows, then the side of the samples, then what is not counts."""
-    (labels, says), body, hints = _labels(plan), plan.body, plan.hints
-    if not body.header and hints.header is None and (labels or _starts_with_years(plan)):
-        what = "a header of numbers or a row of counts" if labels else "years or counts"
-        doubt = f"The first line of {body.name} could be {what}."
-        odd, firm = _names.manner(body.joined(labels))
-        headed = not firm or bool(odd[0])
-        raise Doubt(doubt, *either("header", headed, not headed))
+    labels = find_labels(plan)
+    _ask_about_the_first_line(plan, labels)
     numeric = _set_text_aside(plan, labels)
-    if not labels:
-        _unpad(plan, numeric)
-    elif says != "species" and not (plan.told or hints.layout == "counts"):
-        _ask_if_records(plan, labels[0], says, numeric)
-    down = body.joined(labels, " / ") if labels else []
-    in_rows = plan.samples_in_rows = _orient(plan, labels, says, numeric)
-    plan.give(labels[:1] if in_rows else labels, "sample" if in_rows else "species", _NAMES_ROWS)
-    plan.give(labels, "unit", BY_HEADING)
-    merged = not in_rows and ("species" in plan.told or "--rank" in hints.used)
-    if not merged and len(set(down)) < len(down):
-        _ask_about_repeats(plan, labels, down)
-    if not in_rows:
-        _one_rank(plan)
-        _prefer_named_count(plan, numeric)
-    if (doubts := _examine(plan, numeric, down)) and not plan.signature:
-        told = ", ".join(x.told for x in doubts[:12])
-        raise Doubt(f"In {body.name}, {told} may not be counts.", *ignored_or_kept(doubts))
-    plan.give(numeric, "count", "it holds counts")
-    if not plan.having("count"):
-        raise InputError(f"{body.name} has no column of counts left to read.")
+    if labels.columns:
+        _ask_if_records(plan, labels, numeric)
+    else:
+        _end_lists_at_padding(plan, numeric)
+
+    plan.samples_in_rows = orient(plan, labels, numeric)
+    if plan.samples_in_rows:
+        plan.give(labels.columns[:1], Role.SAMPLE, Reason.NAMES_ROWS)
+        plan.give(labels.columns, Role.UNIT, Reason.HEADING)
+        ask_about_repeats(plan, labels)
+    else:
+        plan.give(labels.columns, Role.SPECIES, Reason.NAMES_ROWS)
+        is_to_be_summed = Role.SPECIES in plan.told or "rank" in plan.body.account.obeyed
+        if not is_to_be_summed:
+            ask_about_repeats(plan, labels)
+        _keep_to_one_rank(plan)
+        _prefer_a_named_count(plan, numeric)
+
+    suspects = _examine_both_sides(plan, labels, numeric)
+    if suspects and not plan.signature:
+        raise doubt_about(suspects, plan.body.name)
+    plan.give(numeric, Role.COUNT, Reason.COUNTS)
+    if not plan.having(Role.COUNT):
+        raise InputError(f"{plan.body.name} has no column of counts left to read.")
 
 
-def _starts_with_years(plan: Plan) -> bool:
-    values = plan.body.values[plan.body.codes]
-    years = {x for x in values[0] if 1800 < x < 2100}
-    return 1 < len(years) == len(values[0]) and len(values) > 1 and np.mean(values[1:] > 1800) < 0.1
+def _ask_about_the_first_line(plan: Plan, labels: RowNames) -> None:
+    body = plan.body
+    if body.header or plan.hints.header is not None:
+        return
+    if labels.columns:
+        what = "a header of numbers or a row of counts"
+    elif _starts_with_years(body):
+        what = "years or counts"
+    else:
+        return
+    manner = _names.manner(body.joined(labels.columns))
+    is_likely_header = not manner.is_firm or bool(manner.is_odd[0])
+    answers = either("header", is_likely_header, not is_likely_header)
+    raise Doubt(f"The first line of {body.name} could be {what}.", *answers)
 
 
-def samples_in_rows(
-    name: str, corner: str, rows: list[str], columns: list[str], taxonomy: bool = False
-) -> bool:
-    """Whether the names say that the samples are the rows; an error if they do not say."""
-    if words.fold(corner) in words.SPECIES | words.SAMPLES:
-        return words.fold(corner) in words.SAMPLES
-    if len(columns) == 1 and words.fold(columns[0]) in _ONE_SAMPLE:
+def _starts_with_years(body: Sheet) -> bool:
+    if body.height == 1 or body.width == 1:
         return False
-    across = _names.are_species(columns) or _names.are_samples(rows)
-    down = _names.are_species(rows) or _names.are_samples(columns) or taxonomy
-    if across != down or (not across and _names.are_lineages(rows)):
-        return across
-    sides = ("rows", "columns") if rows and len(rows) < len(columns) else ("columns", "rows")
-    headed = [] if columns else [{"header": True, "row_names": False, "samples": "columns"}]
-    doubt = f"The headings of {name} do not say whether its samples are rows or columns."
-    raise Doubt(doubt, *either("samples", *sides), *headed)
+    values = body.values[body.codes]
+    years = {value for value in values[0] if _FIRST_YEAR < value < _LAST_YEAR}
+    return len(years) == body.width and np.mean(values[1:] > _FIRST_YEAR) < _COUNTS_AS_LARGE
 
 
-def _labels(plan: Plan) -> tuple[list[Column], str | None]:
-    """The columns that name the rows, and whether they say "species" or "sample"."""
-    if given := plan.having("species") or plan.having("sample", "unit"):
-        return given, "species" if plan.having("species") else "sample"
-    if len(plan.body.columns) < 2 or not (free := plan.open()):
-        return [], None
-    first, species, side = free[0], species_columns(plan), plan.hints.samples
-    named = first.is_text and first.is_unique
-    if species and side != "rows" and (species[-1].is_text or species == [first]):
-        # Beside a first column of OTUs' ids, a later "species" or "taxon" only describes them.
-        lineage = species[-1].word in words.TAXONOMY and first.is_unique
-        shared = named and not plan.body.is_unique(*species)
-        return [first] if first not in species and (lineage or shared) else species, "species"
-    places = [x for x in plan.open(words.SAMPLES) if x.is_text or x < first + 3]
-    if places and side != "columns" and (places[0].is_text or places[0] == first or not named):
-        # One column that tells the rows apart, else a site with its units.
-        chains = [[x] for x in places if x == places[0] or x.word in words.SAMPLE_WORDS]
-        ordered = sorted(places, key=lambda x: x.word not in words.SITES)
-        chains += [] if named else [ordered[: count + 1] for count in range(len(places))]
-        unique = (chain for chain in chains if plan.body.is_unique(*chain))
-        if found := next(unique, [] if named else places[:1]):
-            return found, "sample"
-    after = [x for x in free if x.is_text and x.word not in words.TAXONOMY and x.is_unique]
-    numbered = after and not first.is_text and plan.hints.row_names is None and _numbers_rows(first)
-    return after[:1] if numbered else [first] if _holds_names(plan, first) else [], None
-
-
-def _numbers_rows(x: Column) -> bool:
-    """Whether a leading column of numbers is R's or pandas's row numbers, or ids."""
-    if not x.word or words.is_identifier(x.name):
-        return True
-    rising = x.word in ("x", "1", "x1") and bool(np.all(np.diff(x.values) > 0))
-    return (rising or (is_run(x.values) and len(x.values) > 4)) and x.sheet.columns[x + 1].is_text
-
-
-def _holds_names(plan: Plan, first: Column) -> bool:
-    body, told = plan.body, plan.hints.row_names
-    if body.header and first.word in words.SPECIES | words.SAMPLES | words.NAMES | {""}:
-        return told is not False or bool(first.word)
-    if told is not None or 2 * (first.filled - first.numbers) >= len(body.codes):
-        return told is not False or (first.is_full and not first.numbers)
-    if not (first.is_unique and body.header):
-        return False
-    if any(x.word in words.TAXONOMY for x in body.columns):
-        return True  # numbered OTUs
-    rising = bool(np.all(np.diff(first.values) > 0))
-    raise plan.ask([first], "could be names or counts", *either("row_names", rising, not rising))
-
-
-def _set_text_aside(plan: Plan, labels: list[Column]) -> list[Column]:
+def _set_text_aside(plan: Plan, labels: RowNames) -> list[Column]:
     """Give a role to what cannot be counts, and return the columns that may be."""
-    # One word in a narrow line may be a bad count.
-    roomy = len(plan.body.codes) > 1 or len(plan.body.columns) > 3
-    for x in (x for x in plan.open() if x not in labels):
-        worded = x.word in words.DESCRIPTIONS or words.is_identifier(x.name)
-        if labels and x < labels[0] and not x.is_text and _numbers_rows(x):
-            if x == 0 and not (x.name and plan.hints.row_names is False):
-                plan.give([x], "identifier", "it numbers the rows")
-        elif x.numbers < x.filled and (worded or (roomy and not x.numbers)):
-            plan.give([x], "covariate", TEXT)
-        elif x.word == "confidence" or not (x.name or x.filled):
-            plan.give([x], "covariate", BY_HEADING if x.name else EMPTY)
-    numeric = [x for x in plan.open() if x not in labels]
-    plan.give(numeric if plan.having("count") else [], "covariate", _NOT_THE_COUNT)
-    if not (numeric := plan.having("count") or numeric):
+    numeric = []
+    for column in plan.open():
+        if column in labels.columns:
+            continue
+        verdict = judge(NO_COUNTS, Placed(column, plan.body, labels, plan.hints.row_names))
+        if verdict:
+            plan.roles[column] = verdict
+        else:
+            numeric.append(column)
+    if plan.having(Role.COUNT):
+        plan.give(numeric, Role.COVARIATE, Reason.OTHER_COUNTS)
+        return plan.having(Role.COUNT)
+    if not numeric:
         raise InputError(f"{plan.body.name} has no column of counts, nor one headed as species.")
     return numeric
 
 
-def _ask_if_records(plan: Plan, label: Column, says: str | None, numeric: list[Column]) -> None:
+def _ask_if_records(plan: Plan, labels: RowNames, numeric: list[Column]) -> None:
     """Few numbers beside names that repeat, under unknown headings, may be records."""
-    text = _likely.unknown_text(plan.having(TEXT))
-    if not text or (numbers := sum(x.could_count for x in numeric)) > 3:
+    if labels.role == Role.SPECIES or plan.told or plan.hints.layout == "counts":
         return
-    names = plan.body.text(ALL, label)
-    plain = _names.are_species(names) or (_names.manner(names)[1] is None and label.is_text)
-    if not (label.is_unique and (numbers > 1 or text[0].is_unique or (plain and not says))):
-        raise plan.ask(text[:3], "may hold the species of records", {"layout": "counts"})
+    texts = _likely.unknown_text(plan.because(Reason.TEXT))
+    if not texts:
+        return
+    numbers = sum(column.could_count for column in numeric)
+    if numbers > _NUMBERS_IN_RECORDS:
+        return
+    first = labels.columns[0]
+    may_list_species = labels.role is None and _may_list_species(first)
+    if first.is_unique and (numbers > 1 or texts[0].is_unique or may_list_species):
+        return
+    doubt = "may hold the species of records"
+    raise plan.ask(texts[:_COLUMNS_NAMED], doubt, {"layout": "counts"})
 
 
-def _unpad(plan: Plan, numeric: list[Column]) -> None:
+def _may_list_species(column: Column) -> bool:
+    names = column.text()
+    if _names.are_species(names):
+        return True
+    return column.is_text and _names.manner(names).pattern is _names.Pattern.NONE
+
+
+def _end_lists_at_padding(plan: Plan, numeric: list[Column]) -> None:
     """R fills the shorter of several lists of counts with NA, and people with a dash."""
-    body, codes = plan.body, plan.body.codes.copy()
-    missing = np.array([x.lower() in _MISSING or x == "-" for x in body.words])[codes[:, numeric]]
-    codes[:, numeric] *= ~np.logical_and.accumulate(missing[::-1])[::-1]
-    if np.any(codes != body.codes) and plan.hints.samples != "rows":
-        plan.body = replace(body, codes=codes)
-        body.notes.append("NA at the foot of a column was read as the end of its list.")
-
-
-def _orient(plan: Plan, labels: list[Column], says: str | None, numeric: list[Column]) -> bool:
-    hints, body, counted = plan.hints, plan.body, "count" in plan.told
-    if hints.samples and not plan.having("species", "sample", "unit"):
-        return hints.samples == "rows"
-    if says or (len(numeric) == 1 and counted):
-        return says == "sample"
-    if not labels and (len(body.columns) == 1 or (not body.header and len(body.codes) == 1)):
-        told = hints.layout or hints.units is not None or counted
-        if not (told or body.columns[0].word in _ONE_SAMPLE):
-            doubt = f"{body.name} is one list of numbers: counts per species, or frequencies."
-            raise Doubt(doubt, *either("layout", "counts", "frequencies", "incidence"))
-        return len(numeric) > 1
-    taxonomy = any(x.word in words.TAXONOMY for x in plan.having("covariate"))
-    across = [x.name for x in numeric] if body.header else []
-    down = body.joined(labels, " / ") if labels else []
-    return samples_in_rows(body.name, labels[0].name if labels else "", down, across, taxonomy)
-
-
-def _ask_about_repeats(plan: Plan, labels: list[Column], down: list[str]) -> None:
-    """Rows of one name may be added up, or told apart by more columns."""
-    body, in_rows = plan.body, plan.samples_in_rows
-    repeated = [x for x, n in Counter(down).items() if n > 1 and words.fold(x) not in words.TOTALS]
-    ignored = set(plan.hints.match(plan.hints.ignore, repeated, rows=True))
-    if not (twice := [x for i, x in enumerate(repeated) if x and i not in ignored]):
+    body = plan.body
+    if plan.hints.samples == "rows":
         return
-
-    def numbers_visits(x: Column) -> bool:
-        early = in_rows and x < 4 and x.values.min() > 0
-        return (early or x.is_explained) and not (np.any(x.values % 1) or words.is_measure(x.name))
-
-    kind, costs = ("sample", []) if in_rows else ("species", [(2.0, labels)])
-    others = [x for x in body.columns[:12] if x not in labels and (x.is_text or numbers_visits(x))]
-    for more in (*itertools.combinations(others, 1), *itertools.combinations(others, 2)):
-        if not (len(more) > 1 and len(costs) > 1) and body.is_unique(*labels, *more):
-            dated = any(x.hinted(words.TIMES) for x in more)
-            cost = -1 if dated else 7 * any(x.could_count for x in more)
-            costs.append((len(more) + cost + 0.1 * more[-1], sorted([*labels, *more])))
-    doubt = f"The {kind} name {twice[0]!r} appears more than once in the column {listing(labels)}"
-    answers = [(cost, {f"{kind}_column": columns}) for cost, columns in costs]
-    raise Doubt(f"{doubt} of {body.name}.", *answers, insist=True)
+    pads = np.array([word.lower() in _MISSING or word == "-" for word in body.words])
+    is_pad = pads[body.codes_in(numeric)]
+    is_at_foot = np.logical_and.accumulate(is_pad[::-1])[::-1]
+    codes = body.codes.copy()
+    codes[:, [column.index for column in numeric]] *= ~is_at_foot
+    if np.any(codes != body.codes):
+        plan.body = replace(body, codes=codes)
+        body.account.note("NA at the foot of a column was read as the end of its list.")
 
 
-def _one_rank(plan: Plan) -> None:
+def _keep_to_one_rank(plan: Plan) -> None:
     """A column that gives each row's rank shows that parents may stand beside their children."""
-    for x in (x for x in plan.having("covariate") if plan.roles[x][1] != "--ignore"):
-        if len(found := {word.lower() for word in x.levels}.intersection(words.RANKS)) < 2:
+    ignored = plan.because(Reason.IGNORE_FLAG)
+    for column in plan.having(Role.COVARIATE):
+        ranks = {level.lower() for level in column.levels}.intersection(words.RANKS)
+        if len(ranks) <= 1 or column in ignored:
             continue
         if not plan.hints.rank:
-            answers = {"rank": max(found - {"strain"}, key=words.RANKS.index)}, {"ignore": [x]}
-            raise plan.ask([x], "gives the rows different ranks", *answers)
-        plan.hints.used.add("--rank")
-        others = np.char.lower(plan.body.text(ALL, x)) != words.rank_of(plan.hints.rank)
-        plan.rows |= dict.fromkeys(np.flatnonzero(others).tolist(), ("summary", "--rank"))
+            lowest = max(ranks - {"strain"}, key=words.RANKS.index)
+            doubt = "gives the rows different ranks"
+            raise plan.ask([column], doubt, {"rank": lowest}, {"ignore": [column]})
+        plan.body.account.obeyed.add("rank")
+        is_other = np.char.lower(column.text()) != words.rank_of(plan.hints.rank)
+        plan.leave_out(np.flatnonzero(is_other), Role.SUMMARY, Reason.RANK_FLAG)
 
 
-def _prefer_named_count(plan: Plan, numeric: list[Column]) -> None:
+def _prefer_a_named_count(plan: Plan, numeric: list[Column]) -> None:
     """Beside one column headed "count", other numbers are not samples, unless it is their sum."""
-    named = [x for x in numeric if words.is_count(x.name)] if 2 <= len(numeric) <= 9 else []
-    if len(named) == 1 and named[0].word in words.COUNTS and not plan.having("count"):
-        others = [x for x in numeric if x not in named]
-        if len(others) == 1 or not np.array_equal(named[0].values, sum(x.values for x in others)):
-            kept = plan.hints.match(plan.hints.keep, plan.body.header)
-            plan.give(named, "count", BY_HEADING)
-            plan.give((x for x in others if x not in kept), "covariate", _NOT_THE_COUNT)
+    if plan.having(Role.COUNT) or not 1 < len(numeric) <= _NUMBERS_BESIDE_A_COUNT:
+        return
+    named = [column for column in numeric if words.is_count(column.name)]
+    if len(named) != 1 or named[0].word not in words.COUNTS:
+        return
+    others = [column for column in numeric if column not in named]
+    if len(others) > 1 and np.array_equal(named[0].values, sum(each.values for each in others)):
+        return
+    kept = plan.kept_columns()
+    plan.give(named, Role.COUNT, Reason.HEADING)
+    plan.give([each for each in others if each not in kept], Role.COVARIATE, Reason.OTHER_COUNTS)
 
 
-def _examine(plan: Plan, numeric: list[Column], down: list[str]) -> list[Suspect]:
+def _examine_both_sides(plan: Plan, labels: RowNames, numeric: list[Column]) -> list[Suspect]:
     """Settle what the headings explain, and return the doubts: of the columns, then of the rows."""
-    body, hints, in_rows = plan.body, plan.hints, plan.samples_in_rows
-    plan.rows |= dict.fromkeys(hints.match(hints.ignore, down, True), ("covariate", "--ignore"))
-    for row in range(len(down) - 1 if numeric[1:] else 0):  # lines of text describe the columns
-        if body.numeric[codes := body.codes[row, numeric]].any() or not codes.all():
+    body = plan.body
+    ignored = Verdict(Role.COVARIATE, Reason.IGNORE_FLAG)
+    plan.rows |= dict.fromkeys(plan.ignored_rows(labels.names), ignored)
+    if labels.columns and len(numeric) > 1:
+        plan.leave_out(_leading_rows_of_text(body, numeric), Role.COVARIATE, Reason.TEXT)
+    kept = set(plan.kept_columns())
+    columns = [column for column in numeric if plan.role_of(column) in (None, Role.COUNT)]
+    rows = np.delete(np.arange(body.height), list(plan.rows)).tolist()
+    codes = body.codes_in(columns)
+    values = body.values[codes[rows] if plan.rows else codes]
+
+    suspects: list[Suspect] = []
+    if values.size and body.header and Role.COUNT not in plan.told:
+        suspects, not_counts = _examine_columns(plan, columns, values, kept)
+        if not_counts:
+            values = np.delete(values, not_counts, axis=1)
+    if values.size and labels.columns:
+        suspects += _examine_rows(plan, rows, [labels.names[row] for row in rows], values)
+    return suspects
+
+
+def _leading_rows_of_text(body: Sheet, numeric: list[Column]) -> list[int]:
+    """They describe the columns, unless they only mark counts as missing."""
+    indices = [column.index for column in numeric]
+    rows = []
+    for row in range(body.height - 1):
+        codes = body.codes[row, indices]
+        if body.numeric[codes].any() or not codes.all():
             break
-        if not {body.words[code].lower() for code in codes[:5]} <= _MISSING | {"x"}:
-            plan.rows.setdefault(row, ("covariate", TEXT))
-    prose = any(x.word in words.TEXT for x in plan.having("species"))
-    columns = [x for x in numeric if plan.roles.get(x, ("count",))[0] == "count"]
-    rows, doubts = np.delete(np.arange(len(body.codes)), list(plan.rows)).tolist(), list[Suspect]()
-    values = body.values[(body.codes[rows] if plan.rows else body.codes).take(columns, 1)]
-    kept = np.isin(columns, hints.match(hints.keep, [x.name for x in body.columns]))
-    if values.size and body.header and "count" not in plan.told:
-        names = [x.name for x in columns]
-        items = Items(names, values.T, species=in_rows, columns=True, prose=prose)
-        stretch = np.searchsorted(sorted(plan.having(TEXT, _NAMES_ROWS)), columns)
-        settled, doubts = items.examine(kept, columns, stretch if in_rows else None)
-        plan.roles |= settled
-        if items.verdicts:
-            values = np.delete(values, list(items.verdicts), axis=1)
-    if values.size and down:
-        names = [down[row] for row in rows]
-        items = Items(names, values, species=not in_rows, columns=False, prose=prose)
-        settled, more = items.examine(hints.match(hints.keep, names, rows=True), rows)
-        plan.rows, doubts = plan.rows | settled, doubts + more
-    return doubts
+        cells = {body.words[code].lower() for code in codes[:_CELLS_OF_A_ROW]}
+        if not cells <= _MISSING | {"x"}:
+            rows.append(row)
+    return rows
+
+
+def _is_of_words(plan: Plan) -> bool:
+    return any(column.word in words.TEXT for column in plan.having(Role.SPECIES))
+
+
+def _examine_columns(
+    plan: Plan, columns: list[Column], values: np.ndarray, kept: set[Column]
+) -> tuple[list[Suspect], list[int]]:
+    """The doubted columns; and the places among the columns of all that are not plainly counts."""
+    names = [column.name for column in columns]
+    species = plan.samples_in_rows
+    axis = Axis.of(names, values.T, species=species, columns=True, prose=_is_of_words(plan))
+    stretches = None
+    if species:
+        texts = sorted(column.index for column in plan.because(Reason.TEXT, Reason.NAMES_ROWS))
+        stretches = np.searchsorted(texts, [column.index for column in columns])
+    kept_places = [place for place, column in enumerate(columns) if kept and column in kept]
+    verdicts = examine(axis, kept_places, stretches)
+
+    suspects = []
+    for place, verdict in verdicts.items():
+        if verdict.role == Role.DOUBTED:
+            suspects.append(suspect(axis, place, str(columns[place]), verdict))
+        else:
+            plan.roles[columns[place]] = verdict
+    return suspects, list(verdicts)
+
+
+def _examine_rows(
+    plan: Plan, rows: list[int], names: list[str], values: np.ndarray
+) -> list[Suspect]:
+    species = not plan.samples_in_rows
+    axis = Axis.of(names, values, species=species, columns=False, prose=_is_of_words(plan))
+    suspects = []
+    for place, verdict in examine(axis, plan.kept_rows(names), None).items():
+        if verdict.role == Role.DOUBTED:
+            suspects.append(suspect(axis, place, names[place] or BLANK, verdict))
+        else:
+            plan.rows[rows[place]] = verdict
+    return suspects

@@ -3,65 +3,137 @@
 These only order the readings that are offered. None settles a role.
 """
 
+import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import Column
-from jaxrich.tables.readers._hints import Keywords
+from jaxrich.tables.readers._doubt import Answer
 from jaxrich.tables.readers.roles import _names
+from jaxrich.tables.readers.roles import _weights as weights
 from jaxrich.tables.readers.roles._plan import Plan
 
 _DATE = re.compile(r"\d{1,4}[-/.](\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}.*|\d{1,2}:\d\d.*")
 _KNOWN = words.SPECIES | words.SAMPLES | words.DESCRIPTIONS
+#: A column is in runs if each value has at most so many of them, of at least such a mean length.
+_RUNS_FOR_EACH_VALUE, _SHORTEST_RUNS = 1.5, 3
+#: Numbers have no tail if none is above the first, or their mean is this share of their range.
+_LARGEST_SCORE, _CENTRAL_MEAN = 3, 0.45
+#: In fewer lines, a count may well never be 1.
+_FEW_LINES = 5
+
+
+class Candidate(NamedTuple):
+    """A column, and the cost of giving it the role."""
+
+    cost: float
+    column: Column
 
 
 def unknown_text(columns: list[Column]) -> list[Column]:
     """Those that hold text, but not dates, under a heading that means nothing to us."""
-    text = [x for x in columns if x.is_text and x.word not in _KNOWN]
-    text = [x for x in text if not words.is_covariate(x.name)]
-    return [x for x in text if not all(map(_DATE.fullmatch, x.levels))]
+    return [column for column in columns if column.is_text and _is_unknown(column)]
 
 
-def is_blocked(column: Column) -> bool:
+def _is_unknown(column: Column) -> bool:
+    if column.word in _KNOWN or words.is_covariate(column.name):
+        return False
+    return not all(map(_DATE.fullmatch, column.levels))
+
+
+def is_in_runs(column: Column) -> bool:
     """Whether its values come in long runs, as the sites of a notebook do."""
-    runs = 1 + int(np.count_nonzero(np.diff(codes := column.sheet.codes[:, column])))
-    return runs <= 1.5 * column.distinct and 3 * runs <= len(codes)
+    runs = 1 + int(np.count_nonzero(np.diff(column.codes)))
+    are_unbroken = runs <= _RUNS_FOR_EACH_VALUE * column.distinct
+    return are_unbroken and _SHORTEST_RUNS * runs <= len(column.codes)
 
 
-def species(plan: Plan) -> list[tuple[float, Column]]:
+def _total(*signs: tuple[object, float]) -> float:
+    """The sum of the weights whose signs are there."""
+    return sum(weight for is_there, weight in signs if is_there)
+
+
+def species(plan: Plan) -> list[Candidate]:
     """Species have many names, which repeat, and are often Latin."""
-    found = []
-    for x in (*unknown_text(plan.open()), *plan.open(words.DESCRIPTIONS)):
-        if x.is_text and 2 * x.filled > len(plan.body.codes):
-            cost = 2 * (x.hinted(words.PLACE_HINTS) - x.hinted(words.SPECIES_HINTS)) + is_blocked(x)
-            cost += -2 if _names.are_species(x.levels) else 3 * _names.are_codes(x.levels)
-            cost += 4 * (x.is_unique and all(name[-1].isdigit() for name in x.levels))
-            found.append((cost - np.log2(np.clip(len(x.levels), 1, 20)) - 0.01 * x, x))
-    return found
+    columns = [*unknown_text(plan.open()), *plan.open(words.DESCRIPTIONS)]
+    usable = [column for column in columns if column.is_text and column.is_mostly_filled]
+    return [Candidate(_as_species(column), column) for column in usable]
+
+
+def _as_species(column: Column) -> float:
+    names = column.levels
+    are_latin = _names.are_species(names)
+    cost = _total(
+        (column.hinted(words.PLACE_HINTS), weights.PLACE_HEADING_FOR_SPECIES),
+        (column.hinted(words.SPECIES_HINTS), weights.SPECIES_HEADING),
+        (is_in_runs(column), weights.SPECIES_IN_RUNS),
+        (are_latin, weights.LATIN_NAMES),
+        (not are_latin and _names.are_codes(names), weights.CODES_FOR_SPECIES),
+        (column.is_unique and all(name[-1].isdigit() for name in names), weights.SERIAL_NUMBERS),
+    )
+    cost -= math.log2(np.clip(len(names), 1, weights.MANY_SPECIES))
+    return cost - weights.EACH_PLACE_TO_THE_RIGHT * column.index
 
 
 def sample(column: Column, species: Column) -> float:
-    """Sites stand before the species, in runs, with capitals. No sample at all costs 0."""
-    cost = 2.3 * (column > species) - 0.3 - 2 * column.hinted(words.PLACE_HINTS)
-    capitals = all(name[:1].isupper() for name in column.levels)
-    return cost - 1.5 * is_blocked(column) - 1.1 * capitals + 0.01 * column
+    """Sites stand before the species, in runs, with capitals."""
+    cost = _total(
+        (column > species, weights.SAMPLE_AFTER_SPECIES),
+        (True, weights.ANY_SAMPLE),
+        (column.hinted(words.PLACE_HINTS), weights.PLACE_HEADING),
+        (is_in_runs(column), weights.SAMPLE_IN_RUNS),
+        (all(name[:1].isupper() for name in column.levels), weights.CAPITALS),
+    )
+    return cost + weights.EACH_PLACE_TO_THE_RIGHT * column.index
 
 
-def counts(columns: list[Column], species: Column) -> list[tuple[float, Keywords]]:
-    """Counts follow the species, with many ones and a long tail. Each line as 1 costs 0."""
-    found, runs = [], list[list[Column]]()
-    for x in columns:
-        values = np.nan_to_num(x.values)
-        flat = values.max() <= 3 or values.mean() > 0.45 * (values.max() + 1)
-        cost = -2.5 + 2 * (values.min() > 1) + 1.5 * (x < species) + flat + 0.1 * abs(x - species)
-        found.append((cost - x.hinted(words.COUNT_HINTS) + 0.5 * (values.min() == 0), [x]))
-        runs.append([*runs.pop(), x] if x - 1 in columns else [x])
-    # Males and females, or adults and young: neighbours that add up to a sighting on every line.
-    for run in runs:
-        some = [x for x in run if not np.all(x.values > 0)]
-        small = [x for x in run if x.values.min() <= 1 or len(x.values) < 5]
-        for parts, cost in (x for x in ((some, -3.0), (small, -0.5)) if len(x[0]) > 1):
-            found.append((cost + 2 * np.any(sum(x.values for x in parts) == 0), parts))
-    return [(cost, {"count_column": parts}) for cost, parts in found]
+def counts(columns: list[Column], species: Column) -> list[Answer]:
+    """Each column as the count, and then neighbours that add up to it."""
+    answers = [Answer(_as_count(column, species), {"count_column": [column]}) for column in columns]
+    for neighbours in side_by_side(columns):
+        with_zeros = [column for column in neighbours if not np.all(column.values > 0)]
+        small = [column for column in neighbours if _may_be_one(column)]
+        answers += _as_parts(with_zeros, weights.PARTS_WITH_ZEROS)
+        answers += _as_parts(small, weights.SMALL_PARTS)
+    return answers
+
+
+def _as_count(column: Column, species: Column) -> float:
+    values = np.nan_to_num(column.values)
+    is_flat = values.max() <= _LARGEST_SCORE or values.mean() > _CENTRAL_MEAN * (values.max() + 1)
+    return _total(
+        (True, weights.ANY_COUNT),
+        (values.min() > 1, weights.COUNT_WITHOUT_ONES),
+        (column < species, weights.COUNT_BEFORE_SPECIES),
+        (is_flat, weights.COUNT_WITHOUT_TAIL),
+        (True, weights.EACH_PLACE_FROM_SPECIES * abs(column.index - species.index)),
+        (column.hinted(words.COUNT_HINTS), weights.COUNT_HEADING),
+        (values.min() == 0, weights.COUNT_WITH_ZEROS),
+    )
+
+
+def _may_be_one(column: Column) -> bool:
+    return column.values.min() <= 1 or len(column.values) < _FEW_LINES
+
+
+def _as_parts(columns: list[Column], cost: float) -> list[Answer]:
+    """Such as males and females, or adults and young."""
+    if len(columns) <= 1:
+        return []
+    if np.any(sum(column.values for column in columns) == 0):
+        cost += weights.PARTS_WITHOUT_SIGHTING
+    return [Answer(cost, {"count_column": columns})]
+
+
+def side_by_side(columns: list[Column]) -> list[list[Column]]:
+    """The columns, which are in order, as runs of neighbours."""
+    runs: list[list[Column]] = []
+    for column in columns:
+        if runs and runs[-1][-1].index == column.index - 1:
+            runs[-1].append(column)
+        else:
+            runs.append([column])
+    return runs

@@ -1,117 +1,149 @@
-"""The roles given so far, the flags' say, and which of the two layouts a sheet has."""
+"""The roles given so far, starting with those that flags give."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._column import Column
-from jaxrich.tables.readers._hints import Doubt, Hints, either, locate, parts
+from jaxrich.tables.readers._column import FIRST_ROWS, Column
+from jaxrich.tables.readers._doubt import Answer, Doubt
+from jaxrich.tables.readers._flags import Keywords, locate, split_names
+from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.roles import _names
+from jaxrich.tables.readers.roles._terms import Reason, Role, Verdict
 from jaxrich.tables.table import Part, listing
-
-BY_HEADING, TEXT, EMPTY = "its heading", "it holds text", "it is empty"
 
 
 class Plan:
-    """Each column's role and the reason for it; and the same for the rows that are not counted."""
+    """The verdict on each column, and on each row that is not counted."""
 
     def __init__(self, body: Sheet, hints: Hints, signature: str = "") -> None:
-        self.body, self.hints, self.signature = body, hints, signature
-        self.roles: dict[Column, tuple[str, str]] = {}
-        self.rows: dict[int, tuple[str, str]] = {}
-        self.records = self.samples_in_rows = False
-        self.told = set(hints.columns)  # the roles that a flag or the signature gave
-        self.unsettled = ""  # a question that matters only to methods that use the sampling units
-        header = [x.name for x in body.columns]
-        for role, name in ((k, x) for k, own in hints.columns.items() for x in parts(own, header)):
-            if not (places := locate(name, header)):
-                raise InputError(f"{body.name} has no column {name!r}; {suggest(name, header)}")
-            if self.roles.get(column := body.columns[places[0]], (role,))[0] != role:
+        self.body = body
+        self.hints = hints
+        #: The name of the format, if one was recognised.
+        self.signature = signature
+        self.roles: dict[Column, Verdict] = {}
+        self.rows: dict[int, Verdict] = {}
+        self.records = False
+        self.samples_in_rows = False
+        #: The roles that a flag or the signature gave.
+        self.told = {Role(role) for role in hints.columns}
+        #: A question that matters only to methods that use the sampling units.
+        self.unsettled = ""
+
+        for role, names in hints.columns.items():
+            self._obey_role_flag(Role(role), names)
+        self.give(self._matching(hints.ignore), Role.COVARIATE, Reason.IGNORE_FLAG)
+        if hints.rank and not signature and Role.SPECIES not in self.told:
+            self._obey_rank_flag(hints.rank)
+
+    def _obey_role_flag(self, role: Role, names: Sequence[str]) -> None:
+        header = [column.name for column in self.body.columns]
+        for name in split_names(names, header):
+            places = locate(name, header)
+            if not places:
+                fault = f"{self.body.name} has no column {name!r}"
+                raise InputError(f"{fault}; {suggest(name, header)}")
+            column = self.body.columns[places[0]]
+            if self.role_of(column) not in (None, role):
                 raise InputError(f"The column {column.name!r} can have only one role.")
-            self.give([column], role, f"--{role}-column")
-        for i in hints.match(hints.ignore, header):
-            self.give([body.columns[i]], "covariate", "--ignore")
-        if hints.rank and not (signature or "species" in self.told):
-            for ranked in self.open({words.rank_of(hints.rank)})[:1]:
-                hints.used.add("--rank")
-                self.give(_with_genus(self, ranked), "species", "--rank")
+            self.give([column], role, Reason.ROLE_FLAG, role.value)
 
-    def give(self, columns: Iterable[Column], role: str, why: str) -> None:
+    def _obey_rank_flag(self, rank: str) -> None:
+        ranked = self.open({words.rank_of(rank)})
+        if ranked:
+            self.body.account.obeyed.add("rank")
+            self.give(self._with_genus(ranked[0]), Role.SPECIES, Reason.RANK_FLAG)
+
+    def _matching(self, wanted: Sequence[str]) -> list[Column]:
+        columns = self.body.columns
+        places = self.body.account.match(wanted, [column.name for column in columns])
+        return [columns[place] for place in places]
+
+    def kept_columns(self) -> list[Column]:
+        """Those that --keep names."""
+        return self._matching(self.hints.keep)
+
+    def kept_rows(self, names: Sequence[str]) -> list[int]:
+        """The places among these names of those that --keep gives."""
+        return self.body.account.match(self.hints.keep, names, rows=True)
+
+    def ignored_rows(self, names: Sequence[str]) -> list[int]:
+        """The places among these names of those that --ignore gives."""
+        return self.body.account.match(self.hints.ignore, names, rows=True)
+
+    def give(self, columns: Iterable[Column], role: Role, reason: Reason, *details: str) -> None:
         """Settle the role of those columns that have none yet."""
+        verdict = Verdict(role, reason, details)
         for column in columns:
-            self.roles.setdefault(column, (role, why))
+            self.roles.setdefault(column, verdict)
 
-    def set_aside(self, columns: Iterable[Column], why: str) -> None:
+    def set_aside(self, columns: Iterable[Column], reason: Reason, *details: str) -> None:
         """As ids or covariates."""
-        for x in columns:
-            self.give([x], "identifier" if words.is_identifier(x.name) else "covariate", why)
+        for column in columns:
+            role = Role.IDENTIFIER if words.is_identifier(column.name) else Role.COVARIATE
+            self.give([column], role, reason, *details)
 
-    def having(self, *roles: str) -> list[Column]:
-        """The columns with any of those roles, or reasons, in the order they were given them."""
-        return [x for x, (role, why) in self.roles.items() if role in roles or why in roles]
+    def leave_out(self, rows: Iterable[int], role: Role, reason: Reason) -> None:
+        """Settle the role of those rows that have none yet."""
+        verdict = Verdict(role, reason)
+        for row in rows:
+            self.rows.setdefault(int(row), verdict)
+
+    def role_of(self, column: Column) -> Role | None:
+        """None if it has none yet."""
+        verdict = self.roles.get(column)
+        return verdict.role if verdict else None
+
+    def having(self, *roles: Role) -> list[Column]:
+        """The columns with any of those roles, in the order that they were given them."""
+        return [column for column, verdict in self.roles.items() if verdict.role in roles]
+
+    def because(self, *reasons: Reason) -> list[Column]:
+        """The columns that have their role for any of those reasons."""
+        return [column for column, verdict in self.roles.items() if verdict.reason in reasons]
 
     def open(self, headed: set[str] | None = None) -> list[Column]:
-        """The columns with no role yet; if given, only those with one of the headings."""
-        free = (x for x in self.body.columns if x not in self.roles)
-        return [x for x in free if headed is None or x.word in headed]
+        """The columns with no role yet; if given, only those with one of the folded headings."""
+        columns = self.body.columns
+        if headed is not None:
+            columns = [column for column in columns if column.word in headed]
+        taken = {column.index for column in self.roles}
+        return [column for column in columns if column.index not in taken]
 
-    def ask(self, columns: list[Column], doubt: str, *answers: Any, insist: bool = False) -> Doubt:
+    def species_columns(self) -> list[Column]:
+        """The columns that name the species, by a flag or by their headings."""
+        if self.having(Role.SPECIES):
+            return self.having(Role.SPECIES)
+        headed = [column for column in self.open(words.SPECIES | words.EPITHET) if column.filled]
+        if not headed or headed[0].word in words.FEATURES:
+            return headed[:1]
+        return self._with_genus(min(headed, key=_faults_as_names))
+
+    def _with_genus(self, column: Column) -> list[Column]:
+        """An epithet names a species only beside its genus."""
+        genus = self.open(words.GENUS)[:1]
+        if not genus or column.word in words.FEATURES:
+            return [column]
+        if any(map(_names.is_epithet, column.text(FIRST_ROWS), genus[0].text(FIRST_ROWS))):
+            return [*genus, column]
+        return [column]
+
+    def ask(
+        self, columns: list[Column], doubt: str, *answers: Answer | Keywords, insist: bool = False
+    ) -> Doubt:
         """A doubt about some columns."""
-        named = f"{'columns' if columns[1:] else 'column'} {listing(columns)}"
-        return Doubt(f"In {self.body.name}, the {named} {doubt}.", *answers, insist=insist)
+        noun = "columns" if len(columns) > 1 else "column"
+        sentence = f"In {self.body.name}, the {noun} {listing(columns)} {doubt}."
+        return Doubt(sentence, *answers, insist=insist)
 
     def parts(self) -> tuple[Part, ...]:
-        """The account of the columns."""
-        return tuple(Part("column", x.flag, *self.roles[x]) for x in sorted(self.roles))
+        """The account of the columns, from left to right."""
+        columns = sorted(self.roles, key=lambda column: column.index)
+        return tuple(self.roles[column].part("column", str(column)) for column in columns)
 
 
-def species_columns(plan: Plan) -> list[Column]:
-    """The columns that name the species, by a flag or by their headings."""
-    named = [x for x in plan.open(words.SPECIES | words.EPITHET) if x.filled]
-    if plan.having("species") or not named or named[0].word in words.FEATURES:
-        return plan.having("species") or named[:1]
-    ids, common = words.SPECIES_IDS, words.COMMON_NAMES
-    named.sort(key=lambda x: (not x.is_text, x.word in ids, x.word in common))
-    return _with_genus(plan, named[0])
-
-
-def _with_genus(plan: Plan, column: Column) -> list[Column]:
-    """An epithet names a species only beside its genus."""
-    for genus in plan.open(words.GENUS)[:1]:
-        cells = (plan.body.text(slice(2000), x) for x in (column, genus))
-        if column.word not in words.FEATURES and any(map(_names.is_epithet, *cells)):
-            return [genus, column]
-    return [column]
-
-
-def are_records(plan: Plan) -> bool:
-    """Whether each line is an observation, rather than a species or a sample."""
-    hints, species, named = plan.hints, species_columns(plan), "species" in plan.told
-    if hints.layout in ("records", "counts"):
-        return hints.layout == "records"
-    if not species or (hints.samples == "rows" and not named):
-        return False
-    if named and plan.told & {"sample", "unit"}:
-        return True
-    places = plan.having("sample", "unit") + plan.open(words.SAMPLES)
-    rest = [x for x in plan.open() if x not in (*species, *places)]
-    numeric = [x for x in rest if x.is_numeric]
-    unexplained, first = [x for x in numeric if not x.is_explained], species[0]
-    if not first.is_text and not named and len(unexplained) > 1:
-        return first == 0 and any(x.is_text for x in places)  # else a summary, "Species"
-    repeated = not plan.body.is_unique(*species)
-    textual = any(x.is_text for x in rest + places)
-    if places and species == [0] and not (repeated or plan.told or textual):
-        doubt = "could hold counts, or name the samples of records"
-        raise plan.ask(places[:1], doubt, *either("layout", "records", "counts"))
-    counts = plan.having("count") or [x for x in numeric if words.is_count(x.name)]
-    if places or not (counts or unexplained):
-        return bool(places) or repeated or not numeric
-    weak = [x for x in unexplained if x.word in words.WEAK_COUNTS]
-    # Beside a column of ids that are text, a species may be only what each OTU was named as.
-    described = any(x.is_text and x.is_unique for x in rest if x < first)
-    described |= first.word in words.TAXONOMY or len(unexplained) > 8
-    return repeated and (len(counts or weak) == 1 or (not described and first > 0))
+def _faults_as_names(column: Column) -> tuple[bool, ...]:
+    """Scientific names are better than common ones, those than codes, and any text than numbers."""
+    return not column.is_text, column.word in words.SPECIES_IDS, column.word in words.COMMON_NAMES

@@ -1,27 +1,58 @@
-"""Rows that summarise other rows. A sheet's columns are passed as rows.
+"""What values show: runs, near constants, and rows that summarise other rows.
 
-Small numbers agree by chance, so a match is weighed by the bits of the numbers that agree.
+A sheet's columns are passed as rows. Small numbers agree by chance, so a match is weighed by the
+bits of the numbers that agree.
 """
 
 import numpy as np
 
+from jaxrich.tables.readers.roles._terms import Reason
+
+#: Summaries stand at one end of a table, at most so many together.
 _LONGEST_BLOCK = 6
+#: A few samples show at once that a row is no summary, however large the table.
+_SAMPLES_AT_A_GLANCE = 8
+#: A mean that was rounded to one decimal is off by at most this.
+_ROUNDING = 0.051
+#: The variance that rounding alone gives whole numbers.
+_ROUNDING_VARIANCE = 1 / 12
+#: The bits that must agree. Summaries seldom come first, and a subtotal may stand anywhere.
+_BITS_AT_THE_FOOT, _BITS_AT_THE_HEAD, _BITS_OF_A_SUBTOTAL, _BITS_OF_A_CHAIN = 4, 7, 9, 6
+#: Of one sample's counts, the largest often equals the rest together; so a total needs this much.
+_TERMS_OF_A_LONE_TOTAL, _SMALLEST_LONE_TOTAL = 4, 10
 
 
-def summarises(row: np.ndarray, others: np.ndarray) -> str | None:
+def is_run(values: np.ndarray) -> bool:
+    """Whether they go up in steps of 1, as line numbers do."""
+    return len(values) > 1 and bool(np.all(np.diff(values) == 1))
+
+
+def is_narrow(values: np.ndarray, chance: float) -> bool:
+    """Whether they vary less than counts of that size would, but for such a chance."""
+    if len(values) <= 1 or not np.all(values >= 2):
+        return False
+    from scipy.special import chdtr  # a tenth of a command's start, and seldom needed
+
+    dispersion = len(values) * max(values.var(), _ROUNDING_VARIANCE) / values.mean()
+    return bool(chdtr(len(values) - 1, dispersion) < chance)
+
+
+def summarises(row: np.ndarray, others: np.ndarray) -> Reason | None:
     """What the row is of the others, if anything."""
-    if len(others) < 2 or not row.any():
+    if len(others) <= 1 or not row.any():
         return None
     total = others.sum(0)
     if np.array_equal(row, total):
-        return "the sum of the others"
-    mean = total / len(others)
-    if np.all(np.abs(row - mean) <= (0.0 if np.all(row == np.floor(row)) else 0.051)):
-        return "the mean of the others"
-    if row.max() <= len(others):
-        for what, cells in (("seen", others > 0), ("seen once", others == 1)):
-            if np.array_equal(row, np.count_nonzero(cells, axis=0)):
-                return f"the number of the others {what}"
+        return Reason.SUM
+    tolerance = 0.0 if np.all(row == np.floor(row)) else _ROUNDING
+    if np.all(np.abs(row - total / len(others)) <= tolerance):
+        return Reason.MEAN
+    if row.max() > len(others):
+        return None
+    if np.array_equal(row, np.count_nonzero(others > 0, axis=0)):
+        return Reason.NUMBER_SEEN
+    if np.array_equal(row, np.count_nonzero(others == 1, axis=0)):
+        return Reason.NUMBER_SEEN_ONCE
     return None
 
 
@@ -30,50 +61,78 @@ def bits(row: np.ndarray) -> float:
     return float(np.log2(np.maximum(row, 1)).sum())
 
 
-def block(values: np.ndarray, candidate: np.ndarray, last: bool) -> dict[int, str]:
+def block(values: np.ndarray, is_candidate: np.ndarray, at_foot: bool) -> dict[int, Reason]:
     """The rows at one end, of which the innermost summarises all the rest."""
-    order = np.arange(len(values))[:: 1 if last else -1]
-    ordered = values[:: 1 if last else -1]
-    size = np.argmin(np.append(candidate[order[::-1]][:_LONGEST_BLOCK], False))
-    # A few samples show at once that a row is no summary, however large the table.
-    glance = ordered[:, np.argsort(-ordered[-_LONGEST_BLOCK:].sum(0))[:8]]
-    for inner in range(len(values) - size, len(values)):
-        row, rest = ordered[inner], ordered[:inner]
-        if not summarises(glance[inner], glance[:inner]) or not (what := summarises(row, rest)):
+    towards_the_end = slice(None, None, 1 if at_foot else -1)
+    places = np.arange(len(values))[towards_the_end].tolist()
+    ordered = values[towards_the_end]
+    outermost = is_candidate[towards_the_end][::-1][:_LONGEST_BLOCK]
+    longest = int(np.argmin(np.append(outermost, False)))
+    largest_samples = np.argsort(-ordered[-_LONGEST_BLOCK:].sum(0))[:_SAMPLES_AT_A_GLANCE]
+    glance = ordered[:, largest_samples]
+
+    for inner in range(len(values) - longest, len(values)):
+        if not summarises(glance[inner], glance[:inner]):
             continue
-        terms = np.count_nonzero(rest, axis=0)
-        if len(row) == 1:
-            # Of one sample's counts, the largest often happens to equal the rest together.
-            enough = last and "sum" in what and terms[0] >= 4 and row[0] >= 10
-        else:
-            enough = bits(row[terms >= 2]) >= (4 if last else 7) + 2 * np.log2(len(values) - inner)
-        if enough:
-            beyond = dict.fromkeys(order[inner + 1 :].tolist(), "it stands beside a summary")
-            return {int(order[inner]): f"it is {what}"} | beyond
+        row, rest = ordered[inner], ordered[:inner]
+        reason = summarises(row, rest)
+        if reason and _is_no_accident(row, rest, reason, at_foot, size=len(values) - inner):
+            beyond = dict.fromkeys(places[inner + 1 :], Reason.BESIDE_SUMMARY)
+            return {places[inner]: reason} | beyond
     return {}
 
 
-def subtotals(values: np.ndarray, candidate: np.ndarray) -> list[int]:
+def _is_no_accident(
+    row: np.ndarray, rest: np.ndarray, reason: Reason, at_foot: bool, size: int
+) -> bool:
+    terms = np.count_nonzero(rest, axis=0)
+    if len(row) == 1:
+        is_large = terms[0] >= _TERMS_OF_A_LONE_TOTAL and row[0] >= _SMALLEST_LONE_TOTAL
+        return bool(at_foot and reason is Reason.SUM and is_large)
+    needed = _BITS_AT_THE_FOOT if at_foot else _BITS_AT_THE_HEAD
+    return bits(row[terms > 1]) >= needed + _bits_for_choosing(size)
+
+
+def _bits_for_choosing(rows: int) -> float:
+    """The more rows could have matched, the more must agree."""
+    return 2 * np.log2(rows)
+
+
+def subtotals(values: np.ndarray, is_candidate: np.ndarray) -> list[int]:
     """The rows that are sums of a run of two or more rows just before or just after them."""
+    # One number stands for each row, and the numbers add up if the rows do.
     weights = np.random.default_rng(0).integers(1, 2**20, values.shape[1]).astype(float)
-    keys = np.minimum(values @ weights, 2.0**62 / len(values)).astype(np.int64)  # equal if sums are
+    keys = np.minimum(values @ weights, 2.0**62 / len(values)).astype(np.int64)
+    downwards = _sums_of_those_before(values, keys, is_candidate)
+    upwards = _sums_of_those_before(values[::-1], keys[::-1], is_candidate[::-1])
+    return sorted(downwards | {len(values) - 1 - row for row in upwards})
+
+
+def _sums_of_those_before(
+    values: np.ndarray, keys: np.ndarray, is_candidate: np.ndarray
+) -> set[int]:
+    last = len(keys) - 1
+    total_before = np.cumsum(keys) - keys
+    filled_before: np.ndarray = np.cumsum(keys > 0) - (keys > 0)
+    start = np.minimum(np.searchsorted(total_before, total_before - keys), last)
+    is_sum = total_before[start] == total_before - keys
+    has_several_terms = filled_before - filled_before[start] > 1
+    matches = np.flatnonzero(is_sum & has_several_terms & is_candidate).tolist()
+    evidence = {row: bits(values[row]) for row in matches}
+
     found: set[int] = set()
-    for order in (np.arange(len(keys)), np.arange(len(keys))[::-1]):
-        own = keys[order]
-        before = np.cumsum(own) - own
-        start = np.minimum(np.searchsorted(before, before - own), len(own) - 1)
-        seen = np.cumsum(own > 0) - (own > 0)
-        match = (before[start] == before - own) & (seen - seen[start] >= 2) & candidate[order]
-        weight = {i: bits(values[order[i]]) for i in np.flatnonzero(match).tolist()}
-        if values.shape[1] > 1:
-            found.update(order[i] for i in weight if weight[i] >= 9 + 2 * np.log2(len(own)))
-        # Weaker matches count together if they divide the whole table among them.
-        chain, reached = [], 0
-        for i in weight:
-            if before[i] - own[i] == before[reached]:
-                chain.append(i)
-                reached = min(i + 1, len(own) - 1)
-        whole = len(chain) > 1 and chain[-1] >= len(own) - 2
-        if whole and sum(weight[i] for i in chain) >= 6:
-            found.update(order[chain])
-    return sorted(map(int, found))
+    if values.shape[1] > 1:
+        needed = _BITS_OF_A_SUBTOTAL + _bits_for_choosing(len(keys))
+        found.update(row for row in matches if evidence[row] >= needed)
+
+    # Weaker matches count together if they divide the whole table among them.
+    chain: list[int] = []
+    reached = 0
+    for row in matches:
+        if total_before[row] - keys[row] == total_before[reached]:
+            chain.append(row)
+            reached = min(row + 1, last)
+    is_whole = len(chain) > 1 and reached == last  # a grand total may follow
+    if is_whole and sum(evidence[row] for row in chain) >= _BITS_OF_A_CHAIN:
+        found.update(chain)
+    return found

@@ -1,0 +1,95 @@
+"""Names as a user gives them in flags, and flags as a user can paste them."""
+
+import shlex
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from jaxrich.tables.readers._words import fold
+
+#: Options of ``jr.read``, by name.
+Keywords = dict[str, Any]
+#: What a flag calls the rows that have no name.
+BLANK = "(blank)"
+#: Python refuses to convert a very long string of digits.
+_MOST_DIGITS = 19
+
+
+def names_of(value: Any) -> tuple[str, ...]:
+    """One name or several, in the form that cells have."""
+    if value is None:
+        return ()
+    if isinstance(value, str | int):
+        value = [value]
+    return tuple(unicodedata.normalize("NFC", _decoded(str(name))).strip() for name in value)
+
+
+def _decoded(name: str) -> str:
+    """In an ASCII locale, Python leaves the other bytes of a flag's value undecoded."""
+    try:
+        return name.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        return name
+
+
+def split_names(texts: Iterable[str], known: Sequence[str] = ()) -> list[str]:
+    """The names in texts such as "a,b", unless such a text is itself a known name."""
+    names = []
+    for text in texts:
+        if text in known:
+            names.append(text.strip())
+        else:
+            names += [name.strip() for name in text.split(",")]
+    return names
+
+
+def locate(name: str, names: Sequence[str], rows: bool = False) -> list[int]:
+    """The places of a name: as written, else "#3" for the third column, else whatever its case."""
+    if name in names or (rows and name == BLANK):
+        return [place for place, each in enumerate(names) if name in (each, each or BLANK)]
+    number = _number_in(name)
+    if 0 < number <= len(names):
+        # A number means a column, and a row only if that has no name.
+        if rows and names[number - 1]:
+            return []
+        return [number - 1]
+    folded = fold(name)
+    if not folded:
+        return []
+    return [place for place, each in enumerate(names) if fold(each) == folded][:1]
+
+
+def _number_in(name: str) -> int:
+    """3 for "#3", and 0 for any other kind of name."""
+    digits = name[1:]
+    if name.startswith("#") and digits.isdecimal():
+        return int(digits[:_MOST_DIGITS])
+    return 0
+
+
+def flag(name: str, values: Iterable[str]) -> str:
+    """A flag with its values, as it can be pasted into a shell."""
+    texts = list(values)
+    if not any("," in text for text in texts):
+        texts = [",".join(texts)]
+    return " ".join(_with_value(name, text) for text in texts)
+
+
+def _with_value(name: str, text: str) -> str:
+    # After a space, a value that starts with a dash would be taken for another flag.
+    between = "=" if text.startswith("-") else " "
+    return f"--{name}{between}{shlex.quote(text)}"
+
+
+def as_flags(keywords: Keywords) -> str:
+    """Options of ``jr.read`` as those of the command line."""
+    flags = (flag(name.replace("_", "-"), _texts(value)) for name, value in keywords.items())
+    return " ".join(flags)
+
+
+def _texts(value: Any) -> Sequence[str]:
+    if isinstance(value, Mapping):
+        return [f"{column}={wanted[0]}" for column, wanted in value.items()]
+    if isinstance(value, bool):
+        return ["yes" if value else "no"]
+    return names_of(value)
