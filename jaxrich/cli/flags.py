@@ -8,6 +8,7 @@ from typing import Any
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.tables.examples import EXAMPLES
+from jaxrich.tables.layouts import DATA_LAYOUTS
 
 _STUDIES = (
     "convex-comparison, convex-robustness, convex-full, penalized-lambda, penalized-tuning, "
@@ -293,7 +294,7 @@ def reading(parser: Any, layouts: tuple[str, ...]) -> None:
     add("--example", metavar="NAME", help=", ".join(EXAMPLES))
     add(
         "--layout",
-        choices=("frequencies", "counts", "incidence", "records", *layouts),
+        choices=(*DATA_LAYOUTS, *layouts),
         help="if the header does not say",
     )
     add("--samples", choices=("rows", "columns"), help="if the header does not say")
@@ -330,7 +331,7 @@ def reading(parser: Any, layouts: tuple[str, ...]) -> None:
         ("species-column", "names the species; several do so together"),
         ("sample-column", "names the samples"),
         ("unit-column", "names the sampling units within a sample"),
-        ("count-column", "holds the counts; no other does"),
+        ("count-column", "holds the counts; no other does; a range is FIRST:LAST or #6:"),
         ("ignore", "leave out these columns, rows or species"),
         ("keep", "count these, although they look like something else"),
     ):

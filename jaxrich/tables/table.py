@@ -13,11 +13,12 @@ from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.core.survey import Survey
 from jaxrich.core.text import suggest
+from jaxrich.tables.layouts import DATA_LAYOUTS
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-LAYOUTS = ("frequencies", "counts", "incidence", "records", "estimates")
+LAYOUTS = (*DATA_LAYOUTS, "estimates")
 
 
 class Unsettled(str):
@@ -96,7 +97,7 @@ class Table:
         return f"<Table {self.describe()}>"
 
     def describe(self) -> str:
-        """Such as "counts.tsv: 135 samples, 891 species".
+        """Such as "counts.tsv: 135 samples, 891 species". Only species that occur are counted.
 
         Example:
             >>> traffic = jr.example("traffic")
@@ -109,7 +110,7 @@ class Table:
             text += f" in {plural(len(set(self.groups)), 'group')}"
         if self.counts is None:
             return f"{text} as a {'frequency table' if self.pairs else 'table of estimates'}"
-        return f"{text}, {self.counts.shape[1]:,} species"
+        return f"{text}, {np.count_nonzero(self.counts.sum(0)):,} species"
 
     def frequencies(self) -> Frequencies:
         """One row for each sample, for the array layer.

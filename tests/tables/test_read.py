@@ -141,7 +141,7 @@ def test_records_add_for_abundance_and_merge_for_incidence():
         ("k,f\n1,3\n1,4\n", {}, "count 1 has two lines"),
         ("k,f\n1,3\n2+,4\n5,1\n", {}, "must be the last"),
         ("label,Group,numOtus,a\n1,x,1,4\n2,x,1,5\n", {}, "--label"),
-        ("site,species,count\nx,a,\n", {}, "'count' is blank on line 2"),
+        ("site,species,count\nx,a,\nx,b,4\n", {}, "'count' is blank on line 2"),
         ("\n \n", {}, "is empty"),
         (b"\x89PNG\0\0\x81\x8d", {}, "not text"),
     ],

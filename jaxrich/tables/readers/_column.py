@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._numbers import MISSING, is_number
 
 #: So many rows show what kind of text a column holds.
 FIRST_ROWS = slice(2000)
@@ -83,6 +84,23 @@ class Column:
     def is_numeric(self) -> bool:
         """Whether at least half of its filled cells are numbers."""
         return self.numbers > 0 and not self.is_text
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has only blanks, or the marks that programs write for them."""
+        if self.numbers or not set(self.levels) <= set(MISSING):
+            return False
+        return set(self.all_levels) <= set(MISSING)
+
+    @cached_property
+    def has_words(self) -> bool:
+        """Whether it is text for more than its marks of missing numbers."""
+        return self.is_text and not all(is_number(each) or each in MISSING for each in self.levels)
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether it holds numbers, and they are all 0 or 1."""
+        return self.is_numeric and bool(np.all((self.values == 0) | (self.values == 1)))
 
     @property
     def is_full(self) -> bool:

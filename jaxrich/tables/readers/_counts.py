@@ -1,5 +1,6 @@
 """Building a table from a plan that has species along one side and samples along the other."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +34,8 @@ def build_counts(plan: Plan) -> Table:
     across = [column.name for column in columns] if body.header else None
     _require_names(body, columns, down)
     if plan.samples_in_rows:
-        table = _described_by_columns(plan, body, from_matrix(body.name, counts, down, across))
+        table = from_matrix(body.name, counts, down and _told_apart(down), across)
+        table = _described_by_columns(plan, body, table)
     else:
         table = _with_samples_in_columns(plan, body, counts, down, across)
         table = replace(table, metadata=_describing_rows(plan, names, columns))
@@ -62,13 +64,27 @@ def _require_names(body: Sheet, columns: list[Column], down: list[str] | None) -
         raise Doubt(f"Row {down.index('') + 1} of {body.name} needs a name.", {"ignore": [BLANK]})
 
 
+def _told_apart(names: list[str]) -> list[str]:
+    """Rows of one name are numbered."""
+    uses = Counter(names)
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(f"{name} ({seen[name]})" if uses[name] > 1 else name)
+    return numbered
+
+
 def _described_by_columns(plan: Plan, body: Sheet, table: Table) -> Table:
     """With the other columns as metadata, and each unit's site as its group."""
     others = plan.having(Role.COVARIATE, Role.IDENTIFIER, Role.SUMMARY, Role.SAMPLE, Role.UNIT)
     metadata = {column.name: tuple(body.joined([column])) for column in others if column.name}
     table = replace(table, metadata=metadata)
     sites = plan.having(Role.SAMPLE)
-    if sites and plan.having(Role.UNIT):
+    rows_are_units = Role.SAMPLE in plan.told and not body.is_unique(*sites)
+    if rows_are_units and not plan.having(Role.UNIT):
+        body.account.note("The rows of one sample were taken as its units.")
+    if sites and (plan.having(Role.UNIT) or rows_are_units):
         table = replace(table, groups=tuple(body.joined(sites, " / ")))
     return table
 
@@ -108,6 +124,9 @@ def _note_what_was_left_out(plan: Plan, parts: tuple[Part, ...]) -> None:
         names = [part.name for part in aside if part.side == side]
         if names:
             note(f"Not counts, and left out: {side} {listing(names)}.")
+    empty = [column for column in plan.because(Reason.EMPTY) if column.name]
+    if empty:
+        note(f"Empty, and left out: column {listing(empty)}.")
     for part in summaries[:_SUMMARIES_NOTED]:
         note(f"The {part.side} {part.name!r} is a summary, and not counted: {part.reason}.")
     note(f"Samples are the {'rows' if plan.samples_in_rows else 'columns'}.")

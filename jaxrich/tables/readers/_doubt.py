@@ -1,5 +1,6 @@
 """The ways in which the reading of a file can stop."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxrich.core.status import InputError
@@ -13,6 +14,13 @@ class Answer(NamedTuple):
     keywords: Keywords
 
 
+class Otherwise(NamedTuple):
+    """Other readings of a whole sheet, and what to tell the user if no reading works."""
+
+    answers: list[Answer]
+    advice: str
+
+
 class Doubt(InputError):
     """What a file does not settle, with the possible answers.
 
@@ -23,10 +31,12 @@ class Doubt(InputError):
     def __init__(self, sentence: str, *answers: Answer | Keywords, insist: bool = False) -> None:
         super().__init__(sentence)
         self.insist = insist or len(answers) <= 1
-        self.answers = [_with_cost(answer, place) for place, answer in enumerate(answers)]
+        self.answers = [with_cost(answer, place) for place, answer in enumerate(answers)]
+        #: Gives other readings of the whole sheet. They take time, and are seldom wanted.
+        self.otherwise: Callable[[], Otherwise] | None = None
 
 
-def _with_cost(answer: Answer | Keywords, place: int) -> Answer:
+def with_cost(answer: Answer | Keywords, place: int) -> Answer:
     if not isinstance(answer, Answer):
         answer = Answer(place, answer)
     keywords = dict(answer.keywords)

@@ -19,6 +19,9 @@ from jaxrich.tables.readers.formats import biom, darwin_archive, workbook
 
 #: JSON starts within so many characters.
 _OPENING = 1000
+#: The archives that are read, and the names of the tables in them.
+_ARCHIVES = "an .xlsx workbook, a Darwin Core archive, a Camtrap DP or a .qza of one feature table"
+_TABLES = (r"(.*/)?occurrence\.txt", r"(.*/)?observations\.csv", r".*\.biom")
 
 
 class _Opened(NamedTuple):
@@ -81,9 +84,7 @@ class File:
             occurrences = darwin_archive.from_archive(archive, self.name, self.encoding)
             if occurrences:
                 return _Opened(occurrences, ("encoding",))
-            kinds = "an .xlsx workbook, a Darwin Core archive or a .qza of one feature table"
-            tables = (r"(.*/)?occurrence\.txt", r".*\.biom")
-            content = _source.member(archive, tables, f"{self.name} is not {kinds}.")
+            content = _source.member(archive, _TABLES, f"{self.name} is not {_ARCHIVES}.")
         return self._open_unzipped(content, title, ranked)
 
     def _open_unzipped(self, content: bytes, title: str | None, ranked: bool) -> _Opened:

@@ -59,6 +59,36 @@ def locate(name: str, names: Sequence[str], rows: bool = False) -> list[int]:
     return [place for place, each in enumerate(names) if fold(each) == folded][:1]
 
 
+def span(text: str, names: Sequence[str]) -> tuple[int, int] | None:
+    """The first and last places of a range such as "Baetis:Silo" or "#6:", if the text is one."""
+    if text in names:
+        return None
+    colons = [place for place, character in enumerate(text) if character == ":"]
+    for colon in colons:
+        start, end = text[:colon].strip(), text[colon + 1 :].strip()
+        firsts = _starting_with(start, names)
+        lasts = _starting_with(end, names)
+        if firsts and lasts:
+            return firsts[0], lasts[-1]
+    return None
+
+
+def _starting_with(text: str, names: Sequence[str]) -> list[int]:
+    """The places of a name; failing that, of those that it begins. No text begins every name."""
+    if not text:
+        return list(range(len(names)))
+    folded = fold(text)
+    places = locate(text, names)
+    if places or not folded or _number_in(text):
+        return places
+    return [place for place, name in enumerate(names) if fold(name).startswith(folded)]
+
+
+def as_range(first: str, last: str) -> str:
+    """As :func:`span` reads it."""
+    return f"{first}:{last}"
+
+
 def _number_in(name: str) -> int:
     """3 for "#3", and 0 for any other kind of name."""
     digits = name[1:]

@@ -64,7 +64,7 @@ def split_header(sheet: Sheet, hints: Hints) -> Sheet:
     if hints.header is False and hints.samples == "rows" and "0" not in sheet.words:
         sheet = _padded(sheet, rows)
     width = _width(sheet, rows, hints.header)
-    top, start = _locate(sheet, rows, width, hints.header)
+    top, start = _locate(sheet, rows, width, hints)
 
     is_comment = rows.is_comment | (rows.is_hashed & (rows.filled < width))
     body = start + np.flatnonzero(~is_comment[start:])
@@ -117,8 +117,9 @@ def _width(sheet: Sheet, rows: Rows, has_header: bool | None) -> int:
     return max(lines, key=lambda length: (lines[length], length), default=1)
 
 
-def _locate(sheet: Sheet, rows: Rows, width: int, told: bool | None) -> tuple[int | None, int]:
+def _locate(sheet: Sheet, rows: Rows, width: int, hints: Hints) -> tuple[int | None, int]:
     """The header's row, if there is one, and the row where the data begin."""
+    told = hints.header
     fits = ~sheet.codes[:, width:].any(1)
     is_data = fits & rows.has_number & (sheet.lengths >= width) & ~rows.is_hashed
     has_data = is_data.any()
@@ -131,7 +132,9 @@ def _locate(sheet: Sheet, rows: Rows, width: int, told: bool | None) -> tuple[in
     could_head &= ~rows.is_hashed | (rows.filled == width)
     leading = np.flatnonzero(could_head[: start + 1]).tolist()
     for row in leading:
-        if corner(sheet, row) in _CORNERS:
+        may_count_units = hints.units == "first" or corner(sheet, row) in words.UNITS_COUNTED
+        is_data_under_a_header = row == start and row > leading[0] and may_count_units
+        if corner(sheet, row) in _CORNERS and not is_data_under_a_header:
             return row, row + 1
 
     above = [row for row in leading if row < start and not rows.is_comment[row]]

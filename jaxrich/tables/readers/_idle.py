@@ -34,7 +34,7 @@ def object_to_idle_options(
 def _layouts_of(table: Table) -> tuple[str, ...]:
     """Those that could have given such a table."""
     if table.counts is not None:
-        return "incidence", "counts", "records"
+        return "incidence", "counts", "records", "histories", "individuals"
     if table.pairs:
         return "incidence", "frequencies"
     return "incidence", "estimates"

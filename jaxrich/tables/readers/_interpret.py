@@ -1,13 +1,16 @@
 """From cells to a table: a signature if there is one, then roles, then a builder."""
 
 from dataclasses import replace
+from functools import partial
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import formats, roles
 from jaxrich.tables.readers._counts import build_counts
+from jaxrich.tables.readers._doubt import Doubt, Empty, Otherwise, Unmet
 from jaxrich.tables.readers._frequencies import read_frequencies
 from jaxrich.tables.readers._header import split_header
 from jaxrich.tables.readers._hints import ROLES, Hints
+from jaxrich.tables.readers._part import part_of
 from jaxrich.tables.readers._records import build_records
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.roles import Plan, Role
@@ -26,8 +29,27 @@ def from_sheet(sheet: Sheet, hints: Hints) -> Table:
 
 
 def _from_body(body: Sheet, hints: Hints) -> Table:
-    plan = formats.claim(body, hints) or Plan(body, hints)
-    hints = plan.hints  # a format settles the layout
+    plan = formats.claim(body, hints)
+    if plan:
+        return _from_plan(plan)
+    plan = Plan(body, hints)
+    try:
+        return _from_plan(plan)
+    except (Empty, Unmet):
+        raise
+    except InputError as fault:
+        doubt = fault if isinstance(fault, Doubt) else Doubt(str(fault))
+        doubt.otherwise = partial(_otherwise, body, hints)
+        raise doubt from None
+
+
+def _otherwise(body: Sheet, hints: Hints) -> Otherwise:
+    plan = Plan(part_of(body), hints)
+    return Otherwise(roles.other_readings(plan), roles.flags_to_fill_in(plan))
+
+
+def _from_plan(plan: Plan) -> Table:
+    body, hints = plan.body, plan.hints
     is_undescribed = not (hints.layout or hints.samples or hints.columns)
     if hints.layout == "frequencies" or is_undescribed:
         table = read_frequencies(body, hints)
@@ -39,9 +61,10 @@ def _from_body(body: Sheet, hints: Hints) -> Table:
 
     roles.assign(plan)
     body.account.obeyed.update(_obeyed_by(plan))
-    if plan.records:
-        return build_records(plan)
-    return build_counts(plan)
+    table = build_records(plan) if plan.records else build_counts(plan)
+    if hints.layout == "incidence":
+        return replace(table, incidence=True)
+    return table
 
 
 def _obeyed_by(plan: Plan) -> list[str]:

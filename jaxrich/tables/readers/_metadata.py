@@ -81,11 +81,13 @@ def attach(table: Table, sheet: Sheet) -> Table:
     missing = [name for name in dict.fromkeys(link.in_table) if name not in uses]
     if not link.matches:
         examples = listing(missing, _NAMES_SHOWN)
-        raise InputError(f"No name in {body.name} matches a sample, such as {examples}.")
+        fault = f"No name in {body.name} matches a sample, such as {examples}."
+        raise InputError(" ".join([fault, *_altered_by_r(table, body)]))
 
     notes = list(sheet.account.notes)
     if missing:
         notes.append(f"Samples not in {body.name}, and left out: {listing(missing)}.")
+        notes += _altered_by_r(table, body)
         table = table.select([row for row, name in enumerate(link.in_table) if name in uses])
     spare = [name for name in link.in_metadata if name not in known]
     if spare:
@@ -105,6 +107,28 @@ def _links(table: Table, body: Sheet) -> list[_Link]:
     as_meant = [list(map(undefused, names)) for names in as_written]
     own = filter(None, (table.samples, table.groups))
     return [_Link(*pair) for pair in itertools.product(own, as_written + as_meant)]
+
+
+def _altered_by_r(table: Table, body: Sheet) -> list[str]:
+    """A sentence, if names fail to match because one file has been through R's make.names."""
+    for link in _links(table, body):
+        in_table, in_metadata = set(link.in_table), set(link.in_metadata)
+        for written, other in ((in_metadata, in_table), (in_table, in_metadata)):
+            unmatched = other - written
+            altered = sorted(name for name in written - other if _as_in_r(name) in unmatched)
+            if altered:
+                fault = f"R seems to have altered {plural(len(altered), 'name')}"
+                example = f"{altered[0]!r} became {_as_in_r(altered[0])!r}"
+                remedy = "read the file there with check.names = FALSE, and write it again"
+                return [f"{fault}, as {example}; {remedy}."]
+    return []
+
+
+def _as_in_r(name: str) -> str:
+    """R starts a name with a letter, or a dot and no digit, and writes a dot for most marks."""
+    if not re.match(r"[^\W\d_]|\.(?!\d)", name):
+        name = f"X{name}"
+    return re.sub(r"[^\w.]", ".", name)
 
 
 def select(table: Table, conditions: Sequence[Condition], account: Account) -> Table:

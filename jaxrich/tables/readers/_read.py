@@ -22,7 +22,7 @@ from jaxrich.tables.readers._idle import check_names, object_to_idle_options
 from jaxrich.tables.readers._interpret import from_sheet
 from jaxrich.tables.readers._readings import decide
 from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.readers.formats import biom, lineage
+from jaxrich.tables.readers.formats import biom, captures, lineage
 from jaxrich.tables.table import LAYOUTS, Table, noting
 
 Names = str | Sequence[str] | None
@@ -63,7 +63,8 @@ def read(
         source: A path, "-" for standard input, a stream, or a list of them: delimited text, a
             workbook, BIOM or .qza, perhaps gzipped. Or a DataFrame, Series, Counter, mapping of
             Counters, ``Frequencies``, or a NumPy or SciPy array with one row for each sample.
-        layout: "frequencies", "counts", "incidence" or "records"; or "estimates", to compare.
+        layout: "frequencies", "counts", "incidence" or "records"; "histories" or "individuals" for
+            capture-recapture data; or "estimates", to compare.
         samples: Whether samples are the "rows" or the "columns".
         units: The number of sampling units, or a mapping from site to number. "first" takes it
             from each sample's first entry, as in iNEXT. It makes the data incidence data.
@@ -81,7 +82,8 @@ def read(
         species_column: The column that names the species, or several that do so together.
         sample_column: The same for the samples.
         unit_column: The same for the sampling units within a sample.
-        count_column: The columns of counts; no others are counted.
+        count_column: The columns of counts, or a range such as "Baetis:Silo" or "#6:". No others
+            are counted.
         ignore: Columns, rows or species to leave out. "#3" is the third column.
         keep: Columns, rows or species to count although they look like something else.
         delimiter: Of a text file: one character, "tab" or "space".
@@ -190,6 +192,8 @@ def _from_files(files: list[File], hints: Hints) -> Reading:
 
 def _from_one(source: Any, hints: Hints, account: Account) -> Table:
     """The table in one file or object, at one rank if its species are lineages."""
+    if hints.layout in captures.LAYOUTS:
+        _plain_sheet(source, hints, account, "Capture-recapture data")
     if not isinstance(source, File):
         table = _objects.from_object(source, hints, account)
     elif source.frame is not None:
@@ -210,12 +214,14 @@ def _from_one(source: Any, hints: Hints, account: Account) -> Table:
     return table
 
 
-def _plain_sheet(source: Any, hints: Hints, account: Account) -> Sheet:
+def _plain_sheet(
+    source: Any, hints: Hints, account: Account, what: str = "Metadata and estimates"
+) -> Sheet:
     if isinstance(source, File):
         contents = source.contents(hints, account)
         if isinstance(contents, Sheet):
             return contents
-    raise InputError("Metadata and estimates must be a DataFrame, text or a workbook.")
+    raise InputError(f"{what} must be a DataFrame, text or a workbook.")
 
 
 def _with_metadata(table: Table, metadata: Any, hints: Hints, account: Account) -> Table:

@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxrich.core.status import InputError, Question
 from jaxrich.tables.readers._account import Reading
-from jaxrich.tables.readers._doubt import Doubt
+from jaxrich.tables.readers._doubt import Answer, Doubt, Otherwise, with_cost
 from jaxrich.tables.readers._flags import Keywords, as_flags, names_of
 from jaxrich.tables.table import Table, Unsettled, host_frequencies, noting, plural
 
@@ -42,6 +42,13 @@ class _Offer(NamedTuple):
     reading: Reading
 
 
+class _Outcome(NamedTuple):
+    """All that an estimate depends on, and the names that it is shown under."""
+
+    counts: Hashable
+    names: Hashable
+
+
 def decide(given: Keywords, build: Build) -> Table:
     """The source's one table; or raise a ``Question`` that lists its readings."""
     try:
@@ -50,6 +57,7 @@ def decide(given: Keywords, build: Build) -> Table:
         search = _Search(doubt, given, build)
         added = search.only_answer()
         if not added:
+            search.widen()
             raise search.question() from None
         note = f"{doubt} Read as with {as_flags(added)}, for want of another answer."
         return noting(decide(_merged(given, added), build), note)
@@ -70,33 +78,66 @@ class _Search:
         self._build = build
         self._order = itertools.count()
         self._waiting: list[_Branch] = []
-        self._offers: dict[Hashable, _Offer] = {}
+        self._offers: dict[_Outcome, _Offer] = {}
         self._worked = 0
         #: Why the likeliest reading fails, if it does.
         self._fault = ""
+        #: The first branch that came as far as a sheet's columns, and that sheet's other readings.
+        self._otherwise: tuple[_Branch, Callable[[], Otherwise]] | None = None
+        self._advice = ""
 
         self._branch(doubt, _Branch(0, 0, {}, is_presumed=True))
+        self._try_the_likeliest()
+
+    def _try_the_likeliest(self) -> None:
         for _ in range(_MOST_TRIALS):
             if self._is_done():
                 break
             self._try(heapq.heappop(self._waiting))
 
     def _branch(self, doubt: Doubt, parent: _Branch) -> None:
+        if doubt.otherwise and not self._otherwise:
+            self._otherwise = parent, doubt.otherwise
         least = min((answer.cost for answer in doubt.answers), default=0)
-        for answer in doubt.answers:
-            added = _merged(parent.added, answer.keywords)
-            is_new = added and added != parent.added
-            if not is_new or _merged(self._given, added) in ({}, self._given):
-                continue
-            cost = parent.cost + answer.cost - least
-            is_presumed = parent.is_presumed and answer.cost == least and not doubt.insist
-            heapq.heappush(self._waiting, _Branch(cost, next(self._order), added, is_presumed))
+        for cost, keywords in doubt.answers:
+            self._add(parent, Answer(cost - least, keywords), cost == least and not doubt.insist)
+
+    def _add(self, parent: _Branch, answer: Answer, is_presumed: bool) -> None:
+        added = _merged(parent.added, answer.keywords)
+        is_new = added and added != parent.added
+        if not is_new or _merged(self._given, added) in ({}, self._given):
+            return
+        cost = parent.cost + answer.cost
+        branch = _Branch(cost, next(self._order), added, parent.is_presumed and is_presumed)
+        heapq.heappush(self._waiting, branch)
 
     def _is_done(self) -> bool:
-        if not self._waiting or len(self._offers) == _MOST_OFFERED:
+        if not self._waiting:
             return True
-        best = min((offer.branch.cost for offer in self._offers.values()), default=math.inf)
-        return self._waiting[0].cost > best + _FAR_FETCHED
+        costs = [offer.branch.cost for offer in self._best_offers()]
+        cost = self._waiting[0].cost
+        if len(costs) == _MOST_OFFERED and cost >= costs[-1]:
+            return True
+        return cost > min(costs, default=math.inf) + _FAR_FETCHED
+
+    def _best_offers(self) -> list[_Offer]:
+        """Of those that differ only in what they call the samples, the likeliest."""
+        best: dict[Hashable, _Offer] = {}
+        for outcome in sorted(self._offers, key=lambda each: self._offers[each].branch):
+            best.setdefault(outcome.counts, self._offers[outcome])
+        return list(best.values())[:_MOST_OFFERED]
+
+    def widen(self) -> None:
+        """Try the other ways to take the whole sheet too, now that the user must be asked."""
+        if not self._otherwise:
+            return
+        parent, otherwise = self._otherwise
+        answers, self._advice = otherwise()
+        fault = self._fault
+        for answer in answers:
+            self._add(parent, with_cost(answer, 0), is_presumed=False)
+        self._try_the_likeliest()
+        self._fault = fault
 
     def _try(self, branch: _Branch) -> None:
         is_likeliest = branch.cost == 0
@@ -110,7 +151,9 @@ class _Search:
             if is_likeliest:
                 self._fault = str(error).removeprefix(str(self._doubt))
             return
-        self._offers.setdefault(_outcome(reading.table), _Offer(branch, reading))
+        outcome = _outcome(reading.table)
+        if outcome not in self._offers or branch.cost < self._offers[outcome].branch.cost:
+            self._offers[outcome] = _Offer(branch, reading)
         self._worked += 1
         if is_likeliest:
             self._fault = ""
@@ -131,8 +174,10 @@ class _Search:
         sentence = str(self._doubt)
         if self._fault:
             sentence += f" The likeliest reading fails: {self._fault}"
+        if self._advice and not self._offers:
+            sentence += f" {self._advice}"
         lines, readings, presences = [], [], []
-        for branch, reading in self._offers.values():
+        for branch, reading in self._best_offers():
             whole = _merged(self._given, branch.added)
             lines.append(f"{as_flags(branch.added)}  # {_sizes(reading)}")
             readings.append({name: whole[name] for name in branch.added})
@@ -149,21 +194,22 @@ def _merged(given: Keywords, added: Keywords) -> Keywords:
             both[name] = list(dict.fromkeys([*names_of(earlier), *value]))
         elif name == "where":
             both[name] = {**value, **(earlier or {})}
-        elif earlier in (None, value):
+        elif earlier in (None, value) or names_of(earlier) == names_of(value):
             both[name] = value
         else:
             return {}
     return both
 
 
-def _outcome(table: Table) -> Hashable:
-    """All that an estimate depends on."""
+def _outcome(table: Table) -> _Outcome:
     pairs = host_frequencies(table)
     arrays = [pairs.abundance, pairs.species]
     if table.counts is not None:
         arrays += [table.counts.data, table.counts.indices, table.counts.indptr]
+    values = [np.asarray(array, float).tobytes() for array in arrays]
+    members = tuple(map(tuple, table.members().values()))
     names = (table.samples, table.groups) if len(table.samples) > 1 else ()
-    return names, table.incidence, *(np.asarray(array, float).tobytes() for array in arrays)
+    return _Outcome((table.incidence, members, *values), names)
 
 
 def _sizes(reading: Reading) -> str:

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrich.core.status import InputError
 from jaxrich.tables.readers._cells import lookalikes
 from jaxrich.tables.readers._checked import counts_in
 from jaxrich.tables.readers._column import Column, first_rows
 from jaxrich.tables.readers._conditions import Condition, levels_of
 from jaxrich.tables.readers._counts import presences
-from jaxrich.tables.readers._doubt import Unmet
-from jaxrich.tables.readers._flags import locate
+from jaxrich.tables.readers._doubt import Doubt, Unmet
+from jaxrich.tables.readers._flags import BLANK, locate
 from jaxrich.tables.readers._sheet import Labels, Sheet, labelled
 from jaxrich.tables.readers.roles import Plan, Role, Verdict
 from jaxrich.tables.table import Part, Table, listing, plural, sparse
@@ -51,7 +50,8 @@ def build_records(plan: Plan) -> Table:
     lacks_species = is_sighting & ~is_named & (amounts.values > 0)
     if plan.having(Role.COUNT) and lacks_species.any():
         line = body.lines[lacks_species][0]
-        raise InputError(f"Line {line} of {body.name} has no species; fill it in.")
+        fault = f"Line {line} of {body.name} has no species; fill it in."
+        raise Doubt(fault, {"ignore": [BLANK]})
 
     is_sighting &= is_named
     kinds = body.take(is_sighting).labels(species)
@@ -138,7 +138,8 @@ def _samples(plan: Plan, body: Sheet) -> Labels:
         is_blank = body.codes[:, column.index] == 0
         if is_blank.any():
             line = body.lines[is_blank][0]
-            raise InputError(f"Line {line} of {body.name} has no {column.name}; fill it in.")
+            fault = f"Line {line} of {body.name} has no {column.name}; fill it in."
+            raise Doubt(fault, {"ignore": [column]})
 
     indices = [index for name in plan.hints.group for index in locate(name, body.header)]
     grouping = [body.columns[index] for index in indices]
@@ -225,7 +226,7 @@ def _account_for(plan: Plan) -> tuple[Part, ...]:
     note = plan.body.account.note
     parts = list(plan.parts())
     others = [part.name for part in parts if part.role in (Role.COVARIATE, Role.IDENTIFIER)]
-    if others:
+    if others and not plan.is_rewritten:
         note(f"Columns not counted: {listing(others)}.")
 
     left_out: dict[Verdict, list[int]] = {}
@@ -241,5 +242,6 @@ def _account_for(plan: Plan) -> tuple[Part, ...]:
 
     tallies = [column.name for column in plan.having(Role.COUNT)]
     each = f"as many as {listing(tallies)} says" if tallies else "one"
-    note(f"Each line was read as a record of {each}.")
+    if not plan.is_rewritten:
+        note(f"Each line was read as a record of {each}.")
     return tuple(parts)

@@ -112,6 +112,13 @@ class Sheet:
         header = [name for index, name in enumerate(self.header) if index not in indices]
         return replace(self, codes=np.delete(self.codes, list(indices), axis=1), header=header)
 
+    def blanked(self, rows: np.ndarray, columns: Iterable[Column]) -> "Sheet":
+        """With nothing in those rows of those columns."""
+        codes = self.codes.copy()
+        for column in columns:
+            codes[rows, column.index] = 0
+        return replace(self, codes=codes)
+
     def with_column(self, name: str, cells: Sequence[str]) -> "Sheet":
         """With one more column, at the right."""
         code_of = _numbering(start=len(self.words))
@@ -124,7 +131,7 @@ class Sheet:
             words=self.words + new_words,
             numeric=np.append(self.numeric, ~np.isnan(new_values)),
             values=np.append(self.values, new_values),
-            header=[*self.header, name],
+            header=[*(self.header or [""] * self.width), name],
         )
 
     def kinds(self, columns: Iterable[Column]) -> np.ndarray:

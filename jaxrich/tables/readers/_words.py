@@ -42,6 +42,8 @@ COUNTS = _set("""
 NUMBERS = _set("number no nr")
 #: Counts, unless a better heading or the values say otherwise: N may be a northing.
 WEAK_COUNTS = NUMBERS | _set("n num value freq frequency total qty tally")
+#: How many individuals had a capture history.
+FREQUENCIES = _set("freq frequency frequencies n count counts number individuals cases")
 PRESENCE = _set("presence present presenceabsence pa detected occurrence occurrencestatus seen")
 ABSENT = _set("absent absence notdetected notseen notfound notpresent abwesend ausente assente")
 NO = ABSENT | _set("no n false f 0 a nein non")
@@ -55,7 +57,7 @@ NOTHING = re.compile(
 )
 
 # The two columns of a frequency table.
-CLASSES = _set("k j i x index times timesseen abundance count frequency freq v1 var1")
+CLASSES = _set("k j i x index times timesseen nbcap abundance count frequency freq v1 var1")
 TALLIES = _set("""
     species nspecies numberofspecies f fk fj fi fx nk nj n qk frequency frequencies freq count
     counts number v2
@@ -95,15 +97,29 @@ COVARIATES = TRAITS | _set("""
 # Words in a heading that only make a role likelier.
 SPECIES_HINTS = _set("""
     species taxon name determination det identification bird plant tree fish moth butterfly beetle
-    mammal animal insect spider bat bee fungus organism prey
+    mammal animal insect spider bat bee fungus organism prey pollinator visitor
 """)
 PLACE_HINTS = SITES | _set("""
     wood woodland forest meadow field farm stream river brook lake pond reef island beach shore
     marsh reserve park garden stand transect route locality place region catchment cave village
+    deployment camera
 """)
 _TALLIED = _set("counted caught catch seen found ind males females adults juveniles young")
 COUNT_HINTS = COUNTS | WEAK_COUNTS | _TALLIED
+CAPTURES = _set("""
+    capture captures nbcap recaptures times contacts encounters sightings episodes arrests
+    admissions detections
+""")
+#: Sampling units, as a row that counts them is headed.
+UNITS_COUNTED = _set("""
+    units plots quadrats traps samples visits surveys transects points sites stations replicates
+    occasions checklists days nights effort
+""")
+#: They are the whole heading of such a row.
+SYMBOLS_FOR_UNITS = _set("t nt n")
 TIMES = _set("date year month season day visit round survey time")
+#: They make a heading such as "Trap_num" part of the design, though it has a binomial's shape.
+DESIGN = SAMPLES | TIMES | IDENTIFIERS | _set("num point transect rep sampling")
 #: They begin headings that have the shape of a binomial, such as "Soil texture".
 SURROUNDINGS = _set("soil water air leaf tree shrub grass herb moss canopy sward bare dead ground")
 #: They may stand beside a covariate's word, as in "mean soil depth cm".

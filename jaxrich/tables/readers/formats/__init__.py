@@ -7,21 +7,34 @@ as flags would, and leaves the counting to the builders.
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._doubt import Empty
 from jaxrich.tables.readers._hints import ROLES, Hints
 from jaxrich.tables.readers._sheet import Sheet
-from jaxrich.tables.readers.formats import clones, darwin_core, estimates, features, kraken, mothur
+from jaxrich.tables.readers.formats import (
+    camtrap,
+    captures,
+    clones,
+    darwin_core,
+    estimates,
+    features,
+    kraken,
+    mothur,
+    picard,
+)
 from jaxrich.tables.readers.formats._format import Format
 from jaxrich.tables.readers.roles import Plan, Reason, Role
 from jaxrich.tables.table import Table
 
-_DIALECTS = (kraken.dialect, mothur.dialect, estimates.dialect)
+_DIALECTS = (picard.dialect, kraken.dialect, mothur.dialect, estimates.dialect)
 _FORMATS = (
     *kraken.FORMATS,
     *mothur.FORMATS,
     *clones.FORMATS,
+    *camtrap.FORMATS,
     *darwin_core.FORMATS,
     *features.FORMATS,
 )
@@ -61,12 +74,18 @@ def _refuse_by_name(sheet: Sheet) -> None:
 
 def claim(body: Sheet, hints: Hints) -> Plan | None:
     """A plan with the roles of the first format whose signature fits, where no flag gives them."""
+    kind = captures.layout_of(body, hints) or _recognised(body)
+    if kind is None:
+        return None
+    body = kind.prepare(body, hints)
+    columns = {role: names for role, names in hints.columns.items() if role not in kind.spent}
+    return _plan(kind, body, replace(hints, columns=columns))
+
+
+def _recognised(body: Sheet) -> Format | None:
     headings = {column.word for column in body.columns}
     header = "\t".join(body.header)
-    for kind in _FORMATS:
-        if kind.fits(headings, header):
-            return _plan(kind, kind.prepare(body, hints), hints)
-    return None
+    return next((kind for kind in _FORMATS if kind.fits(headings, header)), None)
 
 
 def _plan(kind: Format, body: Sheet, hints: Hints) -> Plan:
@@ -76,7 +95,9 @@ def _plan(kind: Format, body: Sheet, hints: Hints) -> Plan:
     picked = {role: _picked(kind, role, body, hints) for role in untold}
     if kind.count_suffix:
         body = replace(body, header=[name.removesuffix(kind.count_suffix) for name in body.header])
-    if hints.layout != "incidence":
+    if kind.incidence:
+        hints = replace(hints, layout="incidence")
+    elif hints.layout != "incidence":
         hints = replace(hints, layout="counts" if kind.wide else "records")
 
     plan = Plan(body, hints, kind.name)
@@ -87,6 +108,7 @@ def _plan(kind: Format, body: Sheet, hints: Hints) -> Plan:
             plan.told.add(role)
     plan.set_aside(plan.open(), Reason.FORMAT, kind.name)
     plan.records = not kind.wide
+    plan.is_rewritten = bool(kind.spent)
     body.account.note(f"Read as {kind.name}.")
     return plan
 
@@ -100,6 +122,12 @@ def _picked(kind: Format, role: Role, body: Sheet, hints: Hints) -> list[Column]
     columns = body.headed(*pick)
     if role == Role.COUNT:
         columns = [column for column in columns if column.numbers]
+        columns = [column for column in columns if _has_counts(column)] or columns
     elif role != Role.SPECIES:
         columns = [column for column in columns if column.is_full]
     return columns[:1]
+
+
+def _has_counts(column: Column) -> bool:
+    """A tool may fill a column that it did not compute with text, or with 0 or -1."""
+    return bool(np.any(column.values > 0))

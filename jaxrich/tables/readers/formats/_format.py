@@ -46,6 +46,10 @@ class Format:
     count_suffix: str = ""
     #: Whether it is a table of counts. Otherwise it holds records.
     wide: bool = False
+    #: Whether only presence counts.
+    incidence: bool = False
+    #: The roles whose flags ``prepare`` obeys, and which then no longer apply.
+    spent: tuple[str, ...] = ()
 
     def fits(self, headings: set[str], header: str) -> bool:
         """Whether a table with these folded headings, and this header, is of the format."""

@@ -21,6 +21,12 @@ from jaxrich.tables.table import Table, counts_of, noting, sparse
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _TAXONOMY = ("observation/metadata/taxonomy", "observation/metadata/Taxonomy")
+#: Other files in HDF5, by their top groups.
+_OTHER_HDF5 = {
+    ("obs", "var"): "AnnData; export its raw counts in Python with "
+    "anndata.read_h5ad(FILE).to_df().rename_axis('sample').to_csv('counts.csv')",
+    ("matrix",): "a 10x Genomics or loom matrix; export its raw counts as CSV",
+}
 
 
 class Biom(NamedTuple):
@@ -75,6 +81,7 @@ def from_hdf5(content: bytes, name: str, ranked: bool) -> Biom:
     from scipy.sparse import csr_array
 
     with h5py.File(io.BytesIO(content), "r") as file:
+        _refuse_others(file, name)
         ids = [file["sample/ids"], file["observation/ids"]]
         matrix = [file[f"sample/matrix/{part}"] for part in ("data", "indices", "indptr")]
         lineages = [file[path] for path in _TAXONOMY if ranked and path in file]
@@ -87,6 +94,12 @@ def from_hdf5(content: bytes, name: str, ranked: bool) -> Biom:
         taxonomy = lineages[0].asstr()[()].tolist() if lineages else ()
     counts.check_format()  # before anything follows its indices
     return _biom(name, counts, samples, species, taxonomy)
+
+
+def _refuse_others(file: Any, name: str) -> None:
+    for groups, what in _OTHER_HDF5.items():
+        if set(groups) <= set(file):
+            raise InputError(f"{name} is {what}.")
 
 
 def as_meant(biom: Biom, hints: Hints, account: Account) -> Table:

@@ -70,8 +70,10 @@ class _Clones:
 
     def _names(self, body: Sheet) -> list[str]:
         """Where a line has no junction, the next best column names it."""
-        codes = body.codes_in(body.headed(*self.sequence))
-        best = codes[np.arange(body.height), np.argmax(codes > 0, axis=1)]
+        columns = body.headed(*self.sequence)
+        codes = body.codes_in(columns)
+        is_given = np.column_stack([column.where(_is_given) for column in columns])
+        best = codes[np.arange(body.height), np.argmax(is_given, axis=1)]
         parts = [[body.words[code] for code in best.tolist()]]
         for column in body.headed(*self.genes):
             gene_of = {call: _AFTER_GENE.split(call)[0] for call in column.all_levels}
@@ -97,11 +99,13 @@ class _Clones:
                 clone = lines.ids[line] if self.by_chain else ""
                 chains[cell or line, lines.scopes[line], clone].append(line)
         first = [own[0] for own in chains.values()]
+        is_productive = _are_productive(lines.body)
+        naming = [[line for line in own if is_productive[line]] or own for own in chains.values()]
         return _Lines(
             body=lines.body.take(first).with_column("(one per cell)", ["1"] * len(first)),
             scopes=[lines.scopes[line] for line in first],
             ids=[max(lines.ids[line] for line in own) for own in chains.values()],
-            names=[_together(lines.names[line] for line in own) for own in chains.values()],
+            names=[_together(lines.names[line] for line in own) for own in naming],
         )
 
     def _clones(self, lines: _Lines, hints: Hints) -> list[str]:
@@ -134,6 +138,18 @@ def _only_real_cells(body: Sheet) -> Sheet:
     if not marks:
         return body
     return body.take(marks[0].where(lambda cell: cell.lower() not in _FALSE))
+
+
+def _is_given(cell: str) -> bool:
+    return cell.lower() not in _NULL
+
+
+def _are_productive(body: Sheet) -> list[bool]:
+    """A chain that makes no receptor is found in a cell by chance, and would split its clone."""
+    marks = body.headed("productive")
+    if not marks:
+        return [True] * body.height
+    return marks[0].where(lambda cell: _is_given(cell) and cell.lower() not in _FALSE).tolist()
 
 
 def _scopes(body: Sheet, hints: Hints) -> list[str]:
@@ -231,7 +247,7 @@ _MOLECULES = (
     "uniquetagcountmolecule",
     "uniquetagcountumi",
 )
-_TEMPLATES = ("templates", "counttemplates", "counttemplatesreads")
+_TEMPLATES = ("templates", "counttemplates", "estimatednumbergenomes", "counttemplatesreads")
 _READS = ("countreads", "reads", "seqreads", "count", "copy")
 FORMATS = (
     _format("AIRR rearrangements", _AIRR, _COPIES, marks=("sequenceid", "vcall", "jcall")),

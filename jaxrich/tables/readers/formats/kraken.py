@@ -18,6 +18,11 @@ from jaxrich.tables.readers.formats._format import Format, each_of
 from jaxrich.tables.table import listing
 
 _CODE = re.compile(r"[URDKPCOFGS]\d*|-")
+#: Kraken 2.1.3 loses the letter at the top of the tree, and leaves a blank or only the digits.
+_ANY_CODE = re.compile(rf"{_CODE.pattern}|\d*")
+#: Since NCBI renamed their rank in 2025, these have the code of whatever lies just below the root.
+_DOMAINS = ("Bacteria", "Archaea", "Eukaryota", "Viruses")
+_NEAR_THE_ROOT = re.compile(r"R?\d*")
 _FIRST = ["%", "reads", "taxReads"]
 _MINIMIZERS = ["minimizers", "distinct"]
 _LAST = ["rank", "taxID", "taxName"]
@@ -31,7 +36,7 @@ def dialect(sheet: Sheet, hints: Hints) -> Sheet | None:
     """A report's lines under a header like KrakenUniq's."""
     if sheet.width < len(_FIRST + _LAST) or hints.columns:
         return None
-    if not _CODE.fullmatch(sheet.text([-1], _RANK)[0]):
+    if not _ANY_CODE.fullmatch(sheet.text([-1], _RANK)[0]):
         return None
     is_counted = sheet.numeric[sheet.codes[:, _IN_CLADE]] & (sheet.lengths == sheet.width)
     body = sheet.take(is_counted)
@@ -43,11 +48,20 @@ def dialect(sheet: Sheet, hints: Hints) -> Sheet | None:
 
 
 def _is_a_report(body: Sheet) -> bool:
+    if not _has_rank_codes(body):
+        return False
     numbers = np.delete(body.values[body.codes], [_RANK, _NAME], axis=1)
-    if np.isnan(numbers).any() or not body.columns[_RANK].where(_CODE.fullmatch).all():
+    if np.isnan(numbers).any():
         return False
     clades_hold_their_own = np.all(numbers[:, _IN_CLADE] >= numbers[:, _ON_CLADE])
     return bool(clades_hold_their_own and numbers[:, _PERCENT].max() <= _LARGEST_PERCENT)
+
+
+def _has_rank_codes(body: Sheet) -> bool:
+    ranks = body.columns[_RANK].all_levels
+    if all(map(_CODE.fullmatch, ranks)):
+        return True
+    return all(map(_ANY_CODE.fullmatch, ranks)) and "root" in body.columns[_NAME].levels
 
 
 def _leading_headings(body: Sheet, line_above: list[str]) -> list[str]:
@@ -82,6 +96,8 @@ def _at_rank(body: Sheet, hints: Hints) -> Sheet:
     ranks, ids, names = (body.headed(word)[0] for word in ("rank", "taxid", "taxname"))
     spellings = _spellings(rank)
     is_wanted = ranks.where(lambda cell: cell in spellings)
+    if rank == "domain":
+        is_wanted |= ranks.where(_NEAR_THE_ROOT.fullmatch) & names.where(_DOMAINS.__contains__)
     if not is_wanted.any():
         fault = f"{body.name} has no line of the rank {rank}, only {listing(ranks.levels)}"
         raise Empty(f"{fault}; choose with --rank.")

@@ -40,14 +40,15 @@ def plan_counts(plan: Plan) -> None:
     numeric = _set_text_aside(plan, labels)
     if labels.columns:
         _ask_if_records(plan, labels, numeric)
-    else:
+    elif labels.role is None:
         _end_lists_at_padding(plan, numeric)
 
     plan.samples_in_rows = orient(plan, labels, numeric)
     if plan.samples_in_rows:
         plan.give(labels.columns[:1], Role.SAMPLE, Reason.NAMES_ROWS)
         plan.give(labels.columns, Role.UNIT, Reason.HEADING)
-        ask_about_repeats(plan, labels)
+        if not _may_repeat_samples(plan, numeric):
+            ask_about_repeats(plan, labels)
     else:
         plan.give(labels.columns, Role.SPECIES, Reason.NAMES_ROWS)
         is_to_be_summed = Role.SPECIES in plan.told or "rank" in plan.body.account.obeyed
@@ -62,6 +63,17 @@ def plan_counts(plan: Plan) -> None:
     plan.give(numeric, Role.COUNT, Reason.COUNTS)
     if not plan.having(Role.COUNT):
         raise InputError(f"{plan.body.name} has no column of counts left to read.")
+
+
+def _may_repeat_samples(plan: Plan, numeric: list[Column]) -> bool:
+    """Only where the user said what the rows are, and they cannot be records."""
+    if plan.signature or plan.having(Role.UNIT):
+        return False
+    if plan.has_range:
+        return True
+    is_a_table = plan.hints.layout or plan.hints.samples or len(numeric) > _NUMBERS_BESIDE_A_COUNT
+    are_species = _names.are_species([column.name for column in numeric])
+    return Role.SAMPLE in plan.told and bool(is_a_table or are_species)
 
 
 def _ask_about_the_first_line(plan: Plan, labels: RowNames) -> None:
@@ -219,6 +231,17 @@ def _is_of_words(plan: Plan) -> bool:
     return any(column.word in words.TEXT for column in plan.having(Role.SPECIES))
 
 
+def _given_as_units(plan: Plan, axis: Axis) -> list[int]:
+    """The place of the entry that --units first means. A column such as "year" may precede it."""
+    if plan.hints.units != "first" or not axis.are_species:
+        return []
+    for place, name in enumerate(axis.names):
+        is_explained = words.is_covariate(name) or words.is_identifier(name)
+        if _names.counts_units(name) or not (is_explained and axis.are_columns):
+            return [place]
+    return []
+
+
 def _examine_columns(
     plan: Plan, columns: list[Column], values: np.ndarray, kept: set[Column]
 ) -> tuple[list[Suspect], list[int]]:
@@ -231,6 +254,7 @@ def _examine_columns(
         texts = sorted(column.index for column in plan.because(Reason.TEXT, Reason.NAMES_ROWS))
         stretches = np.searchsorted(texts, [column.index for column in columns])
     kept_places = [place for place, column in enumerate(columns) if kept and column in kept]
+    kept_places += _given_as_units(plan, axis)
     verdicts = examine(axis, kept_places, stretches)
 
     suspects = []
@@ -247,8 +271,9 @@ def _examine_rows(
 ) -> list[Suspect]:
     species = not plan.samples_in_rows
     axis = Axis.of(names, values, species=species, columns=False, prose=_is_of_words(plan))
+    kept = plan.kept_rows(names) + _given_as_units(plan, axis)
     suspects = []
-    for place, verdict in examine(axis, plan.kept_rows(names), None).items():
+    for place, verdict in examine(axis, kept, None).items():
         if verdict.role == Role.DOUBTED:
             suspects.append(suspect(axis, place, names[place] or BLANK, verdict))
         else:

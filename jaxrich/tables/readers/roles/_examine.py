@@ -1,6 +1,7 @@
 """Which of a count table's species, or of its samples, are something else."""
 
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from jaxrich.tables.readers.roles._terms import Reason, Role, Verdict
 from jaxrich.tables.readers.roles._weights import WEAK_SIGN
 
 _SUMMARY_WORDS = words.TOTALS | words.SUMMARIES | {"", "all"}
+_OF_A_DESIGN = (Reason.HEADING, Reason.COVARIATE_HEADING, Reason.FRACTIONS, Reason.PATTERN)
+_FEWEST_SPECIES = 2
 #: An item's values are compared with those of about so many others.
 _ENOUGH_OTHERS = 200
 #: A sum needs two terms, and larger numbers than this would lose their last digits in one.
@@ -26,11 +29,15 @@ def examine(axis: Axis, kept: Sequence[int], stretches: np.ndarray | None) -> di
     The ``kept`` are beyond doubt. ``stretches`` numbers the runs of columns between those of text.
     """
     examination = _Examination(axis, kept)
+    if len(axis) > 1 and axis.are_species and not axis.are_prose:
+        examination.by_size()
     if len(axis) > 1 and examination.is_open.any():
         examination.by_headings()
         examination.by_values()
         examination.by_words_for_summaries()
         examination.by_sums()
+    if axis.are_species and axis.are_columns:
+        examination.by_neighbours()
     if stretches is not None:
         examination.by_place(stretches)
     return dict(sorted(examination.verdicts.items()))
@@ -45,6 +52,7 @@ class _Examination:
         #: The items that no pattern of names, and no flag, vouches for.
         self.is_open = axis.is_odd | (not axis.is_firm)
         self.is_open[list(kept)] = False
+        self.kept = set(kept)
         indices = np.flatnonzero(self.is_open).tolist()
         folded = words.fold_all([axis.names[index] for index in indices])
         self.words = dict(zip(indices, folded, strict=True))
@@ -74,6 +82,15 @@ class _Examination:
         verdict = judge(rules, item)
         if verdict:
             self.verdicts[index] = verdict
+
+    def by_size(self) -> None:
+        """The number of units may stand where a species would."""
+        for index in {0, len(self.axis) - 1} - self.kept:
+            word = words.fold(self.axis.names[index])
+            item = Item(self.axis, index, word, is_at_end=True, others=self.axis.values[:0])
+            verdict = judge(_item_rules.AS_UNITS, item)
+            if verdict:
+                self.verdicts[index] = verdict
 
     def by_headings(self) -> None:
         """Any column may be a covariate, but only a row at an end."""
@@ -143,6 +160,23 @@ class _Examination:
             subtotal = Verdict(Role.DOUBTED, Reason.SUBTOTAL)
             for place in _sums.subtotals(values, is_open):
                 self.verdicts.setdefault(int(indices[place]), subtotal)
+
+    def by_neighbours(self) -> None:
+        """The design comes first, so a column with no zero before a covariate may be part of it."""
+        axis = self.axis
+        leading = range(min(len(axis) - _FEWEST_SPECIES, LONGEST_END))
+        design = list(takewhile(lambda index: index in self.verdicts or axis.low[index], leading))
+        last = max(filter(self._is_no_species, design), default=0)
+        before = [index for index in range(last) if index not in self.kept]
+        if len(set(before) - set(self.verdicts)) >= len(axis) - last:
+            return
+        for index in before:
+            if index not in self.verdicts or self.verdicts[index].weight == WEAK_SIGN:
+                self.verdicts[index] = Verdict(Role.DOUBTED, Reason.AMONG_COVARIATES)
+
+    def _is_no_species(self, index: int) -> bool:
+        verdict = self.verdicts.get(index)
+        return bool(verdict and verdict.role != Role.SUMMARY and verdict.reason in _OF_A_DESIGN)
 
     def by_place(self, stretches: np.ndarray) -> None:
         """A few numbers apart from the main block stand among the covariates."""

@@ -98,11 +98,21 @@ class Item:
         return self.is_at_end and self.axis.are_columns
 
     @cached_property
+    def could_be_units(self) -> bool:
+        """The number of units is never below a species' incidence, and is no total."""
+        if not self.is_everywhere_plural or np.any(self.values < self.axis.values.max(0)):
+            return False
+        return not np.array_equal(2 * self.values, self.axis.values.sum(0))
+
+    @cached_property
     def is_headed_as_covariate(self) -> bool:
         """Among species. With one sample in a column, any name may be a species'."""
         if not self.axis.are_species or (len(self.values) == 1 and not self.axis.are_columns):
             return False
-        return self.word in words.SAMPLES or words.is_covariate(self.name)
+        if self.word in words.SAMPLES or words.is_covariate(self.name):
+            return True
+        tokens = words.tokens(self.name)
+        return self.axis.are_columns and bool(tokens) and words.DESIGN.issuperset(tokens)
 
     @cached_property
     def is_headed_as_total(self) -> bool:

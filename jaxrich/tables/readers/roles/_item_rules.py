@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers.roles import _names, _sums
+from jaxrich.tables.readers.roles import _design, _names, _sums
 from jaxrich.tables.readers.roles._facts import Item
 from jaxrich.tables.readers.roles._rules import Rule
 from jaxrich.tables.readers.roles._terms import Reason, Role
@@ -33,6 +33,32 @@ _VALUES_TO_FOLLOW, _SPECIES_FOLLOWS, _SAMPLE_FOLLOWS = 5, 0.25, 0.5
 _DISTINCT_AS_IDS = 0.9
 #: In a list of words, "total" is a summary only if so many bits agree.
 _BITS_IN_PROSE = 3
+
+
+def _is_headed_as_units(item: Item) -> bool:
+    """In a column, the effort is a covariate like any other, and N may be the northing."""
+    if item.axis.are_columns and (words.is_covariate(item.name) or item.word == "n"):
+        return False
+    return _names.counts_units(item.name) and item.could_be_units
+
+
+def _leads_under_another_name(item: Item) -> bool:
+    """A first row that is named unlike the species beneath it."""
+    if item.axis.are_columns or item.index > 0 or not item.axis.is_firm:
+        return False
+    if item.is_headed_as_total or item.is_headed_as_summary or item.is_headed_as_covariate:
+        return False
+    if _names.is_taxon(item.name) or _names.may_be_genus(item.name):
+        return False
+    is_odd = item.is_odd or _names.only_looks_latin(item.name, everywhere=True)
+    return is_odd and item.could_be_units
+
+
+#: For the first and the last species, whatever the pattern of names.
+AS_UNITS: tuple[Rule[Item], ...] = (
+    Rule(Role.DOUBTED, Reason.UNITS, _is_headed_as_units),
+    Rule(Role.DOUBTED, Reason.UNITS, _leads_under_another_name, WEAK_SIGN),
+)
 
 
 def _is_headed_as_id(item: Item) -> bool:
@@ -99,6 +125,10 @@ def _is_nearly_constant(item: Item) -> bool:
     return item.others_are_sparse and _sums.is_narrow(item.values, chance)
 
 
+def _numbers_a_design(item: Item) -> bool:
+    return item.axis.are_species and item.is_outer_column and _design.is_patterned(item.values)
+
+
 def _is_far_above(item: Item) -> bool:
     """As an elevation is among species, or as ids are among samples."""
     if not (item.axis.are_columns and item.low >= _SMALL_NUMBER and item.others_are_sparse):
@@ -140,6 +170,7 @@ BY_VALUES: tuple[Rule[Item], ...] = (
     Rule(Role.DOUBTED, Reason.FRACTIONS, _may_be_measurement),
     Rule(Role.DOUBTED, Reason.RUN, _is_long_run, details=_first_values),
     Rule(Role.DOUBTED, Reason.CONSTANT, _is_nearly_constant),
+    Rule(Role.DOUBTED, Reason.PATTERN, _numbers_a_design),
     Rule(Role.DOUBTED, Reason.ODD_NUMBERS, _is_far_above, WEAK_SIGN),
     Rule(Role.DOUBTED, Reason.ODD_NAME, _is_named_apart, WEAK_SIGN),
 )

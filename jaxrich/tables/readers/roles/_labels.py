@@ -10,10 +10,11 @@ from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._doubt import Answer, Doubt, either
 from jaxrich.tables.readers._sheet import Sheet
+from jaxrich.tables.readers.roles import _design, _names
 from jaxrich.tables.readers.roles import _weights as weights
 from jaxrich.tables.readers.roles._plan import Plan
 from jaxrich.tables.readers.roles._sums import is_run
-from jaxrich.tables.readers.roles._terms import Role
+from jaxrich.tables.readers.roles._terms import Reason, Role
 from jaxrich.tables.table import listing
 
 #: Numbered sites and units stand among the first few columns, and numbered visits too.
@@ -38,7 +39,9 @@ class RowNames(NamedTuple):
 def find_labels(plan: Plan) -> RowNames:
     """By a flag, else by a heading, else the first column if it holds names."""
     columns, role = _by_flags(plan)
-    if not columns and plan.body.width > 1 and plan.open():
+    if not columns and plan.has_range and _rest_describe_samples(plan):
+        columns, role = _by_design(plan), Role.SAMPLE
+    elif not columns and plan.body.width > 1 and plan.open():
         columns, role = _species(plan), Role.SPECIES
         if not columns:
             columns, role = _places(plan), Role.SAMPLE
@@ -54,6 +57,38 @@ def _by_flags(plan: Plan) -> tuple[list[Column], Role | None]:
     if plan.having(Role.SAMPLE, Role.UNIT):
         return plan.having(Role.SAMPLE, Role.UNIT), Role.SAMPLE
     return [], None
+
+
+def _rest_describe_samples(plan: Plan) -> bool:
+    """Beside a range of counts they do, unless a flag, a heading or the names say otherwise."""
+    if plan.hints.samples:
+        return plan.hints.samples == "rows"
+    counted = [column.name for column in plan.having(Role.COUNT)]
+    if _names.are_species(counted):
+        return True
+    texts = [column for column in plan.open() if column.is_text]
+    return not _names.are_samples(counted) and not any(map(_may_name_species, texts))
+
+
+def _may_name_species(column: Column) -> bool:
+    if column.word in words.SPECIES | words.TAXONOMY:
+        return True
+    is_hinted = column.hinted(words.SPECIES_HINTS) and not column.hinted(words.PLACE_HINTS)
+    are_species = _names.are_species(column.levels) or _names.are_lineages(column.levels)
+    return column.is_unique and (is_hinted or are_species)
+
+
+def _by_design(plan: Plan) -> list[Column]:
+    """The places, if they tell the rows apart; else as many of the other columns as do."""
+    places = _places(plan) if plan.open() else []
+    if places and plan.body.is_unique(*places):
+        return places
+    first = plan.having(Role.COUNT)[0]
+    before = [column for column in plan.open() if column < first] or plan.open()
+    names = [column for column in before if column.is_text and column.is_unique]
+    chosen = names[:1] or _design.naming(plan.body, before) or before[:1]
+    plan.give(chosen, Role.SAMPLE, Reason.NAMES_ROWS)
+    return chosen
 
 
 def _species(plan: Plan) -> list[Column]:
@@ -156,9 +191,24 @@ def ask_about_repeats(plan: Plan, labels: RowNames) -> None:
         if plan.body.is_unique(*labels.columns, *more):
             choices.append((_cost_of_naming_by(more), sorted([*labels.columns, *more])))
     answers = [Answer(cost, {f"{kind}_column": columns}) for cost, columns in choices]
+    if plan.samples_in_rows:
+        answers += _ways_to_name_samples(plan, labels, others)
     place = f"the column {listing(labels.columns)} of {plan.body.name}"
     doubt = f"The {kind} name {repeated[0]!r} appears more than once in {place}."
     raise Doubt(doubt, *answers, insist=True)
+
+
+def _ways_to_name_samples(plan: Plan, labels: RowNames, others: list[Column]) -> list[Answer]:
+    """By every column of the design that is needed; or by the names alone, with rows as units."""
+    as_units = {"samples": "rows", "sample_column": labels.columns}
+    ways = [Answer(weights.REPEATS_AS_UNITS, as_units)]
+    design = [column for column in others if column.is_text or not column.could_count]
+    last = max(design, default=labels.columns[0])
+    before = [column for column in others if column <= last]
+    needed = _design.naming(plan.body, sorted([*labels.columns, *before]))
+    if needed and plan.body.is_unique(*needed):
+        ways.append(Answer(weights.NAMING_BY_DESIGN, {"sample_column": needed}))
+    return ways
 
 
 def _may_name(plan: Plan, column: Column) -> bool:

@@ -42,9 +42,17 @@ def are_records(plan: Plan) -> bool:
     was_told = Role.SPECIES in plan.told
     if not species or (plan.hints.samples == "rows" and not was_told):
         return False
+    if plan.has_range and not was_told and _has_species_in_columns(plan, species):
+        return False
     if was_told and plan.told & {Role.SAMPLE, Role.UNIT}:
         return True
     return _look_like_records(plan, _Columns.of(plan, species))
+
+
+def _has_species_in_columns(plan: Plan, headed: list[Column]) -> bool:
+    """Then a column headed as the species is the host, or the number of species."""
+    counted = [column.name for column in plan.having(Role.COUNT)]
+    return _names.are_species(counted) or not headed[-1].is_text
 
 
 def _look_like_records(plan: Plan, columns: _Columns) -> bool:
@@ -78,6 +86,7 @@ def _look_like_records(plan: Plan, columns: _Columns) -> bool:
 def _only_describes(species: Column, rest: list[Column], numbers: int) -> bool:
     """Beside a column of ids that are text, a species may be only what each OTU was named as."""
     has_ids = any(column.is_text and column.is_unique for column in rest if column < species)
+    has_ids &= not any(map(_likely.holds_dates, rest))  # then they are the ids of sightings
     return has_ids or species.word in words.TAXONOMY or numbers > _MANY_NUMBERS
 
 
@@ -86,7 +95,8 @@ def or_records(plan: Plan, fault: InputError) -> InputError:
     header = plan.body.header
     if plan.species_columns() or not header or _names.are_species(header):
         return fault
-    numbers = sum(column.could_count for column in plan.open())
+    # A table's counts stand side by side, and the numbers of records are scattered.
+    numbers = len(_likely.widest_block(plan.open(), lambda column: column.could_count))
     if numbers > _MANY_NUMBERS:
         return fault
     candidates = _likely.species(plan)

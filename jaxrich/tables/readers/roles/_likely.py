@@ -5,6 +5,7 @@ These only order the readings that are offered. None settles a role.
 
 import math
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._doubt import Answer
-from jaxrich.tables.readers.roles import _names
+from jaxrich.tables.readers.roles import _design, _names
 from jaxrich.tables.readers.roles import _weights as weights
 from jaxrich.tables.readers.roles._plan import Plan
 
@@ -41,7 +42,12 @@ def unknown_text(columns: list[Column]) -> list[Column]:
 def _is_unknown(column: Column) -> bool:
     if column.word in _KNOWN or words.is_covariate(column.name):
         return False
-    return not all(map(_DATE.fullmatch, column.levels))
+    return not holds_dates(column)
+
+
+def holds_dates(column: Column) -> bool:
+    """Or times of day."""
+    return column.is_text and all(map(_DATE.fullmatch, column.levels))
 
 
 def is_in_runs(column: Column) -> bool:
@@ -51,7 +57,7 @@ def is_in_runs(column: Column) -> bool:
     return are_unbroken and _SHORTEST_RUNS * runs <= len(column.codes)
 
 
-def _total(*signs: tuple[object, float]) -> float:
+def total(*signs: tuple[object, float]) -> float:
     """The sum of the weights whose signs are there."""
     return sum(weight for is_there, weight in signs if is_there)
 
@@ -59,16 +65,18 @@ def _total(*signs: tuple[object, float]) -> float:
 def species(plan: Plan) -> list[Candidate]:
     """Species have many names, which repeat, and are often Latin."""
     columns = [*unknown_text(plan.open()), *plan.open(words.DESCRIPTIONS)]
-    usable = [column for column in columns if column.is_text and column.is_mostly_filled]
-    return [Candidate(_as_species(column), column) for column in usable]
+    usable = [column for column in columns if column.has_words and column.is_mostly_filled]
+    varying = [column for column in usable if len(column.levels) > 1 or column.filled < _FEW_LINES]
+    return [Candidate(_as_species(column), column) for column in varying]
 
 
 def _as_species(column: Column) -> float:
     names = column.levels
     are_latin = _names.are_species(names)
-    cost = _total(
+    cost = total(
         (column.hinted(words.PLACE_HINTS), weights.PLACE_HEADING_FOR_SPECIES),
         (column.hinted(words.SPECIES_HINTS), weights.SPECIES_HEADING),
+        (words.is_identifier(column.name), weights.ID_HEADING_FOR_SPECIES),
         (is_in_runs(column), weights.SPECIES_IN_RUNS),
         (are_latin, weights.LATIN_NAMES),
         (not are_latin and _names.are_codes(names), weights.CODES_FOR_SPECIES),
@@ -80,7 +88,7 @@ def _as_species(column: Column) -> float:
 
 def sample(column: Column, species: Column) -> float:
     """Sites stand before the species, in runs, with capitals."""
-    cost = _total(
+    cost = total(
         (column > species, weights.SAMPLE_AFTER_SPECIES),
         (True, weights.ANY_SAMPLE),
         (column.hinted(words.PLACE_HINTS), weights.PLACE_HEADING),
@@ -92,7 +100,12 @@ def sample(column: Column, species: Column) -> float:
 
 def counts(columns: list[Column], species: Column) -> list[Answer]:
     """Each column as the count, and then neighbours that add up to it."""
-    answers = [Answer(_as_count(column, species), {"count_column": [column]}) for column in columns]
+    answers = []
+    for column in columns:
+        cost = _as_count(column, species)
+        if _is_repeated_measure(column, columns):
+            cost += weights.COUNT_IN_A_SERIES
+        answers.append(Answer(cost, {"count_column": [column]}))
     for neighbours in side_by_side(columns):
         with_zeros = [column for column in neighbours if not np.all(column.values > 0)]
         small = [column for column in neighbours if _may_be_one(column)]
@@ -104,7 +117,7 @@ def counts(columns: list[Column], species: Column) -> list[Answer]:
 def _as_count(column: Column, species: Column) -> float:
     values = np.nan_to_num(column.values)
     is_flat = values.max() <= _LARGEST_SCORE or values.mean() > _CENTRAL_MEAN * (values.max() + 1)
-    return _total(
+    return total(
         (True, weights.ANY_COUNT),
         (values.min() > 1, weights.COUNT_WITHOUT_ONES),
         (column < species, weights.COUNT_BEFORE_SPECIES),
@@ -112,7 +125,21 @@ def _as_count(column: Column, species: Column) -> float:
         (True, weights.EACH_PLACE_FROM_SPECIES * abs(column.index - species.index)),
         (column.hinted(words.COUNT_HINTS), weights.COUNT_HEADING),
         (values.min() == 0, weights.COUNT_WITH_ZEROS),
+        (column.is_binary and is_mostly_zero(values), weights.COUNT_LIKE_A_FLAG),
+        (_design.is_patterned(values), weights.COUNT_IN_A_PATTERN),
     )
+
+
+def is_mostly_zero(values: np.ndarray) -> bool:
+    """As a flag is, and as the counts of sightings are not."""
+    return bool(2 * np.count_nonzero(values) < len(values))
+
+
+def _is_repeated_measure(column: Column, columns: list[Column]) -> bool:
+    """Such as "visits 1" and "visits 2", each beside what was visited."""
+    stem = _names.stem(column.name)
+    series = [each for each in columns if stem and _names.stem(each.name) == stem]
+    return len(side_by_side(series)) > 1
 
 
 def _may_be_one(column: Column) -> bool:
@@ -123,9 +150,19 @@ def _as_parts(columns: list[Column], cost: float) -> list[Answer]:
     """Such as males and females, or adults and young."""
     if len(columns) <= 1:
         return []
-    if np.any(sum(column.values for column in columns) == 0):
-        cost += weights.PARTS_WITHOUT_SIGHTING
+    sums = np.nansum([column.values for column in columns], axis=0)
+    cost += total(
+        (np.any(sums == 0), weights.PARTS_WITHOUT_SIGHTING),
+        (is_mostly_zero(sums), weights.PARTS_MOSTLY_ZERO),
+    )
     return [Answer(cost, {"count_column": columns})]
+
+
+def widest_block(columns: list[Column], belongs: Callable[[Column], bool]) -> list[Column]:
+    """The most neighbours that pass the test. An empty column does not part them."""
+    runs = side_by_side([column for column in columns if column.is_empty or belongs(column)])
+    filled = ([column for column in run if not column.is_empty] for run in runs)
+    return max(filled, key=len, default=[])
 
 
 def side_by_side(columns: list[Column]) -> list[list[Column]]:

@@ -14,7 +14,7 @@ _LATIN_ENDING = r"(a|ae|us|um|is|es|e|i|o|on|or|er|ns|ps|[aeiy]x|as|os|ys)"
 #: The shape of a binomial, which "Song thrush" has too.
 _BINOMIAL = re.compile(r"[A-Z][a-zë]+[ ._]+(× ?|x |\(\w+\) )?[a-zë][a-zë.-]+([ ._(,].*)?")
 _LATIN_BINOMIAL = re.compile(
-    rf"[A-Z][a-zë]+[ ._]+([a-zë-]{{2,}}{_LATIN_ENDING}|spp?)\b.*|\w+_[a-z]+_.*"
+    rf"[A-Z][a-zë]+[ ._]+([a-zë-]{{2,}}{_LATIN_ENDING}|spp?)\b.*|[A-Z]\w+_[a-z]+_.*"
 )
 _GENUS = re.compile(rf"[A-Z][a-z]+{_LATIN_ENDING}")
 _LONE_EPITHET = re.compile(rf"[a-z]{{2,}}{_LATIN_ENDING}")
@@ -35,7 +35,8 @@ _TAXON = re.compile(
     r"(?i:.*(?<![a-z])(spp?|cf|aff|agg|indet\w*|un(known|id\w*|classified|assigned|cultured)"
     r"|others?|morpho\w*|juv\w*|larvae?)(?![a-z]).*)"
     r"|[A-Z][a-z]+(idae|inae|aceae|ales|oidea|ptera|poda|chaeta|phyta|mycota|bacteria|morpha)\b.*"
-    r"|[A-Z]\.[ _]?[a-z]{3,}"
+    r"|[a-z]+(idae|aceae|ptera)\b.*"
+    r"|[A-Z]\.[ _.]?[a-z]{3,}"
 )
 
 #: A long list is judged by about so many of its names.
@@ -60,6 +61,7 @@ class _Quorum(NamedTuple):
 
 # The more easily a pattern arises by chance, the more names it needs.
 _DISTINCTIVE = _Quorum(0.4, 3)
+_SEVERAL = _Quorum(0.2, 3)
 _WITH_NUMBERS = _Quorum(0.5, 3)
 _IN_ONE_CASE = _Quorum(0.7, 4)
 _AS_CODES = _Quorum(0.7, 5)
@@ -119,6 +121,11 @@ def are_species(names: Sequence[str]) -> bool:
     return are_enough and _share(_LATIN_BINOMIAL.fullmatch, names) >= _MOST_BINOMIALS
 
 
+def include_species(names: Sequence[str]) -> bool:
+    """Whether several are Latin, as the headings of a sheet with many covariates are."""
+    return bool(names) and _share(_LATIN_BINOMIAL.fullmatch, names) >= _SEVERAL.among(names)
+
+
 def are_prose(names: Sequence[str]) -> bool:
     """Whether the names are the words of a text."""
     return len(words.GRAMMAR.intersection(names)) >= _GRAMMAR_IN_PROSE
@@ -169,11 +176,11 @@ def _firm_pattern(names: Sequence[str]) -> Test | None:
     if _share(_LATIN_BINOMIAL.fullmatch, names) >= max(enough, _LATIN_AMONG_BINOMIALS * binomials):
         return _BINOMIAL.fullmatch
 
-    stems = Counter(map(_stem, names))
+    stems = Counter(map(stem, names))
 
     def is_one_of_a_series(name: str) -> bool:
-        stem = _stem(name)
-        return stem is not None and stems[stem] > 1
+        own = stem(name)
+        return own is not None and stems[own] > 1
 
     if sum(map(is_one_of_a_series, names)) / len(names) >= _WITH_NUMBERS.among(names):
         return is_one_of_a_series
@@ -183,7 +190,7 @@ def _firm_pattern(names: Sequence[str]) -> Test | None:
     return None
 
 
-def _stem(name: str) -> str | None:
+def stem(name: str) -> str | None:
     """What stands before the number, if the name ends in one."""
     match = _NUMBERED.fullmatch(name)
     return match["stem"] if match else None
@@ -207,7 +214,15 @@ def only_looks_latin(name: str, everywhere: bool) -> bool:
     first, second = words.tokens(name)[:2]
     if first in words.SURROUNDINGS or second in words.COVARIATES | words.AMOUNTS:
         return True
+    if not words.DESIGN.isdisjoint((first, second)) or words.is_covariate(name):
+        return True
     return words.is_measure(name) or (everywhere and not _NO_ENGLISH_WORD.fullmatch(second))
+
+
+def counts_units(name: str) -> bool:
+    """Whether it is like "Sampling units", "no. of plots" or "T"."""
+    is_worded = not words.UNITS_COUNTED.isdisjoint(words.tokens(name))
+    return is_worded or words.fold(name) in words.SYMBOLS_FOR_UNITS
 
 
 def is_epithet(name: str, genus: str) -> bool:

@@ -7,7 +7,7 @@ from jaxrich.core.text import suggest
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import FIRST_ROWS, Column
 from jaxrich.tables.readers._doubt import Answer, Doubt
-from jaxrich.tables.readers._flags import Keywords, locate, split_names
+from jaxrich.tables.readers._flags import Keywords, locate, span, split_names
 from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.roles import _names
@@ -31,16 +31,23 @@ class Plan:
         self.told = {Role(role) for role in hints.columns}
         #: A question that matters only to methods that use the sampling units.
         self.unsettled = ""
+        #: Whether --count-column gave a range of columns.
+        self.has_range = False
+        #: Whether a format made these lines from the file's, and has given its own account of that.
+        self.is_rewritten = False
 
         for role, names in hints.columns.items():
             self._obey_role_flag(Role(role), names)
         self.give(self._matching(hints.ignore), Role.COVARIATE, Reason.IGNORE_FLAG)
+        self._obey_ranges(hints.columns.get(Role.COUNT, ()))
         if hints.rank and not signature and Role.SPECIES not in self.told:
             self._obey_rank_flag(hints.rank)
 
     def _obey_role_flag(self, role: Role, names: Sequence[str]) -> None:
         header = [column.name for column in self.body.columns]
         for name in split_names(names, header):
+            if role == Role.COUNT and span(name, header):
+                continue
             places = locate(name, header)
             if not places:
                 fault = f"{self.body.name} has no column {name!r}"
@@ -49,6 +56,22 @@ class Plan:
             if self.role_of(column) not in (None, role):
                 raise InputError(f"The column {column.name!r} can have only one role.")
             self.give([column], role, Reason.ROLE_FLAG, role.value)
+
+    def _obey_ranges(self, names: Sequence[str]) -> None:
+        """A range passes over text, and over what another flag names."""
+        header = [column.name for column in self.body.columns]
+        for name in split_names(names, header):
+            ends = span(name, header)
+            if ends is None:
+                continue
+            first, last = ends
+            within = self.body.columns[first : last + 1]
+            counts = [column for column in within if _may_hold_counts(column)]
+            self.give(counts, Role.COUNT, Reason.ROLE_FLAG, Role.COUNT.value)
+            if not any(self.role_of(column) == Role.COUNT for column in within):
+                fault = f"The range {name!r} holds no column of numbers in {self.body.name}"
+                raise InputError(f"{fault}; write it from left to right.")
+            self.has_range = True
 
     def _obey_rank_flag(self, rank: str) -> None:
         ranked = self.open({words.rank_of(rank)})
@@ -142,6 +165,11 @@ class Plan:
         """The account of the columns, from left to right."""
         columns = sorted(self.roles, key=lambda column: column.index)
         return tuple(self.roles[column].part("column", str(column)) for column in columns)
+
+
+def _may_hold_counts(column: Column) -> bool:
+    """A column of blanks may be a species that was never found."""
+    return column.numbers > 0 or (not column.filled and bool(column.name))
 
 
 def _faults_as_names(column: Column) -> tuple[bool, ...]:

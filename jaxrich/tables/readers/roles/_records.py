@@ -21,6 +21,7 @@ _SEEN_OR_NOT = 2
 
 def plan_records(plan: Plan) -> None:
     """Find the species, the places and the count, then the lines that are no sighting."""
+    plan.give([column for column in plan.open() if column.is_empty], Role.COVARIATE, Reason.EMPTY)
     species = _species(plan)
     plan.give(species, Role.SPECIES, Reason.HEADING)
     _find_places(plan)
@@ -147,9 +148,11 @@ def _matters(plan: Plan, column: Column, cost: float, species: list[Column]) -> 
     """Whether a possible sample is worth a question."""
     if column.hinted(words.PLACE_HINTS):
         return True
-    if words.is_identifier(column.name) or not column.splits(species):
+    if not column.splits(species):
         return False
     units = plan.having(Role.UNIT)
+    if words.is_identifier(column.name):
+        return not units and column < species[0] and _likely.is_in_runs(column)
     if not units or cost < weights.PLAIN_SAMPLE:
         return True
     # Units that are numbered afresh within it would be merged.

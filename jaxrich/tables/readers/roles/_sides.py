@@ -51,9 +51,10 @@ def samples_in_rows(
         return False
     for_rows = _names.are_species(columns) or _names.are_samples(rows)
     for_columns = _names.are_species(rows) or _names.are_samples(columns) or has_taxonomy
-    if for_rows != for_columns:
+    is_contradicted = for_columns and _names.include_species(columns)
+    if for_rows != for_columns and not is_contradicted:
         return for_rows
-    if not for_rows and _names.are_lineages(rows):
+    if not (for_rows or is_contradicted) and _names.are_lineages(rows):
         return False
 
     # Species usually outnumber samples.

@@ -9,7 +9,7 @@ from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._doubt import Answer, Doubt
 from jaxrich.tables.readers.roles import _weights as weights
 from jaxrich.tables.readers.roles._facts import Axis
-from jaxrich.tables.readers.roles._terms import Verdict
+from jaxrich.tables.readers.roles._terms import Reason, Verdict
 
 _MOST_NAMED = 12
 #: The answers go against the signs for up to so many, among so many of the least certain.
@@ -28,6 +28,7 @@ class Suspect(NamedTuple):
     verdict: Verdict
     #: The cost of keeping it, less that of leaving it out.
     against: float
+    is_first: bool
 
     def __str__(self) -> str:
         return f"the {self.side} {self.name!r} ({self.verdict.message})"
@@ -36,7 +37,7 @@ class Suspect(NamedTuple):
 def suspect(axis: Axis, index: int, name: str, verdict: Verdict) -> Suspect:
     """One doubted item."""
     side = "column" if axis.are_columns else "row"
-    return Suspect(name, side, verdict, _against(axis, index, name, verdict))
+    return Suspect(name, side, verdict, _against(axis, index, name, verdict), index == 0)
 
 
 def _against(axis: Axis, index: int, name: str, verdict: Verdict) -> float:
@@ -65,6 +66,8 @@ def doubt_about(suspects: list[Suspect], file: str) -> Doubt:
             answers.append(_keeping(leaning_to_keep ^ {each.name for each in turned}, names, cost))
     answers.append(_keeping(set(), names, weights.IGNORING_ALL))
     answers.append(_keeping(set(names), names, weights.KEEPING_ALL))
+    if any(each.is_first and each.verdict.reason is Reason.UNITS for each in suspects):
+        answers.append(Answer(weights.AS_UNITS, {"units": "first"}))
     named = ", ".join(map(str, suspects[:_MOST_NAMED]))
     return Doubt(f"In {file}, {named} may not be counts.", *answers)
 

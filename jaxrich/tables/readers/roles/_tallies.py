@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
-from jaxrich.tables.readers._column import Column
+from jaxrich.tables.readers._column import Column, first_rows
 from jaxrich.tables.readers._doubt import Answer
 from jaxrich.tables.readers.roles import _likely
 from jaxrich.tables.readers.roles._plan import Plan
@@ -16,6 +16,8 @@ _RUN_UNDER_A_WEAK_HEADING, _RUN_UNDER_ANY_HEADING = 3, 5
 _NARROW, _LEAST_COORDINATE = 1e-3, 1000
 #: A measurement of individuals takes at least so many values at each place, on average.
 _VALUES_AT_EACH_PLACE = 1.3
+#: In a list of presences, over this share of a place's species have as many lines as any.
+_LISTED_THROUGHOUT = 0.5
 _UNITS_OF_SIZE = {"mm", "cm", "g", "khz"}
 _POOLED = {"depth", "mean", "total"}
 
@@ -32,7 +34,7 @@ def find_count(plan: Plan, species: Column) -> list[Column]:
     unknown = [column for column in numeric if _is_unknown(column)]
     if any(_measures_individuals(plan, column) for column in numeric):
         unknown = [column for column in unknown if _may_count_measured_lines(column)]
-    if not unknown:
+    if not unknown or _are_flags(plan, unknown):
         return []
     answers = _likely.counts([column for column in unknown if _is_countable(column)], species)
     doubt = "may hold the counts; without them each line is 1"
@@ -68,6 +70,21 @@ def _is_unknown(column: Column) -> bool:
     if column.is_explained and not _is_weakly_headed(column):
         return False
     return bool(np.any(column.values != 1)) and not _numbers_lines(column, _RUN_UNDER_ANY_HEADING)
+
+
+def _are_flags(plan: Plan, columns: list[Column]) -> bool:
+    """Only 0 and 1, and mostly 0. Presences look so too, but have lines for every species alike."""
+    if not all(column.is_binary and not column.hinted(words.COUNT_HINTS) for column in columns):
+        return False
+    if not _likely.is_mostly_zero(np.sum([column.values for column in columns], axis=0)):
+        return False
+    places = plan.body.kinds(plan.having(Role.SAMPLE, Role.UNIT))
+    pairs = plan.body.kinds(plan.having(Role.SAMPLE, Role.UNIT, Role.SPECIES))
+    lines = np.bincount(pairs)
+    most_lines = np.zeros(places.max() + 1, int)
+    np.maximum.at(most_lines, places, lines[pairs])
+    is_listed_throughout = lines == most_lines[places[first_rows(pairs)]]
+    return bool(is_listed_throughout.mean() <= _LISTED_THROUGHOUT)
 
 
 def _is_countable(column: Column) -> bool:

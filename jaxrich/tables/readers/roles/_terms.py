@@ -49,6 +49,9 @@ class Reason(Enum):
     ODD_NUMBERS = "its numbers are unlike those beside it"
     ODD_NAME = "it is named unlike the rest"
     PARTED = "text parts it from the species"
+    PATTERN = "its numbers repeat in a pattern, as those of a design do"
+    AMONG_COVARIATES = "it stands among the columns that describe the samples"
+    UNITS = "it may be the number of sampling units"
 
     # Signs of a summary.
     SUM = "it is the sum of the others"

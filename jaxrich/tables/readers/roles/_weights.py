@@ -23,8 +23,28 @@ KEEPING_ALL = 2.5
 LIKELY_RECORDS = -5.5
 UNLIKELY_RECORDS = 3
 
+# Other ways to take a sheet. These are against the likeliest of a doubt's own answers.
+#: Many columns of counts after several that are none are the commonest field sheet of all.
+BLOCK_AFTER_A_DESIGN = -1
+ANY_BLOCK = 2.5
+#: Distinct patterns of 0 and 1, each with a number, are hardly ever anything else.
+LIKELY_HISTORIES = -2
+#: One line for each individual is rarer than records…
+ANY_INDIVIDUALS = 2
+#: …unless no column has enough names to be the species, and all the more if one seems to be.
+ONLY_CLASSES = -2.5
+INDIVIDUALS_BESIDE_SPECIES = 9
+#: Its column of captures is so headed, stands before the covariates, and has many ones.
+CAPTURE_HEADING = -2.5
+CAPTURES_FIRST = -0.4
+CAPTURES_WITHOUT_ONES = 3
+
+# Whether a first row that is never below the rest is the number of units, as in iNEXT.
+AS_UNITS = -1
+
 # Which column of records names the species.
 PLACE_HEADING_FOR_SPECIES = 2
+ID_HEADING_FOR_SPECIES = 2
 SPECIES_HEADING = -2
 #: A notebook's sites come in long runs, and its species do not.
 SPECIES_IN_RUNS = 1
@@ -55,6 +75,12 @@ ANY_COUNT = -2.5
 COUNT_WITHOUT_ONES = 2
 COUNT_WITH_ZEROS = 0.5
 COUNT_WITHOUT_TAIL = 1
+#: Zeros with a few ones.
+COUNT_LIKE_A_FLAG = 1.5
+#: One of several measures of a line is not its count.
+COUNT_IN_A_SERIES = 2.5
+#: Numbers that come in blocks or cycles are those of rounds or traps.
+COUNT_IN_A_PATTERN = 4
 COUNT_BEFORE_SPECIES = 1.5
 EACH_PLACE_FROM_SPECIES = 0.1
 COUNT_HEADING = -1
@@ -63,9 +89,13 @@ PARTS_WITH_ZEROS = -3.0
 SMALL_PARTS = -0.5
 #: Together they should make a sighting on every line.
 PARTS_WITHOUT_SIGHTING = 2
+PARTS_MOSTLY_ZERO = 3
 
 # Which further columns tell apart the rows of one name. Each costs 1.
 ADDING_UP_REPEATS = 2.0
+#: Each row by its whole design, however many columns that takes; or else the rows as units.
+NAMING_BY_DESIGN = 3.0
+REPEATS_AS_UNITS = 4.0
 #: Repeated visits are the usual cause.
 NAMING_BY_TIME = -1
 NAMING_BY_POSSIBLE_COUNT = 7
