@@ -209,6 +209,12 @@ def test_camtrap_counts_the_animals_of_events_and_keeps_a_camera_that_saw_none()
         assert cells(table) == {"a": {"Sus scrofa": 2}, "b": {}}
 
 
+def test_camtrap_may_open_with_a_line_that_has_no_count_and_must_keep_to_its_terms():
+    lines = "a,event,blank,,\na,event,animal,Sus scrofa,2\n"
+    assert cells(read(CAMTRAP + lines)) == {"a": {"Sus scrofa": 2}}
+    assert "allows only" in str(refusal(CAMTRAP + lines.replace("animal", "animal.")))
+
+
 def test_camtrap_images_are_never_added_unasked():
     text = CAMTRAP + "a,media,animal,Sus scrofa,2\n" * 2 + "b,media,animal,Sus scrofa,1\n"
     presences, images = refusal(text).readings

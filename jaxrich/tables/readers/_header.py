@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrich.tables.readers import _words as words
+from jaxrich.tables.readers._column import FIRST_ROWS
 from jaxrich.tables.readers._doubt import Doubt, Empty
 from jaxrich.tables.readers._flags import Keywords
 from jaxrich.tables.readers._hints import Hints
@@ -17,6 +18,8 @@ from jaxrich.tables.table import listing
 _CORNERS = words.SPECIES | words.SAMPLES | words.NAMES | {"label"}
 _SKIPPED_LINES_SHOWN = 3
 _NAME_AND_COUNT = 2
+#: One heading may recur by chance.
+_RECURRING_CELLS = 2
 
 
 class Rows(NamedTuple):
@@ -139,6 +142,7 @@ def _locate(sheet: Sheet, rows: Rows, width: int, hints: Hints) -> tuple[int | N
 
     above = [row for row in leading if row < start and not rows.is_comment[row]]
     above = [row for row in above if not rows.has_number[row]] or above
+    above = [row for row in above if not _is_like_the_data(sheet, row, is_data)] or above
     if above:
         top = above[-1] if has_data else above[0]
         return top, top + 1
@@ -147,6 +151,13 @@ def _locate(sheet: Sheet, rows: Rows, width: int, hints: Hints) -> tuple[int | N
     if has_data and _is_under_one_heading(sheet, rows, start, width):
         return start - 1, start
     return None, start
+
+
+def _is_like_the_data(sheet: Sheet, row: int, is_data: np.ndarray) -> bool:
+    """A first record may lack its count, and so have no number; but its words recur below."""
+    below = sheet.codes[np.flatnonzero(is_data)[FIRST_ROWS]]
+    recurs = np.any(below == sheet.codes[row], axis=0) & (sheet.codes[row] > 0)
+    return bool(recurs.sum() >= _RECURRING_CELLS)
 
 
 def _is_under_one_heading(sheet: Sheet, rows: Rows, start: int, width: int) -> bool:

@@ -4,6 +4,7 @@ An animal may be listed once for its event, and again for each image. By the spe
 events exclude one another, so that their counts can be added.
 """
 
+from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._doubt import Doubt
@@ -13,9 +14,25 @@ from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.formats._format import Format, each_of
 from jaxrich.tables.table import listing, plural
 
+_TERMS = {
+    "observationlevel": ("event", "media"),
+    "observationtype": ("animal", "human", "vehicle", "blank", "unknown", "unclassified"),
+}
+
 
 def _animals_of_events(body: Sheet, hints: Hints) -> Sheet:
+    _require_its_terms(body)
     return _only_animals(_at_one_level(body, hints), hints)
+
+
+def _require_its_terms(body: Sheet) -> None:
+    """A mistyped term would drop its line."""
+    for column in body.headed(*_TERMS):
+        terms = _TERMS[column.word]
+        for cell in column.all_levels:
+            if cell.lower() not in terms:
+                fault = f"The column {column.name!r} of {body.name} has {cell!r}"
+                raise InputError(f"{fault}, but Camtrap DP allows only {listing(terms)}.")
 
 
 def _is_chosen_by_flag(column: Column, hints: Hints) -> bool:
