@@ -62,5 +62,20 @@ def test_everything_public_is_recorded():
     assert not current() - recorded()
 
 
+def result_types(module):
+    for value in (getattr(module, name) for name in module.__all__):
+        if inspect.ismodule(value):
+            yield from result_types(value)
+        elif hasattr(value, "_fields"):
+            yield value
+
+
+def test_each_result_describes_its_fields():
+    kinds = set(result_types(jr))
+    assert jr.Estimate in kinds
+    described = {kind: re.findall(r"^ +(\w+): ", kind.__doc__, re.MULTILINE) for kind in kinds}
+    assert {kind for kind in kinds if described[kind] != list(kind._fields)} == set()
+
+
 if __name__ == "__main__":
     RECORD.write_text("\n".join(sorted(recorded() | current())) + "\n", encoding="utf-8")

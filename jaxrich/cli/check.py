@@ -28,10 +28,12 @@ def run_check(options: dict[str, Any]) -> int:
     sets, names = options.get("sets", 256), [*_calls(), *_WHOLE]
     if not 1 <= sets <= 10**6:
         raise jr.InputError(f"--sets must be from 1 to 1,000,000, not {sets}.")
-    if unknown := set(options.get("only", ())) - set(names):
+    unknown = set(options.get("only", ())) - set(names)
+    if unknown:
         raise jr.InputError(f"There is no call {min(unknown)}; choose from {', '.join(names)}.")
     print(f"jaxrich {jr.__version__}, JAX {jax.__version__}")
-    if fault := _why_no_gpu():
+    fault = _why_no_gpu()
+    if fault:
         print(f"The GPU cannot be used, so nothing was checked: {fault}")
         return 1
     first, cpu = jax.devices()[0], jax.devices("cpu")[0]
@@ -53,7 +55,9 @@ def run_check(options: dict[str, Any]) -> int:
             agreed &= bool(difference <= tolerance)
             line = f"{name:22}{count:7}{compiling:11.1f}{seconds:10.4f}{cpu_seconds:10.4f}"
             line += f"{difference:12.1e}"
-            print(line + "  DIFFERS" * (not difference <= tolerance), flush=True)
+            if not difference <= tolerance:
+                line += "  DIFFERS"
+            print(line, flush=True)
     print("The results agree." if agreed else "Some results differ; please report this.")
     if first.platform == "cpu":
         print("No GPU was checked.")
@@ -69,7 +73,8 @@ def _why_no_gpu() -> str:
         return str(error)
     if jax.config.values["jax_platforms"] == "cpu":
         return ""
-    if plugins := _plugins():
+    plugins = _plugins()
+    if plugins:
         return (
             f"JAX's plugin {', '.join(plugins)} is installed, but found no device. Check the "
             "driver with nvidia-smi, and any message above."
@@ -82,7 +87,8 @@ def _why_no_gpu() -> str:
 def _plugins() -> list[str]:
     """JAX finds them by their entry points, and in the namespace package ``jax_plugins``."""
     names = {each.name for each in entry_points(group="jax_plugins")}
-    if package := find_spec("jax_plugins"):
+    package = find_spec("jax_plugins")
+    if package:
         names |= {each.name for each in iter_modules(package.submodule_search_locations)}
     return sorted(names)
 

@@ -55,7 +55,8 @@ def join(address: Any, processes: Any, number: Any) -> None:
 
 def listening_address(host: str, port: int) -> str:
     """The named address alone, unless it is this host's name and leads only to loopback."""
-    if told := os.environ.get("JAX_COORDINATOR_BIND_ADDRESS"):
+    told = os.environ.get("JAX_COORDINATOR_BIND_ADDRESS")
+    if told:
         return told
     if _is_loopback(host) and not _names_loopback(host):
         return f"{'[::]' if socket.has_dualstack_ipv6() else '0.0.0.0'}:{port}"

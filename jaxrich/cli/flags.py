@@ -270,7 +270,9 @@ def _options(parser: Any, names: Iterable[str]) -> None:
     """Flags for the options that methods declare."""
     add, known = parser.add_argument_group("options of methods").add_argument, registry.options()
     for option in (known[name] for name in names):
-        text = option.help + f" (default: {option.default})" * bool(option.default)
+        text = option.help
+        if option.default:
+            text += f" (default: {option.default})"
         if option.kind is bool:
             add(option.flag, action="store_true", help=text)
         elif option.choices:

@@ -36,7 +36,8 @@ def main(arguments: Sequence[str] | None = None, *, cache: bool = False) -> int:
     except ConnectionError as error:
         return _fail(f"{error}.", _LOST_HOST)
     except OSError as error:
-        return _fail(f"{error.strerror or error}{f': {error.filename}' * bool(error.filename)}.", 1)
+        place = f": {error.filename}" if error.filename else ""
+        return _fail(f"{error.strerror or error}{place}.", 1)
     except (MemoryError, RuntimeError) as error:
         if not is_out_of_memory(error):
             raise

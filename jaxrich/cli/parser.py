@@ -176,7 +176,8 @@ class _Parser(argparse.ArgumentParser):
         return options, unknown
 
     def error(self, message: str) -> NoReturn:
-        if wrong := re.fullmatch(r"(.*invalid choice: '(.*)') \(choose from (.*)\)", message):
+        wrong = re.fullmatch(r"(.*invalid choice: '(.*)') \(choose from (.*)\)", message)
+        if wrong:
             message = f"{wrong[1]}; {suggest(wrong[2], wrong[3].replace(chr(39), '').split(', '))}"
         hint = "" if message.endswith(("?", ".")) else f"; see {self.prog} --help."
         first = message[0] if message.startswith(self.prog) else message[0].upper()

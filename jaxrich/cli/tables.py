@@ -30,8 +30,9 @@ _WHOLE_RESULTS = {"path": "penalty_path", "posterior": "posterior"}
 def run_table(options: dict[str, Any]) -> None:
     """Read, compute, and write the table and any plot."""
     command, files = COMMANDS[options.pop("command")], options.pop("files")
-    for name in (name for name in ("plot", "matrix") if options.get(name) == "-"):
-        raise InputError(f"--{name} needs a file of its own.")
+    for name in ("plot", "matrix"):
+        if options.get(name) == "-":
+            raise InputError(f"--{name} needs a file of its own.")
     inputs = [*files, *(options[name] for name in ("metadata", "tree") if name in options)]
     out, picture, matrix = (
         _destination(options.pop(x, None), inputs) for x in ("out", "plot", "matrix")
@@ -146,7 +147,8 @@ def _check_plot(picture: Path | None, kind: str | None, methods: Any, look: dict
         raise InputError(
             f"--plot-kind {kind} has a panel for each sample, and takes no --color-by."
         )
-    if (drawn := _drawn_by(kind)) and not set(drawn) & set(methods):
+    drawn = _drawn_by(kind)
+    if drawn and not set(drawn) & set(methods):
         raise InputError(f"--plot-kind {kind} needs --method {' or '.join(drawn)}.")
 
 
@@ -163,7 +165,9 @@ def _draw(
     if kind == "fit":
         methods = [name for name in frame["method"].unique() if name in models()]
         own = {x: options[x] for name in methods for x in registry.find(name).taken(options)}
-        return plot.frequencies(table, *[methods] * bool(methods), **own)
+        if not methods:
+            return plot.frequencies(table)
+        return plot.frequencies(table, methods, **own)
     if kind in _WHOLE_RESULTS:
         details = options["details"].items()
         results = {sample: x for (sample, name), x in details if name in _drawn_by(kind)}

@@ -97,7 +97,7 @@ def map_rows(
     key: RandomKey,
     progress: Callable[[int], object],
     cpu: int,
-    hasty: bool,
+    unoptimised: bool,
 ) -> Any:
     """:func:`batch` within the device's memory, in a few sizes of chunk so that few compile.
 
@@ -107,7 +107,9 @@ def map_rows(
     size = min(1 if count == 1 else 32 if count <= 256 else 512, max(_CHUNK_CELLS // cells, 1))
     if cpu and here() == "cpu":
         size = min(size, cpu) if count >= cpu else 1
-    return _map_chunks(function, data, numbers, key, size, progress, hasty, memory() / workers())
+    return _map_chunks(
+        function, data, numbers, key, size, progress, unoptimised, memory() / workers()
+    )
 
 
 def _map_chunks(
@@ -117,7 +119,7 @@ def _map_chunks(
     key: RandomKey | None,
     size: int,
     progress: Callable[[int], object] | None,
-    hasty: bool = False,
+    unoptimised: bool = False,
     budget: float = math.inf,
 ) -> Any:
     """:func:`batch` in chunks of ``size``, where row i is data set ``numbers[i]``.
@@ -149,7 +151,7 @@ def _map_chunks(
 
     with only_here():
         staged = stage(one, key, *jax.tree.map(lambda leaf: leaf[0], (numbers, data)))
-    chunks = _chunks(staged.computation, tuple(compiler_options(hasty=hasty).items()))
+    chunks = _chunks(staged.computation, tuple(compiler_options(unoptimised=unoptimised).items()))
     if budget < math.inf:
         fitting = largest_that_fits(needs, size, budget)
         size = size if fitting == size else 1 << (fitting.bit_length() - 1)

@@ -36,7 +36,7 @@ def _fault(value: float, values: np.ndarray) -> str:
         return "is negative, and a count cannot be"
     if value > MAX_COUNT:
         return "is too large to be a count"
-    remark = "these look like proportions, and " * _are_shares(values)
+    remark = "these look like proportions, and " if _are_shares(values) else ""
     return f"is not a whole number: {remark}the estimators need raw counts"
 
 

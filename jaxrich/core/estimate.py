@@ -30,7 +30,19 @@ VOID = (
 
 @brief
 class Estimate(NamedTuple):
-    """An unrounded estimate with its standard error, interval and :class:`Status`."""
+    """An estimate with its standard error, confidence interval and status.
+
+    No number is rounded, and one that does not exist is NaN. Under ``jax.vmap`` every field gains
+    the leading axis.
+
+    Attributes:
+        observed: The value in the sample itself, such as the number of species seen.
+        estimate: The value for the whole community, seen and unseen.
+        se: The standard error of the estimate.
+        lower: The lower confidence limit, at the ``level`` that was asked for.
+        upper: The upper confidence limit, which is inf if the data set none.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+    """
 
     observed: Values
     estimate: Values
@@ -58,7 +70,7 @@ def blank(status: Array, value: ArrayLike) -> Array:
     return jnp.where(is_void(status), jnp.nan, value)
 
 
-def seal(result: Result, *kept: str) -> Result:
+def blank_fields(result: Result, *kept: str) -> Result:
     """Any result, with NaN where its status says there is no number, but in ``kept`` fields."""
     fields = cast(NamedTuple, result)._asdict()
     lost = {k: blank(fields["status"], x) for k, x in fields.items() if k not in (*kept, "status")}
@@ -115,7 +127,7 @@ def report(
     estimate, se, lower, upper = (
         jnp.where(missing, jnp.nan, x) for x in (estimate, se, lower, upper)
     )
-    return seal(Estimate(observed, estimate, se, lower, upper, status), "observed")
+    return blank_fields(Estimate(observed, estimate, se, lower, upper, status), "observed")
 
 
 def verified(result: Estimate, floor: ArrayLike) -> Array:

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -22,14 +22,22 @@ class UnknownKeyword(InputError, TypeError):
 
 def refuse(why: str, /, **options: Any) -> None:
     """Refuse any of these options that is given: the answer would not be the one asked for."""
-    for message in _given(why, options):
-        raise InputError(message)
+    messages = _given(why, options)
+    if messages:
+        raise InputError(messages[0])
 
 
 def decline(why: str, /, **options: Any) -> None:
     """As :func:`refuse`, where the answer is right all the same, so that a program may go on."""
     for message in _given(why, options):
         warnings.warn(Unused(message), stacklevel=2)
+
+
+def require_among(names: Iterable[str], known: Collection[str], fault: str) -> None:
+    """Refuse the first name that is not known. The message opens with the fault."""
+    for name in names:
+        if name not in known:
+            raise InputError(f"{fault} {name!r}; {suggest(name, known)}")
 
 
 def changed(value: Any, default: Any) -> Any:
@@ -55,12 +63,13 @@ def checks_keywords(*passed_on: Callable[[], Iterable[str]]) -> Callable[[F], F]
 
         @wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
-            if unknown := [name for name in keywords if name not in own]:
+            unknown = [name for name in keywords if name not in own]
+            if unknown:
                 known = [*own, *(name for names in passed_on for name in names())]
-                for name in (name for name in unknown if name not in known):
-                    raise UnknownKeyword(
-                        f"{function.__name__} has no keyword {name!r}; {suggest(name, known)}"
-                    )
+                for name in unknown:
+                    if name not in known:
+                        fault = f"{function.__name__} has no keyword {name!r}"
+                        raise UnknownKeyword(f"{fault}; {suggest(name, known)}")
             return function(*arguments, **keywords)
 
         return cast(F, checked)

@@ -80,7 +80,8 @@ def draws_memory() -> float:
 
 def whole_memory() -> float:
     """All that the default device has, where that can be told."""
-    if limit := card_memory():
+    limit = card_memory()
+    if limit:
         return limit
     return (
         os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -103,13 +104,13 @@ def cores() -> int:
     return min(len(usable), 16)
 
 
-def compiler_options(*, hasty: bool = False) -> dict[str, Any]:
-    """For the default device. ``hasty`` is for work that takes less time than compiling.
+def compiler_options(*, unoptimised: bool = False) -> dict[str, Any]:
+    """For the default device. ``unoptimised`` suits work that is quicker than compiling.
 
     Our programs are hundreds of small kernels, which a CPU then compiles sooner and runs slower.
     """
-    hasty = hasty or jax.config.values["jax_disable_most_optimizations"]
-    return {"xla_backend_optimization_level": 0} if hasty and here() == "cpu" else {}
+    unoptimised = unoptimised or jax.config.values["jax_disable_most_optimizations"]
+    return {"xla_backend_optimization_level": 0} if unoptimised and here() == "cpu" else {}
 
 
 def bytes_needed(program: Any) -> int:

@@ -151,7 +151,7 @@ def seen_gamma_poisson(
     return 1 + poisson(count_key, rate * (1 - time))
 
 
-class _Deal(NamedTuple):
+class _Remaining(NamedTuple):
     """The individuals and the weight that each lane's remaining species have among them."""
 
     left: Float[Array, " lanes"]
@@ -178,27 +178,29 @@ def gather(
 ) -> tuple[Any, Array]:
     """What ``add(so_far, rows, counts)`` makes of a multinomial sample; and whether it is valid.
 
-    The species are dealt to a few lanes like cards, the rarest first, so that those drawn together
+    The species go to a few lanes in turn, the rarest first, so that those drawn together
     cost the same. The individuals are split among the lanes, and then each takes a binomial share
     of what its lane has left. A lane with no species has a row beyond the last.
     """
-    deck = _Deck.of(weights, species)
-    totals = deck.weights @ deck.hands()
-    legal = deck.legal & is_count(size) & ((totals.sum() > 0) | (size == 0))
+    schedule = _Schedule.of(weights, species)
+    totals = schedule.weights @ schedule.species_by_lane()
+    legal = schedule.legal & is_count(size) & ((totals.sum() > 0) | (size == 0))
     legal &= can_count(size, "individuals")
 
-    def deal(turn: Array, state: _Deal) -> _Deal:
-        own, last = deck.dealt(turn)
+    def draw_turn(turn: Array, state: _Remaining) -> _Remaining:
+        own, last = schedule.at_turn(turn)
         chance = jnp.where(last, 1, divide(own, state.weight))
         counts = binomial(jax.random.fold_in(key, turn + 1), state.left, chance)
-        rows = deck.rows.at[deck.places(turn)].get(mode="fill", fill_value=len(weights))
-        return _Deal(state.left - counts, state.weight - own, add(state.gathered, rows, counts))
+        rows = schedule.rows.at[schedule.places(turn)].get(mode="fill", fill_value=len(weights))
+        return _Remaining(
+            state.left - counts, state.weight - own, add(state.gathered, rows, counts)
+        )
 
     left = multinomial(jax.random.fold_in(key, 0), jnp.where(legal, size, 0), totals)
-    end = solve.count(0, deck.turns, deal, _Deal(left, totals, start))
+    end = solve.count(0, schedule.turns, draw_turn, _Remaining(left, totals, start))
     # Each lane's weight should now be used up. What rounding left went to its last species.
-    last_turns = (deck.ends[-1] - 1 - jnp.arange(_LANES)) // _LANES
-    is_true = jnp.all(jnp.abs(end.weight) <= _DRIFT * deck.dealt(last_turns)[0])
+    last_turns = (schedule.ends[-1] - 1 - jnp.arange(_LANES)) // _LANES
+    is_true = jnp.all(jnp.abs(end.weight) <= _DRIFT * schedule.at_turn(last_turns)[0])
     return end.gathered, legal & is_true
 
 
@@ -206,17 +208,19 @@ def presences(
     key: RandomKey, chances: Array, species: Array, units: Array, *, width: int
 ) -> Frequencies:
     """The frequencies of independent binomial counts, for rows of species with equal chances."""
-    deck = _Deck.of(chances, species)
-    legal = deck.legal & is_count(units) & jnp.all(chances <= 1) & can_count(units, "units")
+    schedule = _Schedule.of(chances, species)
+    legal = schedule.legal & is_count(units) & jnp.all(chances <= 1) & can_count(units, "units")
 
-    def deal(turn: Array, tally: _Tally) -> _Tally:
+    def draw_turn(turn: Array, tally: _Tally) -> _Tally:
         trials = jnp.where(legal, units, 0)
-        return tally.add(binomial(jax.random.fold_in(key, turn), trials, deck.dealt(turn)[0]))
+        return tally.add(binomial(jax.random.fold_in(key, turn), trials, schedule.at_turn(turn)[0]))
 
-    return solve.count(0, deck.turns, deal, _Tally.empty(width, chances.dtype)).result(legal)
+    return solve.count(0, schedule.turns, draw_turn, _Tally.empty(width, chances.dtype)).result(
+        legal
+    )
 
 
-class _Deck(NamedTuple):
+class _Schedule(NamedTuple):
     """Rows in rising order of weight, and how many species there are up to the end of each."""
 
     weights: Float[Array, " rows"]
@@ -225,7 +229,7 @@ class _Deck(NamedTuple):
     legal: Flag
 
     @classmethod
-    def of(cls, weights: Array, species: Array) -> "_Deck":
+    def of(cls, weights: Array, species: Array) -> "_Schedule":
         weights, species = lax.stop_gradient((weights, species))
         legal = jnp.all(jnp.isfinite(weights) & (weights >= 0) & is_count(species))
         present = weights > least_weight(weights)
@@ -239,7 +243,7 @@ class _Deck(NamedTuple):
     def turns(self) -> Array:
         return -(-self.ends[-1] // _LANES)
 
-    def hands(self) -> Array:
+    def species_by_lane(self) -> Array:
         """How many species of each row go to each lane."""
         edges = jnp.append(0, self.ends)[:, None] - jnp.arange(_LANES)[None]
         return jnp.diff(-(-edges // _LANES), axis=0).astype(self.weights.dtype)
@@ -249,7 +253,7 @@ class _Deck(NamedTuple):
         number = turn * _LANES + jnp.arange(_LANES)
         return jnp.searchsorted(self.ends, number, side="right", method="scan_unrolled")
 
-    def dealt(self, turn: Array) -> tuple[Array, Array]:
+    def at_turn(self, turn: Array) -> tuple[Array, Array]:
         """The weight of each lane's species at this turn, and whether it is the lane's last."""
         is_last = (turn + 1) * _LANES + jnp.arange(_LANES) >= self.ends[-1]
         return self.weights.at[self.places(turn)].get(mode="fill", fill_value=0), is_last

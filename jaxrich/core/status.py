@@ -25,15 +25,18 @@ class Question(InputError):
         self.doubt, self.lines, self.readings, self.presences = self.args
 
     def __str__(self) -> str:
-        return "\n  ".join(
-            map(literal, [self.doubt + " Add one of these:" * bool(self.lines), *self.lines])
-        )
+        opening = f"{self.doubt} Add one of these:" if self.lines else self.doubt
+        return "\n  ".join(map(literal, [opening, *self.lines]))
 
     def of_counts(self) -> "Question":
         """Without the readings as presences, which a method for counts would refuse."""
         kept = [i for i, presences in enumerate(self.presences) if not presences]
-        other = " Presences need another --method." * any(self.presences)
-        return Question(self.doubt + other, *([x[i] for i in kept] for x in self.args[1:]))
+        doubt = self.doubt
+        if any(self.presences):
+            doubt += " Presences need another --method."
+        lines = [self.lines[i] for i in kept]
+        readings = [self.readings[i] for i in kept]
+        return Question(doubt, lines, readings, [False] * len(kept))
 
 
 class NeedsFloat64(InputError, TypeError):
@@ -106,63 +109,83 @@ class Status(IntEnum):
 
 
 _EXPLANATIONS = {
-    Status.OK: "Nothing is amiss.",
+    Status.OK: "No check failed.",
     Status.EMPTY: "The sample holds no species.",
     Status.INVALID: "A count or an argument is negative, fractional, not finite or out of range.",
     Status.NO_SINGLETONS: (
         "No species was seen exactly once, as in denoised reads, so the data say little about "
-        "unseen species and a small error is not certainty; for such reads see "
+        "unseen species, however small the standard error. For such reads, see "
         "jaxrich diversity --measure repeated."
     ),
-    Status.FALLBACK: "A frequency that the formula divides by is zero, so its fall-back was used.",
+    Status.FALLBACK: (
+        "A frequency that the formula divides by is zero, so an alternative formula was used."
+    ),
     Status.UNDEFINED: "The method has no value for these frequencies.",
     Status.ZERO_COVERAGE: "Every rare species is a singleton, so the estimated coverage is zero.",
     Status.BELOW_OBSERVED: (
         "The formula gives fewer species than were seen; do not use it. To bootstrap a statistic "
-        'that is no richness, give resample="individuals" or "units".'
+        'that is not a richness, give resample="individuals" or "units".'
     ),
-    Status.UNBOUNDED: "The likelihood keeps rising with richness; there is at most a lower limit.",
-    Status.NOT_CONVERGED: "The solver stopped without proving its answer optimal.",
+    Status.UNBOUNDED: (
+        "The likelihood keeps rising with the number of species, so there is no estimate, and at "
+        "most a lower limit."
+    ),
+    Status.NOT_CONVERGED: "The solver stopped before it could show that its answer is the best.",
     Status.GRID_EDGE: "The best value is at the edge of the range searched; widen the range.",
-    Status.PENALTY_TOO_LARGE: "The penalty outweighs the data, leaving the observed richness.",
+    Status.PENALTY_TOO_LARGE: (
+        "The penalty outweighs the data, so the estimate is only the observed richness."
+    ),
     Status.TOO_FEW_UNITS: "The method needs more sampling units or individuals.",
     Status.FAILED_DRAWS: "Over 5% of the bootstrap draws had no estimate; the interval omits them.",
     Status.IMPROPER: (
-        "The posterior is improper: too few rare species for this many moments; use fewer "
-        "moments or the jeffreys prior."
+        "The posterior is improper, because there are too few rare species for this many moments. "
+        "Use fewer moments, or the jeffreys prior."
     ),
-    Status.POOR_MIXING: "R-hat is 1.01 or more, or effective draws are under 400; draw more.",
+    Status.POOR_MIXING: (
+        "The chains have not mixed: R-hat is 1.01 or more, or there are under 400 effective draws. "
+        "Run them for longer."
+    ),
     Status.DIVERGENT: "Over 0.1% of the transitions diverged; raise the target acceptance.",
     Status.LONG_EXTRAPOLATION: (
         "Richness is extrapolated past twice the sample and may be far too low; jaxrich forecast "
         "is made for this."
     ),
-    Status.CUTOFF_LOWERED: "The estimate was invalid at the cutoff asked for, which was lowered.",
-    Status.OPEN_CLASS: "The method needs exact counts but the last class is open, like 17+.",
-    Status.SMALL_SAMPLE: "There are fewer data than the method was tested on.",
+    Status.CUTOFF_LOWERED: (
+        "The estimate was invalid at the cutoff that you asked for, so a lower cutoff was used."
+    ),
+    Status.OPEN_CLASS: "The method needs exact counts, but the last class is open, like 17+.",
+    Status.SMALL_SAMPLE: "The sample is smaller than those on which the method was shown to work.",
     Status.BEYOND_VALIDATION: "Forecasts were tested up to 100 times the effort, and this is more.",
-    Status.RAREFIED: "This is no more than the sample's own effort: rarefaction, not a forecast.",
-    Status.CAPPED: "The estimate passed the most that is possible, and was held there.",
-    Status.OUT_OF_RANGE: "Beta lies outside 1 to the number of samples, by sampling error.",
-    Status.UNEQUAL_DEPTH: "The samples differ in depth, and so may this measure for that alone.",
+    Status.RAREFIED: (
+        "This effort is no larger than the sample's own, so the row is a rarefaction and not a "
+        "forecast."
+    ),
+    Status.CAPPED: "The estimate exceeded the largest possible value, and was set to that value.",
+    Status.OUT_OF_RANGE: (
+        "Beta should lie between 1 and the number of samples, but sampling error put it outside."
+    ),
+    Status.UNEQUAL_DEPTH: (
+        "The samples differ in depth, and that alone can make this measure differ between them."
+    ),
     Status.OUT_OF_REACH: (
-        "One individual or unit already has more coverage than was asked for; the row is for "
-        "that one, and not at the coverage asked for."
+        "A single individual or unit already exceeds the coverage that you asked for, so the row "
+        "is for a sample of one."
     ),
     Status.IMPOSSIBLE_INTERVAL: (
-        "The limits, as they were computed, do not hold the estimate, or allow fewer species than "
-        "were seen."
+        "The computed interval does not contain the estimate, or allows fewer species than were "
+        "seen."
     ),
     Status.UNSTABLE: (
         "At the next smaller penalty the estimate is over twice as large, or does not exist, so "
-        "it rests on which penalties were tried; see --plot-kind path."
+        "it depends on which penalties were tried; see --plot-kind path."
     ),
     Status.POOR_FIT: "The counts contradict the method's model; prefer another method.",
     Status.UNINFORMATIVE: (
         "The interval has no upper limit or is very wide, or the estimate is over 100 times the "
-        "observed; the sample says little about the total."
+        "observed richness. The sample says little about the total."
     ),
     Status.NARROW_INTERVAL: (
-        "The interval has no width, or leaves no room for even one unseen species; it is too sure."
+        "The interval has no width, or leaves no room for even one unseen species, so it "
+        "understates the uncertainty."
     ),
 }

@@ -24,6 +24,7 @@ def t_quantile(freedom: Array, level: float) -> Array:
                 outside
             )
 
-        return jnp.exp(find_root(excess, 0 * freedom - 12, 0 * freedom + 25, tolerance=tolerance))
+        solution = find_root(excess, 0 * freedom - 12, 0 * freedom + 25, tolerance=tolerance)
+        return jnp.exp(solution.value)
 
     return jnp.vectorize(one)(lax.stop_gradient(freedom))

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 _FORMULA = re.compile(r"'*(\s*[=+@-]|[\t\r])")
+_MOST_CHOICES = 30
 
 
 def defused(name: str) -> str:
@@ -32,4 +33,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     close = get_close_matches(word.lower(), choices, 1) or get_close_matches(word, choices, 1)
     if close:
         return f"did you mean {close[0]!r}?"
-    return f"choose from {', '.join(choices[:30])}{', …' * (len(choices) > 30)}."
+    if len(choices) > _MOST_CHOICES:
+        choices = [*choices[:_MOST_CHOICES], "…"]
+    return f"choose from {', '.join(choices)}."

@@ -20,13 +20,13 @@ _returned: ContextVar[list[Any] | None] = ContextVar("returned", default=None)
 
 
 def compiled(*static: str, padded: bool = True) -> Callable[[F], F]:
-    """``jax.jit`` of :func:`sheltered`, with the named static arguments.
+    """``jax.jit`` of :func:`in_standard_modes`, with the named static arguments.
 
     Data that are not traced are first ``padded`` to one of a few widths, which share compilations.
     """
 
     def decorate(function: F) -> F:
-        jitted = jax.jit(sheltered(function), static_argnames=static)
+        jitted = jax.jit(in_standard_modes(function), static_argnames=static)
         return cast(F, _Padding(jitted) if padded else jitted)
 
     return decorate
@@ -93,12 +93,13 @@ def our_results() -> Iterator[list[Any]]:
 
 
 def _noted(result: Any) -> Any:
-    if (results := _returned.get()) is not None:
+    results = _returned.get()
+    if results is not None:
         results.append(result)
     return result
 
 
-def sheltered(function: F) -> F:
+def in_standard_modes(function: F) -> F:
     """The function, whatever the caller's mesh and rules of promotion.
 
     An explicit mesh makes sharding part of every type. One data set is never cut up, so inside the

@@ -130,7 +130,8 @@ class Method:
                 given.get(option.fallback or option.name),
                 option.default,
             )
-            if (value := next((x for x in values if x is not None), None)) is not None:
+            value = next((x for x in values if x is not None), None)
+            if value is not None:
                 whole = option.kind is int and isinstance(value, float) and value.is_integer()
                 found[option.name] = int(value) if whole else value
             elif option.required:

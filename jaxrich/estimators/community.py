@@ -50,9 +50,10 @@ class Community:
     def __repr__(self) -> str:
         if not isinstance(self.weights, np.ndarray | Array):
             return f"Community({self.weights!r}, {self.species!r})"
-        if self.weights.ndim > 1 or isinstance(richness := self.richness, jax.core.Tracer):
+        if self.weights.ndim > 1 or isinstance(self.richness, jax.core.Tracer):
             return f"<Community of shape {self.weights.shape}>"
-        return f"<Community of {float(richness):,.6g} species, {self.hill(2.0):,.4g} at order 2>"
+        richness = float(self.richness)
+        return f"<Community of {richness:,.6g} species, {self.hill(2.0):,.4g} at order 2>"
 
     @classmethod
     def even(cls, richness: ScalarLike) -> Self:
@@ -249,7 +250,7 @@ def _log_gamma(probabilities: ValuesLike, shape: Array) -> Array:
         found = solve.root(
             lambda x: jnp.where(tiny, x, gammainc(shape, jnp.exp(x)) - p), start, high
         )
-        return jnp.where(tiny, low, found)
+        return jnp.where(tiny, low, found.value)
 
     return jax.vmap(quantile)(jnp.asarray(probabilities))
 

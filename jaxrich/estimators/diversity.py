@@ -42,6 +42,7 @@ from jaxrich.estimators.resampling._classes import (
     resample,
     rescaled,
 )
+from jaxrich.estimators.resampling._draws import too_many_failed
 
 __all__ = [
     "abundance",
@@ -198,10 +199,16 @@ def fisher_alpha(data: Frequencies, *, level: float = 0.95) -> Estimate:
     def excess(log_alpha: Array) -> Array:
         return log_alpha + jnp.log(jnp.log1p(total * jnp.exp(-log_alpha)) / seen)
 
-    alpha = jnp.exp(root(excess, jnp.array(-10.0), jnp.array(80.0)))
+    solution = root(excess, jnp.array(-10.0), jnp.array(80.0))
+    alpha = jnp.exp(solution.value)
     x = total / (total + alpha)
     se = sqrt(alpha * (jnp.log1p(x) - x * (1 - x))) / (seen / alpha - x)
-    status = flag(status, (~usable, Status.UNBOUNDED), (data.count(1) == 0, Status.NO_SINGLETONS))
+    status = flag(
+        status,
+        (~usable, Status.UNBOUNDED),
+        (~solution.converged, Status.NOT_CONVERGED),
+        (data.count(1) == 0, Status.NO_SINGLETONS),
+    )
     factor = jnp.exp(normal_quantile(level) * divide(se, alpha))
     limits = alpha / factor, alpha * factor
     return report(jnp.nan * seen, alpha, se, limits, status, within=(0, jnp.inf), missing=~usable)
@@ -307,7 +314,7 @@ def _profile(
         simulated = jax.vmap(lambda row: values(drawn.sample(row)))(drawn.table)
         se = drawn.spread(simulated)
         se = rescaled(se, estimate, simulated) if measure == "hill" else se
-        status = flag(status, (jnp.isnan(simulated).mean(0) > 0.05, Status.FAILED_DRAWS))
+        status = flag(status, (too_many_failed(simulated), Status.FAILED_DRAWS))
     estimate = jnp.nan_to_num(estimate)
     if measure == "hill":
         seen = jax.vmap(partial(_hill.observed, sample))(orders)

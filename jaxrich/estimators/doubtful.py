@@ -130,7 +130,7 @@ def _by_ratios(data: Frequencies, first: int, level: float) -> Estimate:
     )
     best = jnp.argmin(jax.vmap(fixed)(jnp.asarray(_LOGITS))[1])
     centre = jnp.asarray(_LOGITS)[best]
-    logit = find_root(jax.grad(lambda x: fixed(x)[1]), centre - 0.25, centre + 0.25)
+    logit = find_root(jax.grad(lambda x: fixed(x)[1]), centre - 0.25, centre + 0.25).value
     free = (best > 0) & (best < len(_LOGITS) - 1) & jnp.all(fixed(logit)[0][:2] > 0)
     logit = jnp.where(free, logit, jnp.log(last + 1))
     logit = implicit(lambda x: jnp.where(free, jax.grad(lambda y: fit(y)[1])(x), x - logit), logit)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import Estimate, flag, log_interval, report, seal
+from jaxrich.core.estimate import Estimate, blank_fields, flag, log_interval, report
 from jaxrich.core.frequencies import Frequencies, rare
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import Codes, ScalarLike, Values, ValuesLike
@@ -37,7 +37,12 @@ __all__ = [
 
 @brief
 class Detection(NamedTuple):
-    """The mean chance that one unit detects a species."""
+    """How easily a class of species is detected.
+
+    Attributes:
+        probability: The mean chance that one sampling unit detects such a species.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+    """
 
     probability: Values
     status: Codes
@@ -261,7 +266,7 @@ def good_turing(data: Frequencies, incidence: ValuesLike, *, units: ScalarLike) 
     here, above = jnp.where(r == 0, unseen, count(r)), (r + 1) * count(r + 1)
     status = flag(status, ((r < 0) | (r > units), Status.INVALID))
     status = flag(status, ((here == 0) | (r == units), Status.UNDEFINED))
-    return seal(Detection(divide(above, (units - r) * here + above), status))
+    return blank_fields(Detection(divide(above, (units - r) * here + above), status))
 
 
 def _ice(

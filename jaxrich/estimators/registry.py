@@ -95,7 +95,8 @@ _TREE = (
 def _formula(target: str, assumes: str, *options: Option, **more: Any) -> Method:
     module, name = target.split(".")
     kind = "incidence" if module == "incidence" else "abundance"
-    options = (_CUTOFF,) * ("cutoff" in more) + options
+    if "cutoff" in more:
+        options = (_CUTOFF, *options)
     return Method(name, target, assumes, kind, options, assumes == _BOUND, light=True, **more)
 
 

@@ -31,7 +31,8 @@ def _compute(work: Work) -> None:
     both = estimate_shared(birds).iloc[0]
     work.add("Table 4", "both", "chao2_shared", **{x: both[x] for x in _FIELDS})
     _curves(work, birds)
-    if tree := work.find("tree.nwk", source=_TREE):
+    tree = work.find("tree.nwk", source=_TREE)
+    if tree:
         _phylogenetic(work, birds, tree)
 
 

@@ -55,7 +55,8 @@ def _real_data(work: Work) -> dict[str, Table]:
         where = {"Site": "Littoral", "Period": "Summer", "Years": list(_YEARS)}
         lake = read(counts, metadata=metadata, group="Years", where=where)
         tables = {year: lake.select(rows) for year, rows in sorted(lake.members().items())}
-    if pasolli := work.find("pasolli.csv", source=_PASOLLI):
+    pasolli = work.find("pasolli.csv", source=_PASOLLI)
+    if pasolli:
         tables["Pasolli"] = read(pasolli)
     return tables
 

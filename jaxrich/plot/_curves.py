@@ -63,7 +63,8 @@ def curves(
         return _difference(frame, size, measure)
     frame = _in_order(frame, groups, color_by)
     orders, names = frame["order"].unique(), frame["sample"].unique()
-    if (at := frame.attrs.get("at")) and len(frame) <= _FEW_POINTS * len(orders) * len(names):
+    at = frame.attrs.get("at")
+    if at and len(frame) <= _FEW_POINTS * len(orders) * len(names):
         decline("does nothing at so few points", panels=changed(tuple(kinds), _KINDS))
         return _points(frame, at, measure, color_by)
 
@@ -132,7 +133,8 @@ def _difference(frame: pd.DataFrame, size: str, measure: str) -> Figure:
         each.axhline(0, color="0.4", linewidth=0.8)
         each.set_title(f"{label(rows['sample'].iloc[0])}: {_named(order, measure)}", fontsize=10)
         each.set_xlabel("Sample coverage" if at == "coverage" else size)
-        each.set_ylabel(f"Difference in {'effective ' * bool(order)}{measure.lower()}")
+        unit = f"effective {measure.lower()}" if order else measure.lower()
+        each.set_ylabel(f"Difference in {unit}")
     return figure
 
 

@@ -38,7 +38,7 @@ def forecast(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) 
     repeats = frame.attrs["at_least"]
     axes.set(
         xlabel=frame.attrs["size"],
-        ylabel="Species" + f" seen {repeats} or more times" * (repeats > 1),
+        ylabel=f"Species seen {repeats} or more times" if repeats > 1 else "Species",
     )
     axes.set_title(f"Seen, and forecast by {frame['method'][0]}", fontsize=10)
     # One wide fan would otherwise flatten every curve.

@@ -34,7 +34,8 @@ def forest(
         _intervals(each, frame.iloc[own], y[own], [looks[i] for i in own], 3 if rows > 40 else 6)
         if apart:
             each.set_title(label(name), fontsize=10)
-        if apart and (first := scale.index(scale[index])) < index:
+        first = scale.index(scale[index])
+        if apart and first < index:
             each.sharex(axes[first])
         each.set_xlabel(scale[index], fontsize=10)
     named = np.arange(0, len(samples), -(-len(samples) // _MAX_NAMED))
@@ -49,7 +50,7 @@ def forest(
         alike = [x.dataLim for x, other in zip(axes, scale, strict=False) if other == own_scale]
         if max(x.x1 for x in alike) > 30 * min(x.x0 for x in alike) > 0:
             log_scale(each, "x")
-    ticks = "grey tick: observed; " * ("observed" in frame)
+    ticks = "grey tick: observed; " if "observed" in frame else ""
     figure.supxlabel(
         f"Estimate and interval ({ticks}hollow: see its status)", fontsize=9, color="0.3"
     )

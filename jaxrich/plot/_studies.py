@@ -67,7 +67,8 @@ def study(results: Results) -> dict[str, Figure]:
     if "rejection_rate" in summary:
         tests = summary.dropna(subset="rejection_rate")
         figures["rejections"] = _lines(tests, along, {"rejection_rate": "Share rejected"}, 0)
-    if not len(summary := summary.dropna(subset="truth")):
+    summary = summary.dropna(subset="truth")
+    if not len(summary):
         return figures
     errors = [x for name in _ERRORS for x in (name, f"{name}_mcse")]
     relative = summary.assign(**{name: summary[name] / summary["truth"] for name in errors})

@@ -28,7 +28,7 @@ from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.slopes import unknown_slope
 from jaxrich.core.staging import KEPT_PROGRAMS, Computation, Staged, stage
 from jaxrich.core.status import InputError
-from jaxrich.core.tracing import require_at_least, rule, sheltered
+from jaxrich.core.tracing import in_standard_modes, require_at_least, rule
 from jaxrich.estimators import registry
 from jaxrich.estimators.community import Community, require_one
 from jaxrich.estimators.resampling._schemes import enough_pairs
@@ -38,7 +38,7 @@ from jaxrich.simulation._communities import require_drawable
 _NUMBERS_IN_CACHE, _BYTES_FOR_A_NUMBER = 2**19, 64
 
 
-@sheltered
+@in_standard_modes
 def average(
     key: RandomKey,
     statistic: Callable[..., Any],
@@ -110,7 +110,7 @@ def _program(computation: Computation, draws: int, width: int) -> Any:
         values = mapped(one, keys, cpu=at_once, each=_BYTES_FOR_A_NUMBER * numbers)
         return jax.tree.map(lambda x: x.mean(0), values)
 
-    return jax.jit(sheltered(mean))
+    return jax.jit(in_standard_modes(mean))
 
 
 class _Sample(NamedTuple):

@@ -46,7 +46,7 @@ def communities(study: Study) -> list[Any]:
 def _program(computation: Computation) -> Any:
     """One small program, where running it step by step would compile each step."""
     return jax.jit(
-        lambda x: Staged(x, computation)(), compiler_options=compiler_options(hasty=True)
+        lambda x: Staged(x, computation)(), compiler_options=compiler_options(unoptimised=True)
     )
 
 

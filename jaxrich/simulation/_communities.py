@@ -119,7 +119,8 @@ def pair(
     sampling.can_count(size if np.ndim(size) == 0 else jnp.asarray(size, float), "individuals")
     if shared is not None:
         require_at_least(0, shared=shared)
-        if (shared := int(shared)) > min(len(one), len(other)):
+        shared = int(shared)
+        if shared > min(len(one), len(other)):
             raise InputError(f"The communities have too few species to share {shared}.")
         other = jnp.concatenate([other[:shared], jnp.zeros(len(one) - shared), other[shared:]])
     rows = max(len(one), len(other))

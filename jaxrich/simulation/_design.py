@@ -104,7 +104,8 @@ class Study:
                 )
             if "" in cell:
                 raise InputError("Every column of the design needs a name.")
-            if clash := _RESERVED & cell.keys():
+            clash = _RESERVED & cell.keys()
+            if clash:
                 raise InputError(f"The results use the column {min(clash)!r}; rename it.")
         if len({json.dumps(cell, sort_keys=True) for cell in self.cells}) < len(self.cells):
             raise InputError("Two cells of the design are the same.")

@@ -48,7 +48,8 @@ def with_interval(function: Callable[..., Any], by: str = "delta", **settings: A
     if registry.takes_key(function):
         raise InputError("An interval needs a function of the data alone, with no key.")
     known = inspect.signature(delta if by == "delta" else bootstrap).parameters
-    if unknown := settings.keys() - known.keys():
+    unknown = settings.keys() - known.keys()
+    if unknown:
         raise InputError(f"An interval by {by} has no option {min(unknown)!r}.")
 
     parameter = inspect.Parameter

@@ -55,7 +55,8 @@ def plan(study: Study, folder: Path | None, stack: ExitStack) -> Plan:
 
     held, parts = manifest["design"]["cells"], _folder.parts(manifest)
     cells = held + [cell for cell in study.cells if cell not in held]
-    if added := [label for label in labels if not any(label in part for part in parts)]:
+    added = [label for label in labels if not any(label in part for part in parts)]
+    if added:
         parts = [*parts, added]
     done = [
         [_folder.finished(_folder.part_folder(folder, part), cell) for cell in range(len(cells))]

@@ -159,16 +159,19 @@ class Part:
     def for_a_new_study(self, budget: float) -> Shape:
         """With the study's own batch, or the largest that fits."""
         most = min(self.study.batch, self.study.replicates)
-        if wide := self._for_quick_methods(most, budget):
+        wide = self._for_quick_methods(most, budget)
+        if wide:
             return wide
         batch = platform.largest_that_fits(lambda n: self.memory(Shape(n, 1, n)), most, budget)
-        if (needed := self.memory(Shape(batch, 1, batch))) > budget:
+        needed = self.memory(Shape(batch, 1, batch))
+        if needed > budget:
             raise InputError(f"One data set needs {needed / 1e6:.3g} MB; allow more memory.")
         return self._filled(Shape(batch, 1, batch), budget)
 
     def for_a_stored_study(self, batch: int, budget: float) -> Shape:
         """With the folder's batch, in parts if this device has too little memory for it."""
-        if wide := self._for_quick_methods(batch, budget):
+        wide = self._for_quick_methods(batch, budget)
+        if wide:
             return wide
         at_once = platform.largest_that_fits(
             lambda n: self.memory(Shape(batch, 1, n)), batch, budget

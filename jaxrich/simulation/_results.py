@@ -19,7 +19,13 @@ from jaxrich.simulation._published import compare
 
 @dataclass(frozen=True)
 class Results:
-    """A study folder, finished or not; or a study in memory, which ``held`` has by cell."""
+    """The results of a study, finished or not.
+
+    Attributes:
+        folder: Where they are stored, or None for a study in memory.
+        manifest: The design, and how it was computed.
+        held: For a study in memory, the replicates of each cell.
+    """
 
     folder: Path | None
     manifest: dict[str, Any]

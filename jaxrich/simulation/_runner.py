@@ -8,7 +8,7 @@ from whichever cells share a program; a CPU takes one, unless the methods are ve
 import json
 import zlib
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
@@ -35,14 +35,12 @@ from jaxrich.simulation._results import Results, load
 from jaxrich.simulation._sharding import Block, Shape, Sharded
 from jaxrich.simulation._store import Computed, Store
 
-_BY_DEVICE = float("1e9")  # told from a budget of 1e9 that the caller gave by its identity
-
 
 def run(
     study: Study,
     folder: str | PathLike[str] | None = None,
     *,
-    memory: float = _BY_DEVICE,
+    memory: float | None = None,
     chunk_size: int | None = None,
     progress: bool = True,
 ) -> Results | None:
@@ -72,12 +70,13 @@ def run(
         [9]
     """
     require_at_least(1, chunk_size=1 if chunk_size is None else chunk_size)
-    if not memory > 0:
+    if memory is not None and not memory > 0:
         raise InputError(f"The memory must be above 0, not {memory}.")
-    folder, leader = None if folder is None else Path(folder), jax.process_index() == 0
+    folder = None if folder is None else Path(folder)
+    leader = jax.process_index() == 0
     if jax.process_count() > 1:
         _hosts.restore_sigterm()
-    budget = platform.memory() if memory is _BY_DEVICE else memory
+    budget = platform.memory() if memory is None else memory
     with jax.enable_x64(), ExitStack() as stack:
         study = _opening.as_it_was_begun(study, folder)
         _require_one_design(study)
@@ -223,6 +222,10 @@ def _compare_with_stored(
     _hosts.agree(judge)
 
 
+def _in_groups(blocks: Iterator[Block], size: int) -> Iterator[list[Block]]:
+    return iter(lambda: list(islice(blocks, size)), [])
+
+
 def _compute(
     part: Part, shape: Shape, starts: list[range], budget: float
 ) -> Generator[Computed, None, None]:
@@ -238,7 +241,7 @@ def _compute(
     try:
         for cells in part.families:
             waiting = (Block(cell, start) for cell in cells for start in starts[cell])
-            while some := list(islice(waiting, shape.blocks * len(platform.devices()))):
+            for some in _in_groups(waiting, shape.blocks * len(platform.devices())):
                 program = part.get(cells, shape)
                 threads = program.threads(budget)
                 while len(running) >= max(threads, 2):

@@ -70,7 +70,8 @@ def from_toml(path: str | PathLike[str]) -> Study:
         if not isinstance(value, _TYPES[name]):
             kind = getattr(_TYPES[name], "__name__", "str, or hold several")
             raise InputError(f"In {path.name}, {name} must be a {kind}.")
-    if missing := {"generate", "methods", "design"} - settings.keys():
+    missing = {"generate", "methods", "design"} - settings.keys()
+    if missing:
         raise InputError(f"{path.name} lacks the key {min(missing)!r}.")
     texts = {name for name, x in settings["design"].items() if _are(str, x) and x != []}
     if not all(name in texts or _are_numbers(x) for name, x in settings["design"].items()):
@@ -92,7 +93,8 @@ def from_toml(path: str | PathLike[str]) -> Study:
         parameters += [] if ":" in community else _parameters(community)
     if "truth" in settings:
         settings["truth"] = _truth(settings["truth"], own)
-    if wrong := texts & {"level", "units", *(p.name for p in parameters)}:
+    wrong = texts & {"level", "units", *(p.name for p in parameters)}
+    if wrong:
         raise InputError(f"In {path.name}, {min(wrong)} must hold numbers.")
     needed = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
     traced = [name for name in dict.fromkeys(needed) if cells and all(name in x for x in cells)]

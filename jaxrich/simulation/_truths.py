@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from jaxrich.core.options import require_among
 from jaxrich.core.status import InputError
-from jaxrich.core.text import suggest
 from jaxrich.estimators import registry
 from jaxrich.estimators.community import Community
 from jaxrich.simulation._design import Study
@@ -38,8 +38,8 @@ def by_its_names(community: Any) -> dict[str, Any]:
 def truths(study: Study, columns: list[Column], communities: list[Any]) -> list[list[float | None]]:
     """For each cell, which has that community, and each column; None where there is none."""
     known = [name for column in columns for name in column[:2] if name]
-    for name in study.truth.keys() - known if isinstance(study.truth, Mapping) else ():
-        raise InputError(f"No method or statistic is called {name!r}; {suggest(name, known)}")
+    if isinstance(study.truth, Mapping):
+        require_among(study.truth, known, "No method or statistic is called")
     found = []
     for cell, community in zip(study.cells, communities, strict=True):
         if isinstance(community, Community):
@@ -51,8 +51,9 @@ def truths(study: Study, columns: list[Column], communities: list[Any]) -> list[
 
 def _source(study: Study, column: Column) -> Any:
     given = study.truth if isinstance(study.truth, Mapping) else {}
-    for name in (name for name in (column.name, column.method) if name in given):
-        return given[name]
+    for name in (column.name, column.method):
+        if name in given:
+            return given[name]
     if column.kind != "estimate":
         return None
     # The default is no truth for a statistic of another name.

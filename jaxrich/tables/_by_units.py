@@ -18,7 +18,7 @@ from jaxrich.tables.table import Table, listing, sparse
 
 #: With fewer, the units say too little of their own variance.
 LEAST_UNITS = 5
-#: More units are dealt into so many blocks, which are left out in turn.
+#: More units are split into so many blocks, which are left out in turn.
 MOST_BLOCKS = 60
 
 
@@ -37,11 +37,13 @@ def surveys_of(run: Run) -> dict[int, Any]:
         else:
             few.append(name)
     if found:
-        run.notes.append("The errors allow for the differences between the sampling units.")
+        run.notes.append(
+            "The standard errors allow for the differences between the sampling units."
+        )
     if few:
         run.notes.append(
-            f"With under {LEAST_UNITS} units, the errors of {listing(few, 3)} take no account of "
-            "clumping, and may be too small."
+            f"With under {LEAST_UNITS} units, the standard errors of {listing(few, 3)} "
+            "take no account of clumping, and may be too small."
         )
     return found
 

@@ -148,8 +148,11 @@ def usable(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if not good.all():
         notes.append(f"Left out, having no estimate or no error: {listing(rows['sample'][~good])}.")
     if good.sum() < 3:
-        raise InputError("A comparison needs at least three samples with an estimate and an error.")
-    if (zero := rows["sample"][good & (rows["se"] == 0)]).size:
+        raise InputError(
+            "A comparison needs at least three samples with an estimate and a standard error."
+        )
+    zero = rows["sample"][good & (rows["se"] == 0)]
+    if zero.size:
         how = (
             "all are, so the fit is ordinary least squares"
             if len(zero) == good.sum()

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.options import require_among
 from jaxrich.core.status import InputError, Status
-from jaxrich.core.text import suggest
 from jaxrich.tables.assemblages import assemblages
 from jaxrich.tables.table import Table
 
@@ -21,8 +21,7 @@ def the_two(table: Table, names: str | Sequence[str]) -> tuple[Table, list[str]]
     if len(names) != 2 or names[0] == names[1]:
         raise InputError("--difference needs two samples or groups, such as north,south.")
     known = assemblages(table, incidence=table.incidence).names
-    for name in (name for name in names if name not in known):
-        raise InputError(f"There is no sample or group {name!r}; {suggest(name, known)}")
+    require_among(names, known, "There is no sample or group")
     labels = table.samples if set(known) == set(table.samples) else table.groups or ()
     return table.select([row for row, label in enumerate(labels) if label in names]), names
 

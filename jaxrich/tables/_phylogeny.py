@@ -26,7 +26,8 @@ def match_tree(
     newick = parse(tree)
     notes.extend(newick.notes)
     columns = np.flatnonzero(counts.sum(0)).tolist()
-    if drop_missing and (missing := [names[i] for i in columns if names[i] not in newick.tips]):
+    missing = [names[i] for i in columns if names[i] not in newick.tips]
+    if drop_missing and missing:
         notes.append(f"Not in the tree, and left out of PD: {listing(missing)}.")
         columns = [i for i in columns if names[i] in newick.tips]
     tree = prune(newick, [names[i] for i in columns], depth)

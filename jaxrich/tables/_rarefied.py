@@ -31,7 +31,8 @@ def deep_enough(run: Run, size: int) -> Assemblages:
     if len(deep) < 2:
         most = np.sort(view.sizes)[-2]
         raise InputError(f"Fewer than two samples reach --size {size:,}; give {most:.0f} or less.")
-    if shallow := [name for name in view.names if name not in set(deep)]:
+    shallow = [name for name in view.names if name not in set(deep)]
+    if shallow:
         names = listing(shallow, len(shallow))
         run.notes.append(f"Left out, having fewer than {size:,} individuals: {names}.")
     return choose(view, deep, "Similarity")

@@ -14,8 +14,8 @@ from tqdm import tqdm
 
 from jaxrich.core.batching import map_rows
 from jaxrich.core.frequencies import wrap
+from jaxrich.core.options import require_among
 from jaxrich.core.status import InputError, Status
-from jaxrich.core.text import suggest
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
 from jaxrich.estimators.shared import JointFrequencies
@@ -24,6 +24,9 @@ from jaxrich.tables.assemblages import Assemblages, assemblages
 from jaxrich.tables.table import Table
 
 _SETS_AT_ONCE = 256
+
+#: With so few draws in all, a light method runs sooner than it could be optimised.
+_FEW_DRAWS = 10_000
 
 
 def seed_key(seed: int) -> jax.Array:
@@ -97,9 +100,9 @@ class Run:
         is_users = isinstance(target, Method) and callable(target.target)
         fixed = tuple(x for x in options.items() if x[0] not in varying)
         function = (_bound if is_users else _traced_once)(target, fixed)
-        hasty = light and len(numbers) * options.get("draws", 1000) <= 10_000
+        unoptimised = light and len(numbers) * options.get("draws", 1000) <= _FEW_DRAWS
         return map_rows(
-            function, (data, varying), numbers, self.key, self.bar.update, cpu_batch, hasty
+            function, (data, varying), numbers, self.key, self.bar.update, cpu_batch, unoptimised
         )
 
     def finish(self, frame: pd.DataFrame, *, exact: bool = True) -> pd.DataFrame:
@@ -151,7 +154,8 @@ def _traced_once(*arguments: Any) -> Callable[..., Any]:
 def _joint(view: Assemblages, sets: np.ndarray) -> JointFrequencies:
     """Each set's counts of the species that any of its samples holds."""
     assert view.counts is not None
-    blocks = [(x := view.counts[rows].toarray())[:, x.any(0)].T for rows in sets]
+    dense = (view.counts[rows].toarray() for rows in sets)
+    blocks = [block[:, block.any(0)].T for block in dense]
     width = 64 << ((max(map(len, blocks)) - 1) // 64).bit_length()
     counts = np.array([np.pad(x, ((0, width - len(x)), (0, 0))) for x in blocks], float)
     return wrap(JointFrequencies, counts, counts.any(2) * 1.0)
@@ -173,8 +177,7 @@ def by_sample(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def listed(given: str | Sequence[str], known: Sequence[str], what: str) -> tuple[str, ...]:
     """Some of the known names, from a list or from one text with commas."""
     names = tuple(dict.fromkeys(given.split(",") if isinstance(given, str) else given))
-    for name in (name for name in names if name not in known):
-        raise InputError(f"There is no {what} {name!r}; {suggest(name, known)}")
+    require_among(names, known, f"There is no {what}")
     return names
 
 

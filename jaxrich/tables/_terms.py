@@ -143,12 +143,13 @@ def _levels(name: str, cells: Sequence[str], declared: bool, first: Sequence[str
     numbers = list(map(is_number, cells))
     if not declared and sum(numbers) > max(len(cells) / 2, 5):
         raise InputError(
-            f"The covariate {name!r} is numbers but for {cells[numbers.index(False)]!r}; "
+            f"The covariate {name!r} holds numbers, except for {cells[numbers.index(False)]!r}; "
             f"mend that, or give --factor {name}."
         )
     levels = sorted(set(cells), key=_size if all(numbers) else lambda x: (x.casefold(), x))
-    for level in (level for level in first if level not in levels):
-        raise InputError(f"No sample compared has {name} = {level}; {suggest(level, levels)}")
+    for level in first:
+        if level not in levels:
+            raise InputError(f"No sample compared has {name} = {level}; {suggest(level, levels)}")
     return list(dict.fromkeys([*first, *levels]))
 
 

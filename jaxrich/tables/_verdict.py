@@ -49,7 +49,7 @@ def verdict(frame: pd.DataFrame) -> list[str]:
         (low, high), seen = limits(trusted.iloc[0]), trusted["observed"].iloc[0]
         lines = [
             f"At least {low} species, of which {seen:,.0f} were seen.",
-            f"Plausibly {low} to {high} ({name}); each other interval trusts one model.",
+            f"Plausibly {low} to {high} ({name}); each other interval assumes one model.",
         ]
     if not trusted.empty:
         lines.append("That range is for an unlimited community; sequencing errors inflate it.")
@@ -67,7 +67,8 @@ def unsettled(frame: pd.DataFrame, view: Assemblages, methods: list[str]) -> lis
     abundance, species = map(np.asarray, (view.frequencies.abundance, view.frequencies.species))
     missed = view.singletons / np.maximum(np.sum(species * abundance, 1), 1)
     thin = {name for name, share in zip(view.names, missed, strict=True) if share > _LOW}
-    if not (names := [name for name in dict.fromkeys(frame["sample"]) if name in apart | thin]):
+    names = [name for name in dict.fromkeys(frame["sample"]) if name in apart | thin]
+    if not names:
         return []
     subject = "This sample" if len(view.names) == 1 else listing(names, 3)
     name = next(x.name for x in registry.METHODS if x.overall)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxrich.core.frequencies import Frequencies, common_width, wrap
+from jaxrich.core.options import require_among
 from jaxrich.core.status import InputError
-from jaxrich.core.text import suggest
 from jaxrich.tables.table import Table, counts_of, host_frequencies, require_units, sparse, tally
 
 if TYPE_CHECKING:
@@ -64,9 +64,7 @@ def assemblages(table: Table, *, incidence: bool) -> Assemblages:
 
 def choose(view: Assemblages, among: Sequence[str] | None, purpose: str) -> Assemblages:
     """Two or more of the assemblages, by name; by default all."""
-    for name in among or ():
-        if name not in view.names:
-            raise InputError(f"There is no sample or group {name!r}; {suggest(name, view.names)}")
+    require_among(among or (), view.names, "There is no sample or group")
     rows = (
         [view.names.index(name) for name in dict.fromkeys(among)]
         if among

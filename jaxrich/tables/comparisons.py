@@ -115,10 +115,11 @@ def estimate_comparison(
             "cannot test an interaction, whose terms move together",
             permutations=permutations or None,
         )
-    for name in (name for name in factors if name not in (*by, random)):
-        raise InputError(f"--factor {name} is not among the covariates; {suggest(name, by)}")
+    for name in factors:
+        if name not in (*by, random):
+            raise InputError(f"--factor {name} is not among the covariates; {suggest(name, by)}")
     first_levels = _first_levels(baseline, levels, by)
-    table, values = _complete(table, [*by, *[random] * bool(random)], notes)  # type: ignore[list-item]
+    table, values = _complete(table, [*by, random] if random else [*by], notes)
     for name in values.keys() - set(factors):
         require_one_spelling(name, list(values[name].values()))
     if table.counts is None and table.pairs is None:
@@ -155,15 +156,14 @@ def estimate_comparison(
         if pairwise:
             frame = _with_pairs(frame, fit, model, adjust, level)
             notes.append(
-                f"The pairs' p-values are the model's, and are adjusted by {adjust}; their "
-                "intervals are not adjusted."
+                f"The p-values of the pairs come from the model, and are adjusted by {adjust}; "
+                "their intervals are not adjusted."
             )
         means = _means(fit, model, by[0], level)
     _doubt(frame, rows, model, covariates, notes)
     notes.append(
         f"Between samples, the standard deviation is {float(fit.tau_squared) ** 0.5:.4g}"
-        + f"; between clusters, {float(fit.sigma_squared) ** 0.5:.4g}" * bool(random)
-        + "."
+        + (f"; between clusters, {float(fit.sigma_squared) ** 0.5:.4g}." if random else ".")
     )
     frame = run.finish(frame, exact=False)
     samples = rows[["sample", "estimate", "se"]].assign(
@@ -211,7 +211,7 @@ def _how_to_compare_by(table: Table, name: str) -> str:
         for role in ("sample", "unit")
     }
     if roles["sample"]:
-        clusters = f" {flag('random', roles['sample'])}" * (len(roles["sample"]) == 1)
+        clusters = f" {flag('random', roles['sample'])}" if len(roles["sample"]) == 1 else ""
         return (
             f"to part each by it, give {flag('sample-column', [*roles['sample'], name])}{clusters}"
         )
@@ -323,14 +323,13 @@ def _doubt(
     mark("unequal" in rows, Status.UNEQUAL_DEPTH)
     mark("shallow" in rows, Status.SMALL_SAMPLE)
     for name in (x for x in model.values if x not in model.levels):
-        if 2 < len(codes := set(covariates[name])) <= len(rows) / 2 and all(
-            map(str.isdigit, codes)
-        ):
+        codes = set(covariates[name])
+        if 2 < len(codes) <= len(rows) / 2 and all(map(str.isdigit, codes)):
             notes.append(f"{name} is taken as a number; if it names groups, give --factor {name}.")
     for name, levels in model.levels.items():
         for level in (x for x in levels if covariates[name].count(x) == 1):
             notes.append(
-                f"Only one sample has {name} = {level}, so its spread is taken from the others."
+                f"Only one sample has {name} = {level}, so its variance is taken from the others."
             )
             own = (
                 frame["term"].str.startswith(f"{name}=")

@@ -150,7 +150,7 @@ def _banded(
 def _as_published(run: Run, source: dict[str, Any] | None, options: dict[str, Any]) -> Curve:
     run.notes.append(
         "These are Chao and Colwell's bands, which leave out bias, clumping and the error of a "
-        "coverage; the default ones hold the truth more often."
+        "coverage; the default ones contain the truth more often."
     )
     if source is None:
         return run.samples(curves.bootstrap, as_published=True, **options)

@@ -8,23 +8,25 @@ from jaxrich.tables.output import render
 
 _MOST_ROWS = 40
 #: What is shown that a summary may lack, so that a design could have a column of the name.
-_ADDED = ("held", "held_mcse", "mean", "mean_mcse", "rejection_rate", "statistic")
+_ADDED = ("coverage", "coverage_mcse", "mean", "mean_mcse", "rejection_rate", "statistic")
+#: What the summary calls its own columns, beside a design that has taken their names.
+_DISPLACED = {"interval_coverage": "coverage", "interval_coverage_mcse": "coverage_mcse"}
 
 
 def digest(summary: pd.DataFrame, published: pd.DataFrame) -> str:
     """A row for each cell and method, or for each method if those are many."""
     design = summary.columns[: summary.columns.get_loc("method")]
-    varied = [x for x in design if summary[x].astype(str).nunique() > 1]
-    summary = summary.rename(columns={x: f"design_{x}" for x in design if x in _ADDED})
-    varied = [f"design_{x}" if x in _ADDED else x for x in varied]
-    held = 1 - summary["lower_above_truth"] - summary["upper_below_truth"]
+    renamed = {x: f"design_{x}" for x in design if x in _ADDED}
+    varied = [renamed.get(x, x) for x in design if summary[x].astype(str).nunique() > 1]
+    summary = summary.rename(columns=renamed | _DISPLACED)
     names = [x for x in ("method", "statistic") if x in summary]
-    error = np.sqrt((held * (1 - held)).clip(lower=1 / summary["intervals"]) / summary["intervals"])
-    summary = summary.assign(held=held, held_mcse=error)
-    summary = summary.assign(mean_mcse=summary["sd"] / np.sqrt(summary["replicates"]))
+    # A coverage of 0 or 1 is still in doubt by about one replicate.
+    coverage_mcse = summary["coverage_mcse"].clip(lower=1 / summary["intervals"])
+    mean_mcse = summary["sd"] / np.sqrt(summary["replicates"])
+    summary = summary.assign(coverage_mcse=coverage_mcse, mean_mcse=mean_mcse)
     if "rejection_rate" in summary:
         summary.loc[summary["rejection_rate"].notna(), ["mean", "sd"]] = np.nan
-    measures = ["mean", "bias", "sd", "rmse", "held", "rejection_rate"]
+    measures = ["mean", "bias", "sd", "rmse", "coverage", "rejection_rate"]
     measures = [x for x in measures if x in summary and summary[x].notna().any()]
     failed = ["failed"] if summary["failed"].any() else []
     text = {x: list(map(rounded, summary[x], summary[f"{x}_mcse"])) for x in measures}

@@ -78,8 +78,10 @@ def estimate_diversity(
         [36.3, 23.3, 17.9]
     """
     names, table = listed(measures, MEASURES, "measure"), read(data, **reading)
-    for name in (name for name in names if table.incidence and name in _CLOSED_FORMS):
-        raise InputError(f"{name} needs counts of individuals, but {table.name} is incidence data.")
+    of_counts = [name for name in names if name in _CLOSED_FORMS]
+    if of_counts and table.incidence:
+        fault = f"{of_counts[0]} needs counts of individuals"
+        raise InputError(f"{fault}, but {table.name} is incidence data.")
     if "evenness" not in names:
         why = "is for --measure evenness; jaxrich curve gives Hill numbers at a coverage"
         refuse(why, coverage=coverage)
@@ -186,9 +188,8 @@ def _depths(
         depths = view.sizes
     else:
         depths = _reads(table, view, column)
-        if wrong := [
-            x for x, fine in zip(view.names, depths >= view.sizes, strict=True) if not fine
-        ]:
+        wrong = [view.names[row] for row in np.flatnonzero(~(depths >= view.sizes))]
+        if wrong:
             raise InputError(
                 f"The column {column!r} must hold at least the reads counted; it does not for "
                 f"{listing(wrong)}."

@@ -191,7 +191,8 @@ class _Forecaster:
         if self.surveys and self.by_presence and not table.incidence:
             notes.append("Beyond the sample, the forecast is from the presences in its units.")
         rng = np.random.default_rng(seed)
-        if ordered := [names[row] for row, x in self.surveys.items() if are_ordered(x, rng)]:
+        ordered = [names[row] for row, x in self.surveys.items() if are_ordered(x, rng)]
+        if ordered:
             notes.append(
                 f"In {listing(ordered, 3)}, units that are near in the file are alike. The "
                 "forecast is for more of the same ground; new ground would find more."

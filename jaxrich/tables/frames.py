@@ -33,7 +33,8 @@ def to_frame(results: Any) -> pd.DataFrame:
     columns |= {name: words[columns[name]] for name in statuses if name in columns}
     index = pd.MultiIndex.from_product(list(map(range, shape))) if len(shape) > 1 else None
     frame = pd.DataFrame(columns, index)
-    if left := [name for name in fields if name not in columns]:
+    left = [name for name in fields if name not in columns]
+    if left:
         frame.attrs["notes"] = [f"Left out, as they have other shapes: {', '.join(left)}."]
     return frame
 

@@ -59,7 +59,9 @@ def render(frame: pd.DataFrame, form: str, right: Sequence[str] = ()) -> str:
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
     beneath = notes.get("verdict") or notes.get("warnings", ())
     explained = [literal(x) for x in beneath] + explanations(frame)
-    return "\n".join(lines + [""] * bool(explained) + explained) + "\n"
+    if explained:
+        lines += ["", *explained]
+    return "\n".join(lines) + "\n"
 
 
 def explanations(frame: pd.DataFrame) -> list[str]:

@@ -47,5 +47,6 @@ def _account(table: Table) -> list[str]:
     lines = []
     for (side, role, reason), run in groupby(table.parts, lambda x: (x.side, x.role, x.reason)):
         names = [part.name for part in run]
-        lines.append(f"  {side}{'s' * (len(names) > 1)} {listing(names, 20)}: {role} ({reason})")
+        noun = f"{side}s" if len(names) > 1 else side
+        lines.append(f"  {noun} {listing(names, 20)}: {role} ({reason})")
     return ["How it was read:", *lines] if lines else []

@@ -194,13 +194,16 @@ def sparse(*arguments: Any, **options: Any) -> "csr_array":
 
 def plural(count: int, noun: str) -> str:
     """Such as "1 sample" or "2 samples"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listing(names: Iterable[object], most: int = 10) -> str:
     """Some names for a message."""
     quoted = [repr(str(name)[:60]) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" * (len(quoted) > most))
+    text = ", ".join(quoted[:most])
+    if len(quoted) > most:
+        text += f" and {len(quoted) - most:,} more"
+    return text
 
 
 def host_frequencies(table: Table) -> Frequencies:

@@ -20,7 +20,7 @@ def test_log_rising_keeps_its_digits(x):
 
 
 def test_find_root():
-    root = find_root(lambda x: jnp.cos(x) - x**3, jnp.array(-2.0), jnp.array(40.0))
+    root = find_root(lambda x: jnp.cos(x) - x**3, jnp.array(-2.0), jnp.array(40.0)).value
     assert root == approx(optimize.brentq(lambda x: np.cos(x) - x**3, 0, 1), abs=1e-11)
 
 

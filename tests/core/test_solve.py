@@ -57,11 +57,29 @@ def test_newton_crosses_a_curved_valley_and_keeps_to_its_box(high):
     start = np.array([-1.2, 0.4, -0.5])
     ours = solve.minimise(solve.by_autodiff(valley), jnp.array(start), high=high, flat=1e-10)
     more = dict(jac=optimize.rosen_der, bounds=[(None, high)] * 3, tol=1e-15)
-    assert ours.tolist() == approx(optimize.minimize(optimize.rosen, start, **more).x, abs=1e-6)
+    expected = optimize.minimize(optimize.rosen, start, **more).x
+    assert ours.value.tolist() == approx(expected, abs=1e-6)
+    assert ours.converged
+
+
+def test_a_solver_says_why_it_stopped():
+    bowl = solve.by_autodiff(lambda x: jnp.sum((x - 50) ** 2))
+    short = solve.minimise(bowl, jnp.zeros(2), flat=1e-10, steps=3)
+    assert (short.result, short.steps) == (solve.Result.OUT_OF_STEPS, 3)
+    undefined = solve.by_autodiff(lambda x: jnp.log(-1 - x @ x))
+    assert solve.minimise(undefined, jnp.ones(2), flat=1e-10).result == solve.Result.STALLED
+
+    def search(target):
+        return solve.find_root(lambda x: x**2 - target, jnp.array(0.0), jnp.array(2.0))
+
+    found = jax.vmap(search)(jnp.array([2.0, 4.0, 9.0, jnp.nan]))
+    assert found.converged.tolist() == [True, True, False, False]
+    assert found.result[2] == solve.Result.NO_SIGN_CHANGE
+    assert found.value[:3].tolist() == approx([2**0.5, 2, 2])
 
 
 def test_a_root_has_the_slope_of_the_inverse_function():
-    slope = jax.grad(lambda y: solve.root(lambda x: x**3 - y, 0 * y, y))(8.0)
+    slope = jax.grad(lambda y: solve.root(lambda x: x**3 - y, 0 * y, y).value)(8.0)
     assert slope == approx(1 / 12)
 
 

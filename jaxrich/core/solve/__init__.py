@@ -4,9 +4,12 @@ from jaxrich.core.solve._linear import invert, linear, safe_batch
 from jaxrich.core.solve._loops import branch, choose, count, repeat, scan, sweep
 from jaxrich.core.solve._newton import Local, by_autodiff, minimise
 from jaxrich.core.solve._roots import find_root, first_whole, implicit, root
+from jaxrich.core.solve._solution import Result, Solution
 
 __all__ = [
     "Local",
+    "Result",
+    "Solution",
     "branch",
     "by_autodiff",
     "choose",

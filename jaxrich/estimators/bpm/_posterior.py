@@ -9,7 +9,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import flag, seal, tails
+from jaxrich.core.estimate import blank_fields, flag, tails
 from jaxrich.core.shapes import Codes, Scalar
 from jaxrich.core.status import Status
 from jaxrich.estimators.bpm._diagnostics import diagnose
@@ -17,10 +17,26 @@ from jaxrich.estimators.bpm._diagnostics import diagnose
 
 @brief
 class Posterior(NamedTuple):
-    """Summaries of N, diagnostics, and draws with axes (chain, draw).
+    """The posterior of the number of species N: summaries, diagnostics and the draws.
 
-    ``estimate`` is E[1/N]/E[1/N²], which minimises relative squared loss; ``lower`` and ``upper``
-    are the highest-density interval. ``mean`` and ``se`` are inf where the posterior has none.
+    Attributes:
+        observed: The number of species in the sample.
+        estimate: E[1/N]/E[1/N²], which minimises the relative squared loss.
+        se: The posterior standard deviation, or inf if the posterior has none.
+        lower: The lower end of the highest-density interval.
+        upper: Its upper end.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+        median: The posterior median.
+        mean: The posterior mean, or inf if the posterior has none.
+        equal_tailed_lower: The lower end of the interval with equal tails.
+        equal_tailed_upper: Its upper end.
+        r_hat: R-hat for N, which is under 1.01 if the chains agree.
+        effective_draws: The effective sample size for N.
+        divergences: The number of transitions that diverged.
+        richness: The draws of N, with the axes (chain, draw).
+        u: The draws of the paper's u, the upper bound of the Poisson rates.
+        probabilities: The draws of the chance of each count, along a last axis.
+        diverging: Whether the transition to each draw diverged.
     """
 
     observed: Scalar
@@ -83,4 +99,4 @@ def summarise(
     others = (quantile(0.5), mean, *map(quantile, tails(level)), r_hat, effective)
     fields = [observed, estimate, se, ordered[start], ordered[start + span], status, *others]
     result = Posterior._make([*fields, diverging.sum(), richness, u, probabilities, diverging])
-    return seal(result, "observed", "divergences", "diverging")
+    return blank_fields(result, "observed", "divergences", "diverging")

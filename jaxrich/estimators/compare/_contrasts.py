@@ -20,7 +20,18 @@ ADJUSTMENTS = ("holm", "bonferroni", "bh", "none")
 
 @brief
 class Contrasts(NamedTuple):
-    """One entry for each contrast. Only ``adjusted_p_value`` allows for their number."""
+    """Tests of sums of a fit's coefficients. Each field but the status has an entry for each.
+
+    Attributes:
+        estimate: The value of the contrast.
+        se: Its standard error.
+        lower: The lower confidence limit, which does not allow for the number of contrasts.
+        upper: The upper confidence limit.
+        p_value: The two-sided p-value of this contrast alone.
+        adjusted_p_value: The same, adjusted for the number of contrasts.
+        freedom: The degrees of freedom of its t test.
+        status: That of the fit.
+    """
 
     estimate: Float[Array, " contrasts"]
     se: Float[Array, " contrasts"]

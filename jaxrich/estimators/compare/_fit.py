@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Real
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import flag, seal
+from jaxrich.core.estimate import blank_fields, flag
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import Codes, Scalar
 from jaxrich.core.solve import invert, linear
@@ -21,10 +21,25 @@ from jaxrich.estimators.compare._reml import Model, solve, variances
 
 @brief
 class Comparison(NamedTuple):
-    """One entry for each column of the design, up to ``freedom``; then the model as a whole.
+    """A regression of estimates on covariates, which allows for their standard errors.
 
-    ``tau_squared`` and ``sigma_squared`` are the variances between samples and between clusters.
-    ``heterogeneity`` is Cochran's Q, and ``shrunken`` the best prediction of each sample's value.
+    The fields up to ``freedom`` have an entry for each column of the design.
+
+    Attributes:
+        estimate: The coefficients.
+        se: Their standard errors.
+        lower: Their lower confidence limits.
+        upper: Their upper confidence limits.
+        p_value: The two-sided p-value for each being zero.
+        freedom: The degrees of freedom of each t test.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+        covariance: The covariance matrix of the coefficients.
+        tau_squared: The variance between samples, beyond their standard errors.
+        sigma_squared: The variance between clusters.
+        heterogeneity: Cochran's Q.
+        heterogeneity_p_value: Its p-value, which is small if the samples differ by more than the
+            covariates and standard errors explain.
+        shrunken: The best prediction of each sample's true value.
     """
 
     estimate: Float[Array, " p"]
@@ -44,7 +59,12 @@ class Comparison(NamedTuple):
 
 @brief
 class JointTest(NamedTuple):
-    """F, and its p-value."""
+    """A test that several coefficients are all zero.
+
+    Attributes:
+        statistic: The F statistic.
+        p_value: Its p-value.
+    """
 
     statistic: Scalar
     p_value: Scalar
@@ -102,7 +122,7 @@ def fit(
         gammaincc(max(residual, 1) / 2, squares / 2),
         (model.estimates - model.variances * best.weighted) * unit,
     )
-    return seal(Comparison(*fields, status, *whole))
+    return blank_fields(Comparison(*fields, status, *whole))
 
 
 @compiled("terms")

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Real
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import seal
+from jaxrich.core.estimate import blank_fields
 from jaxrich.core.mapping import mapped
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
 from jaxrich.core.slopes import unknown_slopes
@@ -22,7 +22,13 @@ from jaxrich.estimators.compare._reml import Model, solve, variances
 
 @brief
 class PermutationTest(NamedTuple):
-    """F for the terms, which is t² for one, and (1 + the draws as large)/(1 + the draws)."""
+    """A test of some terms, by shuffling the samples.
+
+    Attributes:
+        statistic: F for the terms, which is t² if there is one.
+        p_value: (1 + the number of shuffles with as large an F)/(1 + the number of shuffles).
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+    """
 
     statistic: Scalar
     p_value: Scalar
@@ -77,7 +83,7 @@ def permutation(
     # A shuffle that makes the design singular says nothing, and is not counted.
     usable = jnp.isfinite(values)
     p_value = jnp.sum(usable & (values >= values[0] * (1 - 1e-7))) / usable.sum()
-    return seal(PermutationTest(values[0], p_value, status))
+    return blank_fields(PermutationTest(values[0], p_value, status))
 
 
 def _order(model: Model, terms: tuple[int, ...], noise: Array) -> Array:

@@ -120,6 +120,6 @@ def _least(criterion: Any, top: Array) -> tuple[Array, Array]:
     def slope(share: Array) -> Array:
         return jax.jvp(criterion, (top * high * share,), (top * high,))[1]
 
-    share = find_root(slope, low / high, jnp.ones_like(high), tolerance=1e-13)
-    share = jnp.where((share == low / high) | (share == 1), scan[best] / high, share)
+    solution = find_root(slope, low / high, jnp.ones_like(high), tolerance=1e-13)
+    share = jnp.where(solution.converged, solution.value, scan[best] / high)
     return top * high * share, values[best]

@@ -25,8 +25,13 @@ SOLVERS = ("exact", "dykstra")
 class ConvexFit(NamedTuple):
     """A convex distribution on 1, 2, …, as a mixture of triangles.
 
-    Triangle i falls linearly from abundance 1 to zero at ``knots[i]``, and has the share
-    ``weights[i]`` of the observed species. Knots rise; entries of zero are padding.
+    Attributes:
+        observed: The number of species in the sample.
+        estimate: The estimated number of species, seen and unseen.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+        knots: The abundance at which each triangle, falling linearly from abundance 1, reaches
+            zero. They rise, and entries of zero are padding.
+        weights: Each triangle's share of the observed species.
     """
 
     observed: Scalar
@@ -57,9 +62,15 @@ class ConvexFit(NamedTuple):
 
 @brief
 class DykstraFit(NamedTuple):
-    """Dykstra's sequence so far. ``probabilities[k - 1]`` is the fitted share at abundance k.
+    """The convex fit, as far as Dykstra's iterations have brought it.
 
-    ``gap`` is the certificate: the worst breach of convexity or of optimality, as a share.
+    Attributes:
+        observed: The number of species in the sample.
+        estimate: The estimated number of species, seen and unseen.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+        probabilities: The fitted share of the species at abundance k, in the entry k − 1.
+        gap: The worst breach of convexity or of optimality, as a share. It is near zero once the
+            iterations have converged.
     """
 
     observed: Scalar

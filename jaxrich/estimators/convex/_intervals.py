@@ -14,6 +14,7 @@ from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.convex._fit import ConvexFit, fit
 from jaxrich.estimators.convex._grid import BARRED, FREE, GUESS, OPEN, cover, unseen_ratios
 from jaxrich.estimators.resampling import by_species, quantiles
+from jaxrich.estimators.resampling._draws import too_many_failed
 
 
 @compiled("draws", "level", "solver")
@@ -112,7 +113,7 @@ def _result(fitted: ConvexFit, pivots: Array, se: Array, level: float) -> Estima
     """From draws of (N̂ − N)/√S."""
     low, high = (q * sqrt(fitted.observed) for q in quantiles(pivots, tails(level)))
     limits = fitted.estimate - jnp.nan_to_num(high), fitted.estimate - jnp.nan_to_num(low)
-    status = flag(fitted.status, (jnp.isnan(pivots).mean() > 0.05, Status.FAILED_DRAWS))
+    status = flag(fitted.status, (too_many_failed(pivots), Status.FAILED_DRAWS))
     return report(fitted.observed, fitted.estimate, se, limits, status)
 
 

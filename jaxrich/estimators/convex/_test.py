@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import flag, seal
+from jaxrich.core.estimate import blank_fields, flag
 from jaxrich.core.frequencies import Frequencies, canonical, screen
 from jaxrich.core.numerics import divide
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
@@ -19,7 +19,13 @@ from jaxrich.estimators.convex._fit import SOLVERS
 
 @brief
 class ConvexityTest(NamedTuple):
-    """√S times the least second difference of the frequencies; a small p-value rejects."""
+    """A test that the frequencies are convex.
+
+    Attributes:
+        statistic: √S times the least second difference of the shares of the S observed species.
+        p_value: A small one rejects convexity.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+    """
 
     statistic: Scalar
     p_value: Scalar
@@ -69,4 +75,4 @@ def test(
     simulated = jax.vmap(null, 1)(jax.random.normal(key, (len(share), draws), share.dtype))
     p_value = jnp.mean(simulated <= statistic, dtype=share.dtype)
     status = flag(status, (largest < 2, Status.UNDEFINED))
-    return seal(ConvexityTest(statistic, p_value, status))
+    return blank_fields(ConvexityTest(statistic, p_value, status))

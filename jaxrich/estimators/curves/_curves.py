@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import flag, normal_interval, reshaped, seal
+from jaxrich.core.estimate import blank_fields, flag, normal_interval, reshaped
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide
 from jaxrich.core.shapes import Codes, RandomKey, ScalarLike, Values, ValuesLike
@@ -27,9 +27,20 @@ MOST_ORDER = 10
 
 @brief
 class Curve(NamedTuple):
-    """Expected diversity and coverage at each size, with a status for each.
+    """Expected diversity and coverage. Every field has an entry for each point of the curve.
 
-    The errors and bands are NaN unless the curve was bootstrapped.
+    The standard errors and limits are NaN unless the curve was bootstrapped.
+
+    Attributes:
+        size: The number of individuals or sampling units.
+        diversity: The Hill number that is expected in a sample of that size.
+        se: Its standard error.
+        lower: Its lower confidence limit.
+        upper: Its upper confidence limit.
+        coverage: The sample coverage that is expected at that size.
+        coverage_lower: Its lower confidence limit.
+        coverage_upper: Its upper confidence limit.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
     """
 
     size: Values
@@ -203,7 +214,7 @@ def assemble(
     )
     band = jnp.maximum(lower - room.below, 0), upper + room.above
     size = jnp.where(size < _ENDLESS, size, jnp.inf)
-    curve = seal(Curve(size, diversity, se, *band, covered, least, most, status), "size")
+    curve = blank_fields(Curve(size, diversity, se, *band, covered, least, most, status), "size")
     return jax.tree.map(lambda x: jnp.broadcast_to(x, diversity.shape), curve)
 
 

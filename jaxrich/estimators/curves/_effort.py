@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxrich.core import solve
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import flag, seal
+from jaxrich.core.estimate import blank_fields, flag
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, log
 from jaxrich.core.shapes import Codes, ScalarLike, Values, ValuesLike
@@ -19,7 +19,13 @@ from jaxrich.estimators._formulas import chao
 
 @brief
 class Effort(NamedTuple):
-    """Further individuals or units, unrounded, and the richness that they aim at."""
+    """The further sampling that would find a share of Chao's lower bound.
+
+    Attributes:
+        additional: The number of further individuals or units, unrounded.
+        target: The number of species that they are expected to bring the sample to.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+    """
 
     additional: Values
     target: Values
@@ -64,7 +70,7 @@ def effort(
         (data.count(2) == 0, Status.FALLBACK),
     )
     additional = jnp.where(unseen > 0, jnp.where(fraction < 1, some, everything), 0)
-    return seal(Effort(additional, target, status))
+    return blank_fields(Effort(additional, target, status))
 
 
 def _until_no_singletons(singletons: Array, rate: Array) -> Array:
@@ -75,4 +81,4 @@ def _until_no_singletons(singletons: Array, rate: Array) -> Array:
 
     # The residual is convex and negative at zero, so it has one root below this.
     high = (jnp.log(2 * singletons) + 1 / rate + 2) / rate * 2
-    return solve.root(residual, 0 * high, high, tolerance=1e-15)
+    return solve.root(residual, 0 * high, high, tolerance=1e-15).value

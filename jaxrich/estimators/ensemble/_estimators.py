@@ -134,6 +134,7 @@ def _screened(
     else:
         data, _, status = screen_incidence(data, units)
         # From the units alone, so that a batch shares one model.
-        size = jnp.where(is_count(size := jnp.asarray(units, float)) & (size > 1), size, 2)
+        size = jnp.asarray(units, float)
+        size = jnp.where(is_count(size) & (size > 1), size, 2)
     require_float64(data.species, "jr.ensemble")
     return data, size, status

@@ -97,7 +97,7 @@ class Posterior(NamedTuple):
             none = below(low) >= p
             x = solve.root(
                 lambda x: jnp.where(none, x - low, below(x) - p), low, high, tolerance=1e-10
-            )
+            ).value
             return jnp.where(binned[-1] > 1 - p, jnp.inf, jnp.expm1(x))
 
         return jax.vmap(quantile)(jnp.asarray(probabilities))

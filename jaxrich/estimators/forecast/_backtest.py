@@ -7,7 +7,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import Estimate, flag, is_void, reshaped, seal
+from jaxrich.core.estimate import Estimate, blank_fields, flag, is_void, reshaped
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.mapping import mapped
 from jaxrich.core.numerics import divide
@@ -21,6 +21,7 @@ from jaxrich.estimators.curves._subsample import absence
 from jaxrich.estimators.forecast._baselines import chao, good_toulmin
 from jaxrich.estimators.forecast._forecast import forecast
 from jaxrich.estimators.forecast._prior import EDGES
+from jaxrich.estimators.resampling._draws import MAY_FAIL
 
 #: Ours, then the two baselines.
 METHODS = ("smooth", "good_toulmin", "chao")
@@ -28,11 +29,17 @@ METHODS = ("smooth", "good_toulmin", "chao")
 
 @brief
 class Backtest(NamedTuple):
-    """Over the thinnings, for each of ``times``.
+    """How well forecasts from thinned copies of a sample recover the whole of it.
 
-    ``error`` is the mean size of log(forecast/observed), and ``bias`` the mean of that log;
-    ``coverage`` is the share of intervals that held the observed, and ``width`` their median
-    upper/lower.
+    Each field has an entry for each of ``times``, and summarises all the thinnings.
+
+    Attributes:
+        observed: The number of species in the whole sample, which each forecast aims at.
+        error: The mean absolute value of log(forecast/observed).
+        bias: The mean of that logarithm.
+        coverage: The share of the intervals that contained the observed number.
+        width: The median of the upper limit divided by the lower.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
     """
 
     observed: Values
@@ -123,9 +130,9 @@ def score(results: Estimate, truth: ScalarLike, legal: Array, status: ArrayLike 
         (~legal, Status.INVALID),
         (void.all(1), Status.TOO_FEW_UNITS),
         (jnp.mean(results.status == Status.SMALL_SAMPLE, axis=1) > 0.5, Status.SMALL_SAMPLE),
-        (void.mean(1) > 0.05, Status.FAILED_DRAWS),
+        (void.mean(1) > MAY_FAIL, Status.FAILED_DRAWS),
     )
-    return seal(Backtest._make([truth + 0 * status, *means, width, status]), "observed")
+    return blank_fields(Backtest._make([truth + 0 * status, *means, width, status]), "observed")
 
 
 def thin(

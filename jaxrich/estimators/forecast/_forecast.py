@@ -12,12 +12,12 @@ from jaxrich.core import solve
 from jaxrich.core.display import brief
 from jaxrich.core.estimate import (
     Estimate,
+    blank_fields,
     flag,
     is_void,
     normal_quantile,
     report,
     reshaped,
-    seal,
 )
 from jaxrich.core.frequencies import Frequencies, is_count
 from jaxrich.core.numerics import log, pinned, sqrt
@@ -39,7 +39,14 @@ _WAYPOINTS = np.geomspace(1.5, 1000, 24)
 
 @brief
 class Effort(NamedTuple):
-    """The whole effort as a multiple of the sample's, with its interval; inf if none would do."""
+    """The sampling that would find a number of new species.
+
+    Attributes:
+        times: The whole effort as a multiple of the sample's, or inf if none would do.
+        lower: Its lower limit.
+        upper: Its upper limit, which may be inf.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+    """
 
     times: Values
     lower: Values
@@ -106,7 +113,7 @@ def survey(data: Survey, times: ValuesLike, *, at_least: int = 1, level: float =
     clumping = _clumps.dispersion((data.counts > 0) * 1.0)
     result = forecast(data.incidence, times, data.units, at_least, level, dispersion=clumping)
     status = jnp.where(is_count(data.counts).all(), result.status, Status.INVALID.value)
-    return seal(result._replace(status=status), "observed")
+    return blank_fields(result._replace(status=status), "observed")
 
 
 @compiled("at_least", "level")
@@ -144,7 +151,7 @@ def effort(
         reached = jax.vmap(excess)(scan[1:]) >= 0
         low, high = scan[reached.argmax()], scan[reached.argmax() + 1]
         found = solve.root(lambda x: jnp.where(reached.any(), excess(x), x - low), low, high)
-        return jnp.where(reached.any(), jnp.exp(found), jnp.inf)
+        return jnp.where(reached.any(), jnp.exp(found.value), jnp.inf)
 
     times, lower, upper = jax.vmap(jax.vmap(first_reaching, (0, None)), (None, 0))(
         jnp.log(wanted), jnp.array([0.0, 1, -1])
@@ -157,7 +164,7 @@ def effort(
         (times < least, Status.CAPPED),
     )
     result = Effort._make([*(jnp.maximum(x, least) for x in (times, lower, upper)), status])
-    return reshaped(seal(result), asked.shape)
+    return reshaped(blank_fields(result), asked.shape)
 
 
 def forecast(

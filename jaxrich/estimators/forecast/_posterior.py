@@ -105,7 +105,7 @@ class _Model(NamedTuple):
         start = jnp.zeros(self.basis.shape[1])
         return solve.minimise(
             local, start, flat=1e-6, reach=1e6, damping=0, steps=40, loss=self.loss
-        )
+        ).value
 
     def laplace(self) -> tuple[Array, ...]:
         """The log evidence, the species, the covariance of z, what is left to gain, and the

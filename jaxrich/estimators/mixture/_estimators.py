@@ -39,10 +39,18 @@ _HEAD = 6
 
 @brief
 class MixtureFit(NamedTuple):
-    """The estimate and the mixture among observed species. A weight of zero is padding.
+    """An estimate, and the fitted mixture of rates among the observed species.
 
-    ``gap`` is the certificate: the largest derivative of the objective, per rare species, towards
-    any mean. Above 1e-7 the status is ``NOT_CONVERGED``.
+    Attributes:
+        observed: The number of species in the sample.
+        estimate: The estimated number of species, seen and unseen.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+        weights: Each component's share. A weight of zero is padding.
+        means: Each component's mean count.
+        shape: The shape of the gamma components, which is inf for Poisson ones.
+        gap: The largest derivative of the objective, per rare species, towards any mean. It
+            certifies the maximum, and above 1e-7 the status is ``NOT_CONVERGED``.
+        probabilities: The fitted chances of the counts from 1 to the cutoff.
     """
 
     observed: Scalar
@@ -52,7 +60,7 @@ class MixtureFit(NamedTuple):
     means: Float[Array, " atoms"]
     shape: Scalar
     gap: Scalar
-    probabilities: Float[Array, " cutoff"]  # fitted, of the counts 1 to cutoff
+    probabilities: Float[Array, " cutoff"]
 
 
 @compiled("cutoff", "grid_points")

@@ -116,7 +116,7 @@ def _newton(problem: Problem, atoms: Atoms, flat: float) -> tuple[Atoms, Array]:
         for ends in ([_FAINT, np.log(LEAST_MEAN)], [np.inf, np.log(problem.most_mean)])
     )
     local = partial(_derivatives, problem, live=live)
-    point = minimise(local, start, low, high, flat=flat, reach=2, damping=5e-4, steps=60)
+    point = minimise(local, start, low, high, flat=flat, reach=2, damping=5e-4, steps=60).value
     atoms = _unpack(point, live & (point[: len(live)] > _FAINT))
     return atoms, problem.objective(atoms)
 

@@ -115,7 +115,7 @@ def _fit(group: Frequencies, k: ArrayLike, count: Array) -> shared.Fit:
     start = starts[jnp.argmin(jax.vmap(partial(loss, fixed))(starts))]
     solution = solve.minimise(
         solve.by_autodiff(partial(loss, fixed)), start, _LOW, _HIGH, flat=shared.FLAT
-    )
+    ).value
     fit = shared.certify(
         solve.by_autodiff(partial(loss, group)),
         lambda x: jnp.exp(log_shares(x) - x[:_MOST]).sum(),

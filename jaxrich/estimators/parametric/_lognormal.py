@@ -98,7 +98,7 @@ def _solve(group: Frequencies) -> Array:
         hessian = slopes.T @ hessian @ slopes + gradient[0] * bend
         return solve.Local(value, gradient @ slopes, hessian)
 
-    return point(solve.minimise(derivatives, start, _LOW, _HIGH, flat=shared.FLAT))
+    return point(solve.minimise(derivatives, start, _LOW, _HIGH, flat=shared.FLAT).value)
 
 
 def _log_rates(point: Array) -> Array:

@@ -108,7 +108,7 @@ def _one_rate(f: Array) -> Array:
 
 def _rate(group: Frequencies) -> Array:
     mean = group.total / group.observed
-    return root(lambda x: x * (1 + _odds(x)) - mean, mean - 1, mean, tolerance=1e-15)
+    return root(lambda x: x * (1 + _odds(x)) - mean, mean - 1, mean, tolerance=1e-15).value
 
 
 def _odds(rate: Array) -> Array:

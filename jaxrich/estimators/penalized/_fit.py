@@ -36,9 +36,15 @@ from jaxrich.estimators.penalized._table import LOG_ALPHA_RANGE
 
 @brief
 class PenalizedFit(NamedTuple):
-    """The maximum. ``observed`` is the largest richness of any one replicate.
+    """The maximum of the penalized gamma-Poisson likelihood.
 
-    If the likelihood is unbounded the estimate is NaN; ``profile_interval`` gives a lower limit.
+    Attributes:
+        observed: The largest number of species in any one replicate.
+        estimate: The number of species C. It is NaN if the likelihood has no maximum, and
+            ``profile_interval`` then gives a lower limit.
+        alpha: The shape α of the gamma distribution of rates.
+        delta: Its rate δ.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
     """
 
     observed: Scalar
@@ -50,7 +56,14 @@ class PenalizedFit(NamedTuple):
 
 @brief
 class Profile(NamedTuple):
-    """The objective of Eq. 7, at its best α and δ, for each richness."""
+    """The profile of the likelihood. Each field has an entry for each richness.
+
+    Attributes:
+        objective: The penalized log-likelihood of Eq. 7, at its best α and δ.
+        alpha: That shape α.
+        delta: That rate δ.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+    """
 
     objective: Values
     alpha: Values

@@ -154,7 +154,8 @@ def _limits(
         return profile_at(pool, lam, least + jnp.expm1(step))[0] - threshold
 
     ends = jnp.log1p(jnp.stack([least, richness, top]) - least)
-    roots = least + jnp.expm1(jax.vmap(partial(find_root, excess))(ends[:2], ends[1:]))
+    crossings = jax.vmap(partial(find_root, excess))(ends[:2], ends[1:])
+    roots = least + jnp.expm1(crossings.value)
     lower = jnp.where(values[1] >= threshold, least, roots[0])
     upper = jnp.where(values[2] >= threshold, jnp.where(top < FAR * least, top, jnp.inf), roots[1])
     return lower, upper

@@ -100,9 +100,9 @@ def _refine(pool: Pool, lam: Array, top: Array, integer: bool) -> Array:
         log_alpha = best_shape(pool, pool.size(richness, lam), jnp.interp(step, steps, log_alphas))
         return richness_score(pool, lam, richness, log_alpha)
 
-    root = find_root(score, low, high, tolerance=1e-9 if integer else 1e-13)
+    solution = find_root(score, low, high, tolerance=1e-9 if integer else 1e-13)
     # With no change of sign the grid's best point is one of its ends, and stands.
-    root = jnp.where((root == low) | (root == high), steps[best], root)
+    root = jnp.where(solution.converged, solution.value, steps[best])
     richness = jnp.where(root == steps[-1], top, least + jnp.expm1(root))
     if not integer:
         return richness[None]

@@ -45,12 +45,21 @@ _AUTHORS_LAMBDAS = range(0, 1001, 5)
 
 @brief
 class Tuning(NamedTuple):
-    """The chosen λ and its estimate, then the path over all λ.
+    """The chosen penalty λ with its fit, and the path over all the penalties.
 
-    The smallest ``criterion`` wins. It is the mean variance (Method 1), minus the held-out
-    log-likelihood (2), or log χ² (0, 3 and 4), since χ² itself overflows on real data. For
-    "one_standard_error" it is how far the unpenalized profile lies below its best. A λ whose
-    likelihood has no maximum has an estimate of NaN and a criterion of inf.
+    Attributes:
+        observed: The largest number of species in any one replicate.
+        estimate: The number of species at the chosen λ.
+        lam: The chosen λ.
+        alpha: The fitted shape α there.
+        delta: The fitted rate δ there.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
+        lambdas: The penalties that were tried.
+        criterion: The score of each, of which the smallest wins. It is the mean variance for Method
+            1, and minus the held-out log-likelihood for Method 2. For Methods 0, 3 and 4 it is log
+            χ², since χ² itself overflows on real data. For "one_standard_error" it is how far the
+            unpenalized profile lies below its best. It is inf where the likelihood has no maximum.
+        estimates: The estimate at each, or NaN where the likelihood has no maximum.
     """
 
     observed: Scalar

@@ -19,10 +19,16 @@ from jaxrich.core.status import InputError
 
 @brief
 class Tree(NamedTuple):
-    """Branches of positive length over species in depth-first order.
+    """The branches of positive length, over the species in depth-first order.
 
     Branch i holds the species ``order[first[i]:last[i]]``, so no walk over the tree is needed.
-    ``parent`` is the next branch towards the root, or −1.
+
+    Attributes:
+        length: Each branch's length.
+        first: The place in ``order`` of its first species.
+        last: The place just after its last species.
+        parent: The next branch towards the root, or −1.
+        order: The species, as their places in the data.
     """
 
     length: Float[Any, " branches"]

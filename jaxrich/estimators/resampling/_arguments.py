@@ -14,7 +14,7 @@ from jaxrich.core.options import refuse
 from jaxrich.core.staging import KEPT_PROGRAMS
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.survey import Survey
-from jaxrich.core.tracing import require_choice, sheltered
+from jaxrich.core.tracing import in_standard_modes, require_choice
 from jaxrich.estimators._method import accepted
 from jaxrich.estimators.resampling._members import Members, Pooled, Units
 from jaxrich.estimators.resampling._of_richness import OTHER_SCHEMES
@@ -87,7 +87,7 @@ def program(function: Callable[..., Any], settings: Any, statistic: Any) -> Call
 
 @lru_cache(maxsize=KEPT_PROGRAMS)
 def _program(function: Callable[..., Any], settings: Any, _: Any) -> Callable[..., Any]:
-    return jax.jit(sheltered(lambda *arguments: function(settings, *arguments)))
+    return jax.jit(in_standard_modes(lambda *arguments: function(settings, *arguments)))
 
 
 def warn_of_the_scheme(result: Any, statistic: Any) -> None:

@@ -7,13 +7,13 @@ from jaxrich.core.estimate import tails
 from jaxrich.core.options import refuse
 from jaxrich.core.samplers import using
 from jaxrich.core.shapes import RandomKey
-from jaxrich.core.tracing import require_at_least, require_choice, sheltered, varying
+from jaxrich.core.tracing import in_standard_modes, require_at_least, require_choice, varying
 from jaxrich.estimators.resampling import _arguments, _of_anything, _of_richness
 from jaxrich.estimators.resampling._draws import Plan
 from jaxrich.estimators.resampling._intervals import INTERVALS
 
 
-@sheltered
+@in_standard_modes
 def bootstrap(
     key: RandomKey,
     estimator: Callable[..., Any],

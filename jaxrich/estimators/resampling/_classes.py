@@ -1,6 +1,6 @@
 """Samples from the bootstrap assemblage, at a cost that no count or number of species raises.
 
-Each species' count is binomial. Species that are alike form a class, and a large class is played by
+Each species' count is binomial. Species that are alike form a class, and a large class is drawn as
 a few of its members: if one stands for m, it adds m to the mean table and √m to a draw's departure
 from that mean, which keeps both the mean and the covariance. Small samples are drawn in full.
 
@@ -29,7 +29,7 @@ LEAST_TOTAL, LEAST_UNITS = 40, 10
 #: Samples that differ more than this in size are not of one depth.
 UNEQUAL_DEPTH = 1.5
 _UNIT_CELLS, _WIDE_CELLS = 64, 320
-_PLAYERS, _RARE_PLAYERS, _BLOCK = 1024, 64, 64
+_MOST_DRAWN, _DRAWN_IF_RARE, _BLOCK = 1024, 64, 64
 _COMMON = 10
 T = TypeVar("T")
 
@@ -51,15 +51,15 @@ class Draws(NamedTuple):
         return spread(values, self.table @ self.cells if self.individuals else None)
 
 
-class Cast(NamedTuple):
-    """A block of players: each one's number, its class, and the members that it stands for."""
+class Representatives(NamedTuple):
+    """Some species that are drawn: each one's number and class, and how many it stands for."""
 
-    player: Array
+    number: Array
     group: Array
     weight: Array
 
     def of(self, classes: Array) -> Array:
-        """Each player's row of a table of the classes; zero past the last player."""
+        """Each one's row of a table of the classes; zero past the last one."""
         return classes.at[self.group].get(fill_value=0, mode="fill")
 
 
@@ -111,8 +111,8 @@ def resample(key: RandomKey, sample: Sample, draws: int, *, individuals: bool) -
     wide = jnp.round(_UNIT_CELLS * jnp.exp(ratio * (index - _UNIT_CELLS)))
     cells = jnp.where(index > _UNIT_CELLS, jnp.maximum(wide, index), index)
 
-    def act(key: RandomKey, cast: Cast) -> tuple[Array, Array]:
-        chance, weight = cast.of(chances), cast.weight
+    def draw(key: RandomKey, block: Representatives) -> tuple[Array, Array]:
+        chance, weight = block.of(chances), block.weight
         count = binomial(key, jnp.full((draws, 1), size), chance[None])
         rung = jnp.floor(divide(jnp.log(jnp.maximum(count / _UNIT_CELLS, 1)), ratio))
         low = jnp.minimum(jnp.minimum(count, _UNIT_CELLS + rung), len(cells) - 2).astype(int)
@@ -128,32 +128,37 @@ def resample(key: RandomKey, sample: Sample, draws: int, *, individuals: bool) -
             jnp.zeros_like(cells).at[where].add(parts * (weight[None, None] - root)),
         )
 
-    table, rest = play(key, members, jnp.append(0, data.abundance), act)
+    table, rest = sum_over_classes(key, members, jnp.append(0, data.abundance), draw)
     table = table[:, 1:] + rest[None, 1:] / draws
     table = jnp.where(cells[None, 1:] <= 4, jnp.maximum(table, 0), table)
     return Draws(jnp.minimum(cells[1:], size), table, size, individuals)
 
 
-def play(key: RandomKey, members: Array, abundance: Array, act: Callable[[Array, Cast], T]) -> T:
-    """The sum of ``act(key, cast)`` over blocks of players, for classes of so many members."""
-    players = _players(members, abundance)
-    ends, stands_for = jnp.cumsum(players), divide(members, players)
+def sum_over_classes(
+    key: RandomKey, members: Array, abundance: Array, draw: Callable[[Array, Representatives], T]
+) -> T:
+    """The sum of ``draw(key, block)`` over the representatives of classes of so many members."""
+    drawn = _drawn_of_each(members, abundance)
+    ends = jnp.cumsum(drawn)
+    stands_for = divide(members, drawn)
 
     @jax.jit  # so that asking for its shapes does not trace it twice
-    def block(number: Array) -> T:
-        player = number * _BLOCK + jnp.arange(_BLOCK)
-        cast = Cast(player, jnp.sum(ends[None] <= player[:, None], axis=1), stands_for)
-        return act(jax.random.fold_in(key, number), cast._replace(weight=cast.of(stands_for)))
+    def of_block(index: Array) -> T:
+        number = index * _BLOCK + jnp.arange(_BLOCK)
+        group = jnp.sum(ends[None] <= number[:, None], axis=1)
+        block = Representatives(number, group, stands_for)
+        return draw(jax.random.fold_in(key, index), block._replace(weight=block.of(stands_for)))
 
-    start = jax.tree.map(jnp.zeros_like, jax.eval_shape(block, jnp.zeros((), int)))
-    blocks = jnp.ceil(ends[-1] / _BLOCK).astype(int)
-    return solve.count(
-        jnp.zeros((), int), blocks, lambda i, sums: jax.tree.map(jnp.add, sums, block(i)), start
-    )
+    def add(index: Array, sums: T) -> T:
+        return jax.tree.map(jnp.add, sums, of_block(index))
+
+    first = jnp.zeros((), int)
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(of_block, first))
+    return solve.count(first, jnp.ceil(ends[-1] / _BLOCK).astype(int), add, zeros)
 
 
-def _players(members: Array, abundance: Array) -> Array:
+def _drawn_of_each(members: Array, abundance: Array) -> Array:
     """How many of each class are drawn. The rarest classes decide the most, so they keep more."""
     caps = 2.0 ** jnp.arange(11)[:, None]
-    choices = jnp.minimum(members[None], jnp.maximum(caps, _RARE_PLAYERS * (abundance[None] <= 3)))
-    return choices[jnp.maximum(jnp.sum(choices.sum(1) <= _PLAYERS) - 1, 0)]
+    choices = jnp.minimum(members[None], jnp.maximum(caps, _DRAWN_IF_RARE * (abundance[None] <= 3)))
+    return choices[jnp.maximum(jnp.sum(choices.sum(1) <= _MOST_DRAWN) - 1, 0)]

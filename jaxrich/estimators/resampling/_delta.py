@@ -11,7 +11,7 @@ from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import sqrt
 from jaxrich.core.options import refuse
 from jaxrich.core.status import Status
-from jaxrich.core.tracing import sheltered
+from jaxrich.core.tracing import in_standard_modes
 from jaxrich.estimators.resampling import _arguments, _of_anything, _of_richness
 from jaxrich.estimators.resampling._members import Members, Species
 from jaxrich.estimators.resampling._statistic import (
@@ -25,7 +25,7 @@ from jaxrich.estimators.resampling._statistic import (
 _CASES_AT_ONCE = 250
 
 
-@sheltered
+@in_standard_modes
 def delta(
     statistic: Callable[..., Any],
     data: Any,

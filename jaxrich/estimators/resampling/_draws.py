@@ -13,7 +13,8 @@ from jaxrich.core.shapes import PerDraw
 from jaxrich.core.status import Status
 from jaxrich.estimators.resampling._intervals import deviation, limits
 
-_MAY_FAIL = 0.05
+#: If a larger share of the draws fail, the status says so.
+MAY_FAIL = 0.05
 
 
 def replicate(
@@ -64,7 +65,7 @@ def conclude(
 
 def too_many_failed(values: Array) -> Array:
     """Along the leading axis of draws."""
-    return jnp.isnan(values).mean(0) > _MAY_FAIL
+    return jnp.isnan(values).mean(0) > MAY_FAIL
 
 
 class Outcome(NamedTuple):

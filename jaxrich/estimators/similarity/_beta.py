@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import flag, reshaped, seal
+from jaxrich.core.estimate import blank_fields, flag, reshaped
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, expm1_over, log
 from jaxrich.core.shapes import Codes, RandomKey, ScalarLike, Values
@@ -24,10 +24,20 @@ from jaxrich.estimators.resampling._classes import is_small, resample
 
 @brief
 class Partition(NamedTuple):
-    """γ, α and β = γ/α, then four dissimilarities between 0 and 1, all at one coverage.
+    """Diversity within and between N samples, all at one sample coverage.
 
-    ``sorensen`` and ``jaccard`` are 1 − C and 1 − U of that order; ``turnover`` is
-    (β − 1)/(N − 1), and ``complement`` the same in reciprocals.
+    The four dissimilarities lie between 0 and 1.
+
+    Attributes:
+        gamma: The Hill number γ of the pooled samples.
+        alpha: The mean Hill number α within a sample.
+        beta: γ/α, the effective number of distinct samples.
+        sorensen: The dissimilarity 1 − C of that order.
+        jaccard: The dissimilarity 1 − U of that order.
+        turnover: The dissimilarity (β − 1)/(N − 1).
+        complement: The same in reciprocals, (1 − 1/β)/(1 − 1/N).
+        coverage: The sample coverage at which all these hold.
+        status: A code of ``jr.Status``, which is 0 if nothing is amiss.
     """
 
     gamma: Values
@@ -99,7 +109,7 @@ def partition(
         (is_small(whole), Status.SMALL_SAMPLE),
     )
     result = Partition._make([gamma, summed / count, beta, *scaled, target + 0 * beta, status])
-    return reshaped(seal(result), np.shape(order))
+    return reshaped(blank_fields(result), np.shape(order))
 
 
 def rescale(beta: ArrayLike, samples: ScalarLike, orders: tuple[float, ...]) -> Partition:

@@ -3,7 +3,7 @@
 A species has a rate in both samples together, and a share of that in the first. Their joint
 distribution on a grid is fitted by EM, and each species takes its two from its posterior. So the
 draws hold as many rare and as many shared species as the data do. Species with the same two counts
-form a class, which is played as in ``resampling._classes``.
+form a class, which is drawn as in ``resampling._classes``.
 """
 
 import math
@@ -18,7 +18,7 @@ from jaxrich.core import solve
 from jaxrich.core.numerics import divide
 from jaxrich.core.samplers import binomial, poisson
 from jaxrich.core.shapes import RandomKey
-from jaxrich.estimators.resampling._classes import Cast, play
+from jaxrich.estimators.resampling._classes import Representatives, sum_over_classes
 from jaxrich.estimators.shared import JointFrequencies
 from jaxrich.estimators.similarity._sums import Margins, Overlap, margins, overlap
 
@@ -52,9 +52,9 @@ def resample(
     def sums(drawn: Array, weight: Array) -> Sums:
         return margins(drawn, weight, None), overlap(drawn[:, 0], drawn[:, 1], weight, totals)
 
-    def act(key: RandomKey, cast: Cast) -> tuple[Sums, Sums, Sums]:
-        own, (u, v) = cast.of(counts), ((cast.player + 0.5) * x % 1 for x in _STRIDES)
-        posterior = cast.of(by_rate)[:, :, None] * prior[None] * cast.of(by_share)[:, None]
+    def draw(key: RandomKey, block: Representatives) -> tuple[Sums, Sums, Sums]:
+        own, (u, v) = block.of(counts), ((block.number + 0.5) * x % 1 for x in _STRIDES)
+        posterior = block.of(by_rate)[:, :, None] * prior[None] * block.of(by_share)[:, None]
         below = jnp.cumsum(posterior.reshape(len(own), -1), axis=1)
         row, column = jnp.divmod(jnp.sum(below < u[:, None] * below[:, -1:], 1), prior.shape[1])
         rate = jnp.where(own.sum(1) > _RARE, own.sum(1), jnp.asarray(_RATES)[row])
@@ -66,10 +66,10 @@ def resample(
             drawn = poisson(key, means)
         else:
             drawn = binomial(key, units[None, None], divide(means, units[None, None]))
-        root, each = jnp.sqrt(cast.weight), jax.vmap(sums, (0, None))
-        return each(drawn, root), each(drawn, cast.weight - root), sums(rates, cast.weight)
+        root, each = jnp.sqrt(block.weight), jax.vmap(sums, (0, None))
+        return each(drawn, root), each(drawn, block.weight - root), sums(rates, block.weight)
 
-    varying, rest, truth = play(key, members, counts.sum(1), act)
+    varying, rest, truth = sum_over_classes(key, members, counts.sum(1), draw)
     own, both = jax.tree.map(lambda x, y: x + y.mean(0, keepdims=True), varying, rest)
     whole, entropy = jax.tree.map(lambda x: jnp.round(jnp.maximum(x, 0)), (own, both)), both.entropy
 
