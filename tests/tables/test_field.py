@@ -253,6 +253,12 @@ def test_capture_histories_are_individuals_on_occasions(text):
     assert histories == [(0, 1), (1, 0), (1, 0), (1, 0), (1, 1), (1, 1)]
 
 
+@pytest.mark.parametrize("slip", ["NA", "2"])
+def test_a_slip_in_a_history_does_not_lose_its_occasion(slip):
+    text = f"a,b,c,freq\n1,1,0,2\n1,0,1,3\n0,1,{slip},4\n"
+    assert "line 4" in str(refusal(text, layout="histories")).lower()
+
+
 def test_capture_data_can_be_selected_by_their_covariates():
     text = "a,b,sex\n1,1,f\n1,0,m\n0,1,m\n"
     assert read(text, layout="histories", where="sex=m").counts.shape == (2, 2)

@@ -88,7 +88,11 @@ def _frequency(plan: Plan) -> list[Column]:
 
 def _histories(body: Sheet, columns: list[Column]) -> _Histories:
     if len(columns) > 1:
-        return _Histories(list(map(str, columns)), counts_in(body, columns).astype(int))
+        caught = counts_in(body, columns).astype(int)
+        if caught.max() > 1:
+            line = body.lines[caught.max(1).argmax()]
+            raise InputError(f"Line {line} of {body.name} has a capture that is not 0 or 1.")
+        return _Histories(list(map(str, columns)), caught)
     caught = np.array([list(text) for text in columns[0].text()], int)
     return _Histories([f"occasion {each + 1}" for each in range(caught.shape[1])], caught)
 

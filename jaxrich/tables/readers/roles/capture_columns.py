@@ -57,7 +57,14 @@ def is_text_of_histories(column: Column) -> bool:
 def _is_occasion(column: Column) -> bool:
     """A sex that is coded as 0 and 1 is none, but "day 1" may be."""
     is_covariate = column.word in words.COVARIATES | words.FREQUENCIES
-    return column.is_binary and not is_covariate
+    is_binary = np.nanmax(column.values) <= 1  # text among them is refused by its line
+    return bool(is_binary and not is_covariate)
+
+
+def _is_mistyped_occasion(column: Column) -> bool:
+    """It has zeros and ones, and one other number."""
+    has_both = np.any(column.values == 0) and np.any(column.values == 1)
+    return bool(has_both and np.sum(column.values > 1) == 1 and not column.is_explained)
 
 
 def occasions(plan: Plan, frequency: list[Column]) -> list[Column]:
@@ -67,6 +74,8 @@ def occasions(plan: Plan, frequency: list[Column]) -> list[Column]:
     if whole:
         return whole[:1]
     marks = [column for column in columns if _is_occasion(column)]
+    if frequency:
+        marks = sorted([*marks, *filter(_is_mistyped_occasion, columns)])
     return marks if len(marks) >= _FEWEST_OCCASIONS else []
 
 
