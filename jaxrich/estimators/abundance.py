@@ -182,7 +182,7 @@ def jackknife(
     """The jackknife of order m, S + Σ_{k≤m} (−1)^(k+1) C(m, k) f_k (Burnham and Overton 1979).
 
     With no ``order``, m is the first whose successor does not differ from it at the 5% level,
-    and at most ``max_order``. The error takes m as given.
+    and at most ``max_order``. The standard error takes m as given.
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
 

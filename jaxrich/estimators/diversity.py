@@ -5,7 +5,6 @@ for incidence data. Errors and intervals are NaN unless they come from :func:`bo
 float64, and no cost grows with the counts.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -181,7 +180,7 @@ def bootstrap(
 def fisher_alpha(data: Frequencies, *, level: float = 0.95) -> Estimate:
     """The α with S = α log(1 + n/α) (Fisher, Corbet and Williams 1943): an index, not a richness.
 
-    The error is Fisher's, between samples of one community.
+    The standard error is Fisher's, between samples of one community.
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
 
@@ -221,7 +220,7 @@ def repeated(
     """The species expected twice or more among ``size`` reads. It never looks at the singletons.
 
     ``depth`` is the sample's number of reads *before* any singletons were deleted; by default its
-    total. The error is an upper bound on that between samples of one community.
+    total. The standard error is an upper bound on that between samples of one community.
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar. It is Σ
     f_k P(X ≥ 2), for the hypergeometric count X of a species seen k times.
@@ -300,7 +299,10 @@ def _profile(
     asked = jnp.asarray(order, float)
     legal = (asked.ravel() >= 0) & (asked.ravel() <= (2 if measure == "completeness" else 50))
     orders = jnp.where(legal & (asked.ravel() <= sample.size), asked.ravel(), 0)
-    values: Callable[[Sample], Array] = lambda x: jax.vmap(partial(_value, measure, x))(orders)  # noqa: E731
+
+    def values(sample: Sample) -> Array:
+        return jax.vmap(partial(_value, measure, sample))(orders)
+
     estimate, se = values(sample), jnp.full_like(orders, jnp.nan)
     status = flag(
         status,

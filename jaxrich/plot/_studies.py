@@ -27,8 +27,8 @@ def study(results: Results) -> dict[str, Figure]:
     the design's column with the most values, with a row for each of the first 24 settings of the
     others.
     "coverage" has the share of intervals that hold the truth. Bars reach two Monte Carlo standard
-    errors to each side. "rejections" has a test's size and power, "estimates" shows their spread,
-    and "published" sets a paper's figures against ours.
+    errors to each side. "rejections" has a test's size and power, "estimates" shows their
+    distribution, and "published" sets a paper's figures against ours.
 
     Example:
         >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}

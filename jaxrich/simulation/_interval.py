@@ -24,7 +24,7 @@ class WithInterval(partial[Estimate]):
 
 
 def with_interval(function: Callable[..., Any], by: str = "delta", **settings: Any) -> WithInterval:
-    """A method for a study: ``function(data)``, with the error and interval that it lacks.
+    """A method for a study: ``function(data)``, with the standard error and interval that it lacks.
 
     The function still gets the columns and options that it names. The interval takes the study's
     ``level``, and any ``draws``.

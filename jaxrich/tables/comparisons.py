@@ -59,7 +59,7 @@ def estimate_comparison(
     """Regress the samples' diversities on covariates: a row for each term.
 
     An effect of several terms, such as a factor of three levels, also has a row under its own name
-    with their joint test. A sample of five or more units has an error that allows for them.
+    with their joint test. A sample of five or more units has a standard error that allows for them.
     ``attrs`` holds the ``samples`` with their values, the groups' ``means``, and the variances
     ``tau_squared`` and ``sigma_squared``.
 
@@ -85,7 +85,7 @@ def estimate_comparison(
         coverage: Compare at this coverage instead, or at the "common" one.
         depth_column: For "repeated", the covariate that holds the reads before denoising.
         tree: For "richness" as PD, and for "phylo_hill".
-        draws: Bootstrap draws for each sample's error.
+        draws: Bootstrap draws for each sample's standard error.
         level: Of the intervals.
         seed: For the bootstraps and the permutations.
         progress: Show a bar for long work, if standard error is a terminal.

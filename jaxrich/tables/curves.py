@@ -62,7 +62,7 @@ def estimate_curves(
             ``difference`` with its band, at common sizes or coverages. By default the sizes reach
             to twice the smaller sample.
         as_published: Give Chao and Colwell's own bands, which are narrower and hold the truth less
-            often. They take no account of bias, of clumping, or of the error of a coverage.
+            often. They take no account of bias, of clumping, or of the uncertainty in a coverage.
         tree: A Newick file or text, for curves of PD.
         depth: The tree's reference depth.
         drop_missing: Leave out species that the tree lacks.
@@ -149,7 +149,7 @@ def _banded(
 
 def _as_published(run: Run, source: dict[str, Any] | None, options: dict[str, Any]) -> Curve:
     run.notes.append(
-        "These are Chao and Colwell's bands, which leave out bias, clumping and the error of a "
+        "These are Chao and Colwell's bands, which leave out bias, clumping and uncertainty in "
         "coverage; the default ones contain the truth more often."
     )
     if source is None:

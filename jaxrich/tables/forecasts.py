@@ -60,7 +60,7 @@ def estimate_forecast(
         methods: Among ``jr.forecast.METHODS``; by default ours, and with ``check`` all.
         check: Thin each sample by each multiple, leaving out units if it has them, and forecast
             back. The mean absolute log error is ``check_error``, and
-            ``check_coverage`` is the share of intervals that held.
+            ``check_coverage`` is the share of intervals that contained the real count.
         draws: Thinnings for the check.
         level: Of the intervals.
         seed: Sample i uses ``fold_in(key(seed), i)``.

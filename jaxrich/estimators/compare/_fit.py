@@ -79,11 +79,11 @@ def fit(
     clusters: Real[ArrayLike, " m"] | None = None,
     level: float = 0.95,
 ) -> Comparison:
-    """Regress estimates on a design, allowing for their errors and for true differences.
+    """Regress estimates on a design, allowing for standard errors and true differences.
 
-    A zero error is replaced by the median of the others, with the status ``FALLBACK``; if all are
-    zero the fit is ordinary least squares. A singular design, or one with no residual, is
-    ``UNDEFINED``. A negative or missing value is ``INVALID``.
+    A standard error of zero is replaced by the median of the others, with the status ``FALLBACK``;
+    if all are zero the fit is ordinary least squares. A singular design, or one with no residual,
+    is ``UNDEFINED``. A negative or missing value is ``INVALID``.
 
     Source: Willis, Bunge and Whitman (2017), with the test of Knapp and Hartung (2003).
 

@@ -47,7 +47,7 @@ def permutation(
     clusters: Real[ArrayLike, " m"] | None = None,
     draws: int = 1000,
 ) -> PermutationTest:
-    """Test some columns of the design by shuffling them; an estimate stays with its error.
+    """Test some columns of the design by shuffling them. Each estimate keeps its ``se``.
 
     With ``clusters``, columns that are constant within them move cluster by cluster, and others
     move within clusters. Beside a correlated covariate the test is approximate.

@@ -164,7 +164,7 @@ def _knots_by_dykstra(abundance: Array, shares: Array) -> tuple[Array, Array, Ar
 
 @compiled("level")
 def empirical(data: Frequencies, *, level: float = 0.95) -> Estimate:
-    """S + 2 f1 − f2, with error √(6 f1) and a normal interval (Eqs. 8 and 11).
+    """S + 2 f1 − f2, with the standard error √(6 f1) and a normal interval (Eqs. 8 and 11).
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
     Durot et al. (2015).

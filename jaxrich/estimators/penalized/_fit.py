@@ -90,7 +90,7 @@ def fit(
         replicates: Frequencies of shape (r, width); shape (width,) is one replicate.
         lam: The penalty λ ≥ 0. Map over it with ``jax.vmap``.
         subset: One boolean per replicate, true for those to use.
-        max_richness: A cap on C. An estimate held there is ``GRID_EDGE``.
+        max_richness: A cap on C. An estimate at the cap is ``GRID_EDGE``.
         grid: Search only these values of C, such as ``paper_grid(replicates)``.
         optimizer: Any optax transformation, to find log α at each C; by default ``newton()``. It
             is static, so make it once. One that stops short gives ``NOT_CONVERGED``.

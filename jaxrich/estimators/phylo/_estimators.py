@@ -37,12 +37,12 @@ from jaxrich.estimators.resampling._classes import spread
 
 @compiled("variance", "level")
 def pd(data: Tips, tree: Tree, *, variance: str = "branches", level: float = 0.95) -> Estimate:
-    """Chao2-PD for incidence data, or Chao1-PD for abundance data, with an analytic error.
+    """Chao2-PD for incidence data, or Chao1-PD for counts, with an analytic standard error.
 
     ``variance="paper"`` puts the lengths R1 and R2 in place of Q1 and Q2 in Eqs. 3a and 3b. That
-    counts each unit of length as an independent species, so the error depends on the unit and is
-    far too small. The default, "branches", is the delta method with whole branches as species.
-    The two agree on a star tree of unit branches.
+    counts each unit of length as an independent species, so the standard error depends on the unit
+    and is far too small. The default, "branches", is the delta method with whole branches as
+    species. The two agree on a star tree of unit branches.
 
     ``data`` has the tree's species on its last axis, and the result's fields are scalars. Source:
     Chao and Colwell (2017).
@@ -73,7 +73,7 @@ def pd(data: Tips, tree: Tree, *, variance: str = "branches", level: float = 0.9
 def bootstrap(
     key: RandomKey, data: Tips, tree: Tree, *, draws: int = 200, level: float = 0.95
 ) -> Estimate:
-    """:func:`pd` with its error from the bootstrap tree (section 6.3 and Table 5).
+    """:func:`pd` with its standard error from the bootstrap tree (section 6.3 and Table 5).
 
     ``data`` has the tree's species on its last axis, and the result's fields are scalars. Source:
     Chao and Colwell (2017).

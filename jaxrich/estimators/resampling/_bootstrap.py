@@ -31,7 +31,7 @@ def bootstrap(
     return_draws: bool = False,
     sampler: str | None = None,
 ) -> Any:
-    """The bootstrap error and interval of any statistic, by the design of its data.
+    """The bootstrap standard error and interval of any statistic, by the design of its data.
 
     A ``Survey`` is resampled by its own units, within their strata. ``Frequencies`` are resampled
     as ``resample`` says. Each member of a tuple or dict is drawn on its own, and the statistic gets
@@ -52,11 +52,11 @@ def bootstrap(
        our curves, since their communities are more even than the real ones. With a survey it is
        ``(t / z) * se / d.std(ddof=1)``, where t and z are Student's and the normal quantile at the
        level, and t has the fewest degrees of freedom of any survey: its T units less its H strata.
-       There ``se`` is ``d.std(ddof=1) * sqrt(T / (T - H))``, or the jackknife's error if larger.
+       There ``se`` is ``d.std(ddof=1) * sqrt(T / (T - H))``, or the jackknife's if that is larger.
     2. "percentile" takes the linear quantiles of d, and "basic" reflects them about the estimate.
        "bca" takes them at Efron's corrected levels, with the jackknife's acceleration. For
        "studentized", d is returned as ``estimate + s * (draw - mean) / s_draw``, where s is a
-       jackknife error; it skips the first step, and is reflected as for "basic".
+       jackknife standard error; it skips the first step, and is reflected as for "basic".
     3. The limits are cut to ``bounds``, and stretched to hold the estimate.
 
     The statistic is traced on every call, as for :func:`batch`. Its data may hold padding.

@@ -35,15 +35,15 @@ def delta(
     level: float = 0.95,
     bounds: Any = None,
 ) -> Estimate:
-    """The error and interval of a smooth statistic, by the delta method.
+    """The standard error and interval of a smooth statistic, by the delta method.
 
-    By default the statistic estimates richness, and gets what our closed forms get: the error from
-    its gradient in the frequencies, and a log-normal interval for the unseen part.
+    By default the statistic estimates richness, and gets what our closed forms get: the standard
+    error from its gradient in the frequencies, and a log-normal interval for the unseen part.
 
     Any other statistic needs a ``Survey``, or ``resample="individuals"`` or "units". Its slopes are
     then the differences from leaving out each unit or individual, as in the jackknife. Its interval
-    is the estimate ± z errors, with Student's t for a survey. For a count of species, which is not
-    smooth, that error is too large.
+    is the estimate ± z standard errors, with Student's t for a survey. For a count of species,
+    which is not smooth, that standard error is too large.
 
     The arguments are those of :func:`bootstrap`.
 
