@@ -35,7 +35,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, sheet: Sheet) -> "Rows":
-        first = sheet.columns[0]
+        first = sheet.column(0)
         return cls(
             is_hashed=first.where(lambda cell: cell.startswith("#")),
             is_comment=first.where(_opens_a_comment),

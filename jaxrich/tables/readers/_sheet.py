@@ -67,14 +67,23 @@ class Sheet:
     @cached_property
     def columns(self) -> list[Column]:
         """From left to right."""
-        numbers = np.count_nonzero(self.numeric[self.codes], axis=0).tolist()
-        filled = np.count_nonzero(self.codes, axis=0).tolist()
+        return self._columns_in(ALL)
+
+    def column(self, index: int) -> Column:
+        """One column, without the cost of making all those of a wide table."""
+        place = index % self.width
+        return self._columns_in(slice(place, place + 1))[0]
+
+    def _columns_in(self, part: slice) -> list[Column]:
+        codes = self.codes[:, part]
+        numbers = np.count_nonzero(self.numeric[codes], axis=0).tolist()
+        filled = np.count_nonzero(codes, axis=0).tolist()
         names = self.header or [""] * self.width
         uses = Counter(names)
         cells = Cells(self.codes, self.words, self.values)
         return [
-            Column(index, name, uses[name] == 1, numbers[index], filled[index], cells)
-            for index, name in enumerate(names)
+            Column(index, names[index], uses[names[index]] == 1, numbers[at], filled[at], cells)
+            for at, index in enumerate(range(self.width)[part])
         ]
 
     def headed(self, *headings: str) -> list[Column]:

@@ -58,10 +58,10 @@ def _is_a_report(body: Sheet) -> bool:
 
 
 def _has_rank_codes(body: Sheet) -> bool:
-    ranks = body.columns[_RANK].all_levels
+    ranks = body.column(_RANK).all_levels
     if all(map(_CODE.fullmatch, ranks)):
         return True
-    return all(map(_ANY_CODE.fullmatch, ranks)) and "root" in body.columns[_NAME].levels
+    return all(map(_ANY_CODE.fullmatch, ranks)) and "root" in body.column(_NAME).levels
 
 
 def _leading_headings(body: Sheet, line_above: list[str]) -> list[str]:
