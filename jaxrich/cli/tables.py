@@ -65,7 +65,10 @@ def run_table(options: dict[str, Any]) -> None:
     distances = render_matrix(jr.distance_matrix(frame)) if matrix else ""
     # On a terminal, statuses and warnings stand beneath the table.
     beneath = frame.attrs.get("warnings", []) if form == "table" and not out else []
-    for note in frame.attrs["notes"] + (explanations(frame) if form != "table" else []):
+    notes = frame.attrs["notes"]
+    if form != "table":
+        notes = notes + explanations(frame)
+    for note in notes:
         if note not in beneath:
             print(literal(note), file=sys.stderr)
     if out:

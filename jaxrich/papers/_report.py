@@ -50,12 +50,13 @@ class Work:
 
     def find(self, *names: str, source: str) -> Path | None:
         """The file with one of these names. Without it, a note says where it is published."""
-        for name in names if self.folder is not None else ():
-            found = sorted(Path(self.folder or "").expanduser().rglob(name))
-            if len(found) > 1:
-                raise InputError(f"Both {found[0]} and {found[1]} could be meant; keep one.")
-            if found:
-                return found[0]
+        if self.folder is not None:
+            for name in names:
+                found = sorted(Path(self.folder).expanduser().rglob(name))
+                if len(found) > 1:
+                    raise InputError(f"Both {found[0]} and {found[1]} could be meant; keep one.")
+                if found:
+                    return found[0]
         self.notes.append(f"{' or '.join(names)} is not in a --data folder. {source}")
         return None
 

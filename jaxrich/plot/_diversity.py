@@ -21,6 +21,8 @@ _MEASURES = {
     "repeated": "Species",
     "fisher_alpha": "α",
 }
+#: With more samples, the cells of a map of similarity are too small to hold their numbers.
+_MOST_SAMPLES_WITH_NUMBERS = 8
 
 
 def diversity(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) -> Figure:
@@ -89,10 +91,10 @@ def similarity(frame: pd.DataFrame) -> Figure:
         axes.set_xticks(named, ticks, rotation=90, fontsize=size)
         axes.set_yticks(named, ticks, fontsize=size)
         axes.set_title(name, fontsize=10)
-        for (i, j), value in np.ndenumerate(values) if count <= 8 else ():
-            axes.text(
-                j, i, f"{value:.2f}", ha="center", va="center", color="k" if value > 0.5 else "w"
-            )
+        if count <= _MOST_SAMPLES_WITH_NUMBERS:
+            for (i, j), value in np.ndenumerate(values):
+                ink = "black" if value > 0.5 else "white"
+                axes.text(j, i, f"{value:.2f}", ha="center", va="center", color=ink)
     figure.colorbar(image, ax=figure.axes, shrink=0.6, label="Similarity")
     return figure
 

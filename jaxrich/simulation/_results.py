@@ -124,8 +124,10 @@ class Results:
         for index, cell in enumerate(self.manifest["design"]["cells"]):
             for part, labels in enumerate(parts):
                 stored = self._stored(part, index)
+                if not stored:
+                    continue
                 own = [x for x in zip(columns, truths[index], strict=True) if x[0][0] in labels]
-                for i, ((label, name, kind), value) in enumerate(own if stored else ()):
+                for i, ((label, name, kind), value) in enumerate(own):
                     truth = float(np.array(value, float))
                     names: dict[str, Any] = {"method": label}
                     names |= {"statistic": name} if named else {}

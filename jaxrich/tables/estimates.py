@@ -115,7 +115,7 @@ estimate.__signature__ = _signature()  # type: ignore[attr-defined]
 def _choose(table: Table, names: Choice, has_tree: bool) -> list[Method]:
     if names is None:
         *first, last = _INCIDENCE_PANEL if table.incidence else _ABUNDANCE_PANEL
-        names = [*first, *["pd"] * has_tree, last]
+        names = [*first, "pd", last] if has_tree else [*first, last]
     names = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
     names = [names] if callable(names) else names
     given = (

@@ -87,9 +87,12 @@ def spread(values: Array, totals: Array | None) -> Array:
         return jnp.where(good, x - divide(jnp.where(good, x, 0).sum(0), count)[None], 0)
 
     flat, lost = centred(flat), 1
-    for total in () if totals is None else totals.reshape(len(flat), -1).T:
-        x, lost = centred(total[:, None]), lost + 1
-        flat -= x * divide(jnp.sum(x * flat, 0), jnp.sum(x * x, 0))[None]
+    if totals is not None:
+        for total in totals.reshape(len(flat), -1).T:
+            x = centred(total[:, None])
+            slope = divide(jnp.sum(x * flat, 0), jnp.sum(x * x, 0))
+            flat -= x * slope[None]
+            lost += 1
     variance = jnp.sum(flat**2, 0) / jnp.maximum(count - lost, 1)
     return jnp.where(count > 1, sqrt(variance), jnp.nan).reshape(values.shape[1:])
 
