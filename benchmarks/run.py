@@ -11,7 +11,7 @@ import simulations
 import tables
 from harness import Absent
 
-from jaxrich.core.platform import cores
+from jaxrich.core.running.platform import cores
 
 BENCHMARKS = {
     function.__name__: function

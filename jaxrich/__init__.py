@@ -10,9 +10,9 @@ from jaxrich.core import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxrich import plot
-    from jaxrich.core.batching import batch
     from jaxrich.core.estimate import Estimate
     from jaxrich.core.frequencies import Frequencies
+    from jaxrich.core.running.batch import batch
     from jaxrich.core.status import InputError, Status
     from jaxrich.core.survey import Survey
     from jaxrich.estimators import (
@@ -114,7 +114,7 @@ _HOMES = {
     "Survey": "core.survey",
     "delta": "estimators.resampling",
     "Table": "tables.table",
-    "batch": "core.batching",
+    "batch": "core.running.batch",
     "bootstrap": "estimators.resampling",
     "estimate": "tables.estimates",
     "estimate_curves": "tables.curves",

@@ -4,6 +4,8 @@ import os
 import jax
 import pytest
 
+from jaxrich.core.running import platform
+
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_traceback_in_locations_limit", 0)
@@ -53,7 +55,6 @@ LONG = (
     "test_any_optimizer_reaches_the_same_fit[lbfgs",
     "test_the_known_faults[f1",
     "test_the_known_faults[f2",
-    "test_a_folder_of_each_release_resumes_unless_its_function_has_changed[1",
     "test_every_abundance_method_copes",
     "test_bootstrap_repeats_the_tuning",
     *(f"test_real_data[{x}-10-jeffreys" for x in ("polyps_low", "polyps_high")),
@@ -90,3 +91,13 @@ def forget_programs():
 @pytest.fixture
 def key():
     return jax.random.key(0)
+
+
+@pytest.fixture
+def card(monkeypatch):
+    """This CPU, taken for an accelerator of which JAX has reserved 6 GB.
+
+    Every module asks ``platform.here``, through that module, so the one patch reaches them all.
+    """
+    monkeypatch.setattr(platform, "here", lambda: "gpu")
+    monkeypatch.setattr(platform, "card_memory", lambda: 6e9)

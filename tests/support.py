@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,9 +13,11 @@ import pandas as pd
 import pytest
 
 import jaxrich as jr
+from jaxrich.core.running.executor import Executor
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+FULL = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
 
 
 def shared(name):
@@ -93,3 +96,23 @@ def cells(table):
 
 def snapshot(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def unzipped(name, folder):
+    """Study folders that an earlier release wrote."""
+    with zipfile.ZipFile(ROOT / "tests" / "simulation" / name) as archive:
+        archive.extractall(folder)
+
+
+@contextmanager
+def calls():
+    """A list that gains the executor and the blocks of each call that it makes."""
+    seen, call = [], Executor.call
+
+    def noted(executor, family, blocks, fetch):
+        seen.append((executor, blocks))
+        return call(executor, family, blocks, fetch)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Executor, "call", noted)
+        yield seen

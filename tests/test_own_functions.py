@@ -13,9 +13,8 @@ from scipy import stats
 from support import approx, compilations, read
 
 import jaxrich as jr
-from jaxrich.core import batching, staging
+from jaxrich.core.running import programs, staging
 from jaxrich.estimators.resampling import _arguments
-from jaxrich.simulation._design import by_name_alone
 
 COUNTS = np.array([[12, 1, 1, 2, 0], [2, 1, 3, 15, 7]])
 DATA = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
@@ -106,7 +105,7 @@ def plus(data, k):
     return data.observed + k
 
 
-def test_no_method_is_dropped_for_its_name(tmp_path):
+def test_no_method_is_dropped_for_its_name():
     methods = [partial(plus, k=0), partial(plus, k=1000), "chao1", "chao1"]
     summary = study(methods).summary
     assert summary["method"].tolist() == ["plus", "plus_2", "chao1"]
@@ -117,9 +116,6 @@ def test_no_method_is_dropped_for_its_name(tmp_path):
     assert (
         len(dataclasses.replace(design, methods={"ace": plain}).with_methods(["ace"]).methods) == 2
     )
-    stored = jr.study.run(by_name_alone(design), tmp_path).summary
-    with pytest.warns(UserWarning, match="holds only the last"):
-        assert jr.study.run(design, tmp_path).summary.equals(stored)
 
 
 def test_no_column_is_overwritten_merged_or_run_as_a_formula(tmp_path):
@@ -184,7 +180,7 @@ def test_many_numbers_in_a_statistic_cost_one_compilation(call, key):
 
 
 def test_old_programs_are_dropped():
-    for cache in (batching._chunks, _arguments._program):
+    for cache in (programs.kept, _arguments._program):
         assert cache.cache_info().maxsize == staging.KEPT_PROGRAMS <= 32
 
 

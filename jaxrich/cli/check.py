@@ -17,7 +17,7 @@ import jax
 import numpy as np
 
 import jaxrich as jr
-from jaxrich.core import platform
+from jaxrich.core.running import platform
 
 _PANEL = ("chao1", "convex_bootstrap")
 _DRIVER = Path("/proc/driver/nvidia")
@@ -117,7 +117,7 @@ def _samples(sets: int) -> Any:
 
 def _table(sets: int) -> np.ndarray:
     """From samples to a frame, in chunks that are sized to the device."""
-    frame = jr.estimate(_samples(sets)[1], _PANEL, draws=100, progress=False)
+    frame = jr.estimate(_samples(sets)[1], _PANEL, draws=100, solver="exact", progress=False)
     return frame["upper"].to_numpy()
 
 
@@ -143,7 +143,8 @@ def _calls() -> dict[str, tuple[Any, int, float]]:
     return {
         "abundance.chao1": (lambda _, x: jr.abundance.chao1(x).upper, 1, 1e-10),
         "convex.fit": (lambda _, x: jr.convex.fit(x).estimate, 1, 1e-9),
-        "convex.bootstrap": (lambda key, x: jr.convex.bootstrap(key, x).upper, 16, 1e-4),  # type: ignore[union-attr]
+        "convex.bootstrap": (partial(_convex_limit, "exact"), 16, 1e-4),
+        "convex.dykstra": (partial(_convex_limit, "dykstra"), 16, 1e-4),
         "penalized.tune": (lambda key, x: jr.penalized.tune(key, x).estimate, 4, 2e-3),
         "curves.bootstrap": (lambda key, x: jr.curves.bootstrap(key, x, sizes).upper, 16, 1e-4),
         "forecast": (lambda _, x: jr.forecast.abundance(x, 10.0).upper, 1, 1e-5),
@@ -151,6 +152,10 @@ def _calls() -> dict[str, tuple[Any, int, float]]:
         # Rounding changes the path of NUTS, so its results agree only in distribution.
         "bpm.sample": (lambda key, x: partial(jr.bpm.sample, key)(x).estimate, 64, 0.05),
     }
+
+
+def _convex_limit(solver: str, key: Any, data: Any) -> Any:
+    return jr.convex.bootstrap(key, data, solver=solver).upper  # type: ignore[union-attr]
 
 
 def _timed(prepare: Any, device: Any, branch: str) -> tuple[np.ndarray, float, float]:

@@ -6,15 +6,14 @@ reached from no other host.
 
 import ipaddress
 import os
+import re
 import socket
 from typing import Any
 
 import jax
 
-from jaxrich.core.platform import here
+from jaxrich.core.running import hosts
 from jaxrich.core.status import InputError
-from jaxrich.simulation import _hosts
-from jaxrich.simulation._link import Link
 
 #: Where SLURM, Open MPI and MPICH give a task's number on its host, and how many tasks are there.
 _LOCAL_RANKS = (
@@ -43,14 +42,7 @@ def join(address: Any, processes: Any, number: Any) -> None:
         coordinator_bind_address=listening,
         cluster_detection_method="deactivate",
     )
-    _hosts.restore_sigterm()
-    if jax.process_count() > 1 and here() == "cpu" and not _names_loopback(host):
-        if number == 0:
-            bound, _ = _host_and_port(listening)
-            link = Link.of_the_first(_listen(bound, port + 1), processes - 1)
-        else:
-            link = Link.to_the_first(host, port + 1)
-        _hosts.use(link)
+    hosts.restore_sigterm()
 
 
 def listening_address(host: str, port: int) -> str:
@@ -69,10 +61,19 @@ def own_gpu() -> list[int] | None:
     if "JAX_LOCAL_DEVICE_IDS" in os.environ or (visible is not None and "," not in visible):
         return None
     for rank, tasks in _LOCAL_RANKS:
-        # SLURM writes "1(x4)" for one task on each of four hosts.
-        if rank in os.environ and os.environ.get(tasks, "").partition("(")[0] != "1":
+        if rank in os.environ and _tasks_here(os.environ.get(tasks, "")) != 1:
             return [int(os.environ[rank])]
     return None
+
+
+def _tasks_here(text: str) -> int | None:
+    """SLURM lists every host's: "1(x2),4" is one task on each of two, and four on the third."""
+    listed = re.findall(r"(\d+)(?:\(x(\d+)\))?", text)
+    by_host = [int(tasks) for tasks, repeats in listed for _ in range(int(repeats or 1))]
+    if len(set(by_host)) == 1:
+        return by_host[0]
+    host = int(os.environ.get("SLURM_NODEID", len(by_host)))
+    return by_host[host] if host < len(by_host) else None
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

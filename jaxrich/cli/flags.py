@@ -234,12 +234,17 @@ def study(parser: Any) -> None:
     add("--table", choices=("markdown", "latex"), help="print the short table for a paper")
     _add_methods(parser, "add methods")
     _options(parser, (name for name in registry.options() if name not in _TREE))
-    add("--batch", type=int, metavar="N", help="data sets at once on a CPU; a GPU takes several")
-    add("--memory", type=float, metavar="GB", help="for each device (default: 1, or 45%% of a GPU)")
+    add("--batch", type=int, metavar="N", help="data sets at once on a CPU core")
+    add(
+        "--memory",
+        type=float,
+        metavar="GB",
+        help="for each device (default: 1 a core, or 45%% of a GPU)",
+    )
     add(
         "--chunk-size", type=int, metavar="N", help="replicates per stored chunk (default: by time)"
     )
-    add("--devices", type=int, metavar="N", help="CPU devices (default: one for each core)")
+    add("--devices", type=int, metavar="N", help="CPU devices, to use more than 16 cores")
     add = parser.add_argument_group("several hosts").add_argument
     add("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
     add("--processes", type=int, metavar="N", help="how many take part")

@@ -12,12 +12,13 @@ import jax
 
 from jaxrich.cli.cluster import join
 from jaxrich.cli.tables import save
-from jaxrich.core.platform import cores
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.simulation import study
-from jaxrich.simulation._published import best_lambdas
+from jaxrich.simulation.designs._published import best_lambdas
 from jaxrich.tables.digest import digest
+
+_MOST_DEVICES = 1024
 
 
 def run_study(options: dict[str, Any]) -> None:
@@ -57,15 +58,14 @@ def run_study(options: dict[str, Any]) -> None:
 
 
 def _start_devices(options: dict[str, Any]) -> None:
-    """One CPU device for each core, unless JAX has been told; then any other hosts."""
-    if not 1 <= options.get("devices", 1) <= 1024:
-        raise InputError(f"--devices must be from 1 to 1,024, not {options['devices']}.")
-    told = jax.config.values[
-        "jax_num_cpu_devices"
-    ] >= 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
-    if "devices" in options or not told:
+    """Any CPU devices that were asked for; then any other hosts."""
+    if "devices" in options:
+        if not 1 <= options["devices"] <= _MOST_DEVICES:
+            raise InputError(
+                f"--devices must be from 1 to {_MOST_DEVICES:,}, not {options['devices']}."
+            )
         with contextlib.suppress(RuntimeError):  # JAX has started already
-            jax.config.update("jax_num_cpu_devices", options.get("devices", cores()))
+            jax.config.update("jax_num_cpu_devices", options["devices"])
     flags = [options.get(name) for name in ("coordinator", "processes", "process_id")]
     if flags != [None] * 3:
         join(*flags)

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from jaxrich.core import solve
 from jaxrich.core.counts import check_counts, tally_dense
 from jaxrich.core.display import is_concrete
-from jaxrich.core.mapping import lanewise
+from jaxrich.core.running.mapping import lanewise
 from jaxrich.core.shapes import Counts, ScalarLike
 from jaxrich.core.status import InputError, Status
 
@@ -284,10 +284,10 @@ def _canonical(abundance: Array, species: Array) -> tuple[Array, Array]:
     key = jnp.where(species > 0, abundance, jnp.inf)
 
     def merge() -> tuple[Array, Array]:
-        ordered, weight = solve.branch(
-            jnp.all(key[1:] >= key[:-1]),
-            lambda: (key, species),
+        ordered, weight = solve.shortcut(
+            jnp.any(key[1:] < key[:-1]),
             lambda: tuple(x.T for x in lax.sort((key.T, species.T), num_keys=1)),
+            lambda: (key, species),
         )
         slot = jnp.cumsum(ordered != jnp.concatenate([ordered[:1], ordered[:-1]]), axis=0)
         where = slot, jnp.arange(key.shape[1])
@@ -296,7 +296,7 @@ def _canonical(abundance: Array, species: Array) -> tuple[Array, Array]:
         )
 
     tidy = jnp.all((key[1:] > key[:-1]) | jnp.isinf(key[1:]))
-    merged, weight = solve.branch(tidy, lambda: (key, species), merge)
+    merged, weight = solve.shortcut(~tidy, merge, lambda: (key, species))
     return jnp.where(weight > 0, merged, 0), weight
 
 

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
-from jaxrich.core import random, samplers, sampling
+from jaxrich.core.draws import exact, in_force, tallies
 from jaxrich.core.shapes import RandomKey, Values, ValuesLike
 from jaxrich.estimators import _laws
 
@@ -94,7 +94,7 @@ class _ZeroTruncated(Distribution):
         key = (
             key if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
         )
-        with samplers.using("exact"):
+        with in_force.using("exact"):
             return self._draw(key, *self._parameters((*sample_shape, *self._shape))).astype(int)
 
 
@@ -117,7 +117,7 @@ class ZeroTruncatedPoisson(_ZeroTruncated):
         # The first individual comes at a time within the sample, and the rest are Poisson after it.
         first, rest = jax.random.split(key)
         used = -jnp.log1p(jax.random.uniform(first, rate.shape) * jnp.expm1(-rate))
-        return 1 + random.poisson(rest, jnp.maximum(rate - used, 0))
+        return 1 + exact.poisson(rest, jnp.maximum(rate - used, 0))
 
 
 class ZeroTruncatedGammaPoisson(_ZeroTruncated):
@@ -130,7 +130,7 @@ class ZeroTruncatedGammaPoisson(_ZeroTruncated):
 
     arg_constraints = dict.fromkeys(("concentration", "rate"), constraints.positive)
     _law = _laws.GAMMA_POISSON
-    _draw = staticmethod(sampling.seen_gamma_poisson)
+    _draw = staticmethod(tallies.seen_gamma_poisson)
 
     def __init__(
         self, concentration: ArrayLike, rate: ArrayLike, *, validate_args: bool | None = None
@@ -184,7 +184,7 @@ class ZeroTruncatedPoissonLogNormal(_ZeroTruncated):
             return rate, jax.random.uniform(uniform, loc.shape) * rate**tilt < -jnp.expm1(-rate)
 
         rate_key, count_key = jax.random.split(key)
-        rates = random.rejection(rate_key, propose, loc, jnp.ones(loc.shape, bool), rounds=2000)
+        rates = exact.rejection(rate_key, propose, loc, jnp.ones(loc.shape, bool), rounds=2000)
         return ZeroTruncatedPoisson._draw(count_key, rates)
 
 
@@ -217,4 +217,4 @@ class ZeroTruncatedBinomial(_ZeroTruncated):
         first, rest = jax.random.split(key)
         miss, u = jnp.log1p(-chance), jax.random.uniform(first, units.shape)
         before = jnp.minimum(jnp.floor(jnp.log1p(u * jnp.expm1(units * miss)) / miss), units - 1)
-        return 1 + random.binomial(rest, units - 1 - before, chance)
+        return 1 + exact.binomial(rest, units - 1 - before, chance)

@@ -46,7 +46,7 @@ _CUTOFF = Option("cutoff", int, "the largest count of a rare species", above=1)
 _DRAWS = Option("draws", int, "draws for each interval", above=1)
 _SIZE = Option("size_correction", bool, "keep the factors in n, as iNEXT and SpadeR do", False)
 _MOST = Option("max_richness", float, "an upper bound on richness", above=0)
-_SOLVER = Option("solver", str, "of the projection", "exact", choices=("exact", "dykstra"))
+_SOLVER = Option("solver", str, "of the projection", "auto", choices=("auto", "exact", "dykstra"))
 _ORDERS = (
     Option("jackknife_order", int, "the order", above=0, parameter="order", fallback="order"),
     Option("max_order", int, "the highest order to choose from (default: 5)", above=0),

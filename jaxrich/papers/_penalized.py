@@ -8,7 +8,7 @@ from jaxrich import plot
 from jaxrich.core.status import Status
 from jaxrich.estimators import penalized
 from jaxrich.papers._report import Paper, Work
-from jaxrich.simulation._sequels import ETAS
+from jaxrich.simulation.designs._sequels import ETAS
 from jaxrich.tables.readers import read
 from jaxrich.tables.table import Table
 

@@ -21,20 +21,20 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Real
 
-from jaxrich.core import sampling
+from jaxrich.core.draws import tallies
+from jaxrich.core.draws.in_force import using
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.limits import MOST_DRAWN, MOST_ROWS, at_most, require_scalars
 from jaxrich.core.options import parameters
-from jaxrich.core.samplers import using
 from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.resampling._schemes import enough_pairs, shared_width
-from jaxrich.simulation import _laws
-from jaxrich.simulation._average import average
-from jaxrich.simulation._communities import expected, individuals, pair, units
-from jaxrich.simulation._rarefy import rarefy
+from jaxrich.simulation.generators import _laws
+from jaxrich.simulation.generators._average import average
+from jaxrich.simulation.generators._communities import expected, individuals, pair, units
+from jaxrich.simulation.generators._rarefy import rarefy
 
 __all__ = [
     "average",
@@ -79,7 +79,7 @@ def gamma_poisson(
         [28. 17. 15.  7.]
     """
     return _run(
-        sampling.gamma_poisson,
+        tallies.gamma_poisson,
         sampler,
         key,
         samples,
@@ -141,7 +141,7 @@ def logarithmic(
         >>> print(jr.simulate.logarithmic(key, 100, 0.9).to_dense(4))
         [13. 12.  8.  1.]
     """
-    sampling.can_draw(richness)
+    tallies.can_draw(richness)
     return _run(_laws.logarithmic, sampler, key, samples, _width(richness, width), richness, p)
 
 
@@ -163,7 +163,7 @@ def bpm_setting(
         >>> print(jr.simulate.bpm_setting(key, 100, 4).to_dense(4))
         [24. 22. 13.  2.]
     """
-    sampling.can_draw(richness)
+    tallies.can_draw(richness)
     return _run(
         _laws.bpm_setting, sampler, key, samples, _width(richness, width), richness, setting
     )
@@ -308,7 +308,7 @@ def _run(
     numbers = dict(zip(parameters(draw)[1:], values, strict=False))
     require_scalars(**{name: x for name, x in numbers.items() if name not in _ARRAYS})
     for name in numbers.keys() & _COUNTED:
-        sampling.can_count(numbers[name], _COUNTED[name])
+        tallies.can_count(numbers[name], _COUNTED[name])
     with using(sampler):
         return _replicate(draw, key, samples, width, *(jnp.asarray(x, float) for x in values))
 
@@ -323,7 +323,7 @@ def _replicate(
     *values: Array,
 ) -> Frequencies:
     counted = [x for name, x in zip(parameters(draw)[1:], values, strict=False) if name in _COUNTED]
-    exact = jnp.array([sampling.can_count(x, "things") for x in counted]).all()
+    exact = jnp.array([tallies.can_count(x, "things") for x in counted]).all()
     draw = draw if width is None else partial(draw, width=width)
     if samples is None:
         return _laws.valid(exact, draw(key, *values))

@@ -1,12 +1,12 @@
 """Simulation studies: a design in, bias, error and coverage out."""
 
-from jaxrich.simulation._chunk import chunk_function
-from jaxrich.simulation._design import Study, grid
-from jaxrich.simulation._interval import with_interval
-from jaxrich.simulation._papers import PAPERS, paper
-from jaxrich.simulation._results import Results, load
-from jaxrich.simulation._runner import run
-from jaxrich.simulation._toml import from_toml
+from jaxrich.simulation.designs._papers import PAPERS, paper
+from jaxrich.simulation.folders._results import Results, load
+from jaxrich.simulation.studies._design import Study, grid
+from jaxrich.simulation.studies._interval import with_interval
+from jaxrich.simulation.studies._runner import run
+from jaxrich.simulation.studies._steps import chunk_function
+from jaxrich.simulation.studies._toml import from_toml
 
 __all__ = [
     "PAPERS",

@@ -8,11 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrich.core.batching import batch
 from jaxrich.core.estimate import VOID, Estimate
-from jaxrich.core.platform import workers
+from jaxrich.core.running.batch import batch
+from jaxrich.core.running.platform import workers
 from jaxrich.core.status import InputError
-from jaxrich.simulation._rarefy import rarefy
+from jaxrich.simulation.generators._rarefy import rarefy
 from jaxrich.tables._pairs import all_pairs, filled_cells
 from jaxrich.tables._running import Run
 from jaxrich.tables.assemblages import Assemblages, choose

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from jaxrich.core.batching import map_rows
 from jaxrich.core.frequencies import wrap
 from jaxrich.core.options import require_among
+from jaxrich.core.running.batch import map_rows
 from jaxrich.core.status import InputError, Status
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
@@ -24,6 +24,12 @@ from jaxrich.tables.assemblages import Assemblages, assemblages
 from jaxrich.tables.table import Table
 
 _SETS_AT_ONCE = 256
+#: A table's blocks have one of a few sizes, so that few programs are ever compiled.
+_SMALL_BLOCK, _LARGE_BLOCK = 32, 512
+#: Up to so many rows take the small size.
+_FEW_ROWS = 256
+#: The most numbers in a block's data.
+_BLOCK_CELLS = 2**18
 
 #: With so few draws in all, a light method runs sooner than it could be optimised.
 _FEW_DRAWS = 10_000
@@ -101,8 +107,15 @@ class Run:
         fixed = tuple(x for x in options.items() if x[0] not in varying)
         function = (_bound if is_users else _traced_once)(target, fixed)
         unoptimised = light and len(numbers) * options.get("draws", 1000) <= _FEW_DRAWS
+
+        def one(key: jax.Array, row: tuple[Any, Any]) -> Any:
+            _, (number, inputs) = row
+            return function(jax.random.fold_in(key, number), inputs)
+
+        rows = numbers, (data, varying)
+        size = _block_size(rows, len(numbers), cpu_batch)
         return map_rows(
-            function, (data, varying), numbers, self.key, self.bar.update, cpu_batch, unoptimised
+            one, self.key, rows, self.bar.update, cpu_rows=size, unoptimised=unoptimised
         )
 
     def finish(self, frame: pd.DataFrame, *, exact: bool = True) -> pd.DataFrame:
@@ -131,6 +144,15 @@ def running(table: Table, seed: int = 0, progress: bool = False) -> Iterator[Run
             yield Run(table, seed_key(seed), bar)
         finally:
             stop.set()
+
+
+def _block_size(rows: Any, count: int, cpu_batch: int) -> int:
+    """For so many rows, of which a CPU should take ``cpu_batch`` at once, or any number for 0."""
+    if count == 1 or count < cpu_batch:
+        return 1
+    size = _SMALL_BLOCK if count <= _FEW_ROWS else _LARGE_BLOCK
+    cells = max(leaf[0].size for leaf in jax.tree.leaves(rows))
+    return min(size, max(_BLOCK_CELLS // cells, 1), cpu_batch or size)
 
 
 def _bound(

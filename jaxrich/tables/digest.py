@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxrich.simulation._table import rounded
+from jaxrich.simulation.folders._table import rounded
 from jaxrich.tables.output import render
 
 _MOST_ROWS = 40

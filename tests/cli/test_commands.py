@@ -9,7 +9,7 @@ from support import python, shared
 
 from jaxrich.cli import check
 from jaxrich.cli.main import main
-from jaxrich.core.platform import by_platform
+from jaxrich.core.running.platform import by_platform
 
 
 @pytest.fixture

@@ -19,9 +19,9 @@ import jaxrich as jr
 from jaxrich.cli import parser
 from jaxrich.cli.main import main
 from jaxrich.core.options import Unused
-from jaxrich.core.staging import stage
+from jaxrich.core.running.staging import stage
 from jaxrich.estimators import registry
-from jaxrich.simulation._options import check_options
+from jaxrich.simulation.studies._options import check_options
 from jaxrich.tables.readers import reading_keywords
 
 #: For each option of a method, a legal value that is not its default.

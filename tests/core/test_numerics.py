@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 from support import approx
 
-from jaxrich.core import random
+from jaxrich.core.draws import exact
 from jaxrich.core.numerics import log_rising
 from jaxrich.core.solve import find_root
 
@@ -37,27 +37,27 @@ def assert_follows(draws, law):
     [(5, 0.3), (79, 0.5), (80, 0.5), (1000, 0.039), (1000, 0.9), (1e10, 1e-9), (1e10, 0.3)],
 )
 def test_binomial(key, n, p):
-    draws = jax.jit(random.binomial)(key, jnp.full(200_000, n * 1.0), p)
+    draws = jax.jit(exact.binomial)(key, jnp.full(200_000, n * 1.0), p)
     assert_follows(draws, stats.binom(int(n), p))
 
 
 @pytest.mark.parametrize("rate", [0.1, 7, 39.9, 40, 300, 1e5, 1e10])
 def test_poisson(key, rate):
-    assert_follows(jax.jit(random.poisson)(key, jnp.full(200_000, rate * 1.0)), stats.poisson(rate))
+    assert_follows(jax.jit(exact.poisson)(key, jnp.full(200_000, rate * 1.0)), stats.poisson(rate))
 
 
 @pytest.mark.parametrize("shape", [1.0, 1.1, 30.0, 1e6])
 def test_gamma(key, shape):
-    assert_follows(jax.jit(random.gamma)(key, jnp.full(200_000, shape)), stats.gamma(shape))
+    assert_follows(jax.jit(exact.gamma)(key, jnp.full(200_000, shape)), stats.gamma(shape))
 
 
 def test_certain_outcomes(key):
-    draws = random.binomial(key, jnp.array([0, 7, 7, 1e9]), jnp.array([0.5, 0, 1, 1]))
+    draws = exact.binomial(key, jnp.array([0, 7, 7, 1e9]), jnp.array([0.5, 0, 1, 1]))
     np.testing.assert_array_equal(draws, [0, 0, 7, 1e9])
 
 
 def test_a_draw_ignores_its_neighbours(key):
     trials = jnp.arange(1.0, 2000)
     np.testing.assert_array_equal(
-        random.binomial(key, trials, 0.4)[:300], random.binomial(key, trials[:300], 0.4)
+        exact.binomial(key, trials, 0.4)[:300], exact.binomial(key, trials[:300], 0.4)
     )

@@ -6,13 +6,14 @@ from jax.test_util import check_grads
 from scipy import optimize
 from support import approx, python
 
-from jaxrich.core import platform, solve
-from jaxrich.core.mapping import mapped
+from jaxrich.core import solve
+from jaxrich.core.running import platform
+from jaxrich.core.running.mapping import mapped
 
 CROWD = """
 from concurrent.futures import ThreadPoolExecutor
 import faulthandler, jax, numpy as np
-from jaxrich.core.platform import cores
+from jaxrich.core.running.platform import cores
 from jaxrich.core.solve import linear
 
 faulthandler.dump_traceback_later(120, exit=True)
@@ -84,11 +85,12 @@ def test_a_root_has_the_slope_of_the_inverse_function():
 
 
 @pytest.mark.parametrize(("device", "size"), [("cpu", 3), ("gpu", 6)])
-def test_groups_keep_to_their_budget(device, size):
+def test_groups_keep_to_their_budget(device, size, monkeypatch):
     def run(x):
-        return mapped(jnp.cumsum, x, cpu=3, each=platform.draws_memory() / 7)
+        return mapped(jnp.cumsum, x, cpu_group=3)
 
     x = np.arange(55.0).reshape(11, 5)
+    monkeypatch.setattr(platform, "mapping_memory", lambda: 7 * x[0].nbytes)
     with platform.target(device):
         np.testing.assert_array_equal(run(x), x.cumsum(1))
         assert f"f64[{size},5]" in str(jax.make_jaxpr(run)(x))

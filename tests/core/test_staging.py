@@ -9,7 +9,7 @@ import pytest
 from support import approx, compilations
 
 import jaxrich as jr
-from jaxrich.core.staging import stage
+from jaxrich.core.running.staging import stage
 
 DATA = jr.Frequencies.from_dense([10, 5, 3])
 WEIGHT = 1

@@ -9,8 +9,8 @@ from support import approx, counts, dataset
 
 import jaxrich as jr
 from jaxrich import Status, penalized
-from jaxrich.simulation._published import best_lambdas
-from jaxrich.simulation._sequels import LAMBDAS, over_lambdas
+from jaxrich.simulation.designs._published import best_lambdas
+from jaxrich.simulation.designs._sequels import LAMBDAS, over_lambdas
 
 pytestmark = pytest.mark.long
 

@@ -10,8 +10,8 @@ from scipy.optimize import lsq_linear, nnls
 from support import approx, convex_counts, counts, dataset, reference, row
 
 import jaxrich as jr
-from jaxrich.core import platform
-from jaxrich.core.samplers import multinomial
+from jaxrich.core.draws.in_force import multinomial
+from jaxrich.core.running import platform
 from jaxrich.estimators.convex import _gaps, _grid, _guess, _serial, _tuning
 
 

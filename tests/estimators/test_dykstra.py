@@ -86,3 +86,11 @@ def test_no_other_solver_runs_in_a_table_or_a_study(monkeypatch):
     cells = [{"richness": 100, "nu": 1.75}]
     study = jr.study.Study(jr.simulate.convex, cells, methods[1:], replicates=4, options=options)
     assert jr.study.run(study).summary["intervals"].tolist() == [4]
+
+
+@pytest.mark.long
+def test_float32_loses_nothing_of_a_huge_samples_draws(key):
+    """Their departures from the fit are a millionth of it."""
+    data = jr.Frequencies.from_dense(1e12 * np.array([0.4, 0.3, 0.2, 0.1]))
+    exact, alone = (jr.convex.bootstrap(key, data, solver=x) for x in ("exact", "dykstra"))
+    assert abs(alone.lower - exact.lower) < exact.se / 20 > abs(alone.upper - exact.upper)

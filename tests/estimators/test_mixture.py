@@ -9,7 +9,7 @@ from support import approx, convex_counts, counts, dataset, reference
 
 import jaxrich as jr
 from jaxrich import Status, mixture
-from jaxrich.core import platform
+from jaxrich.core.running import platform
 from jaxrich.estimators.mixture._problem import Problem
 from jaxrich.estimators.mixture._solver import _derivatives, _loss
 

@@ -2,25 +2,24 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
-from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
-from support import python
+from support import FULL, ROOT, calls, compilations, python
 
 import jaxrich as jr
 from jaxrich.cli import check, cluster
 from jaxrich.cli.main import main
-from jaxrich.core import batching, platform
-from jaxrich.simulation import _sharding
+from jaxrich.core.running import programs
+from jaxrich.core.running.executor import Executor
 
-FULL = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
 STUDY = jr.study.Study(
     jr.simulate.from_pmf,
     [{"richness": 50}],
@@ -31,85 +30,61 @@ STUDY = jr.study.Study(
 )
 
 
-@pytest.fixture
-def card(monkeypatch):
-    """This CPU, taken for an accelerator of which JAX has reserved 6 GB."""
-    for module in (platform, batching):
-        monkeypatch.setattr(module, "here", lambda: "gpu")
-    monkeypatch.setattr(platform, "card_memory", lambda: 6e9)
+def test_no_module_keeps_its_own_name_for_the_platform():
+    """If one did, the mocked card would miss it."""
+    for path in (ROOT / "jaxrich").rglob("*.py"):
+        imports = re.findall(r"running\.platform import (\([^)]*|.*)", path.read_text())
+        assert not re.search(r"\b(here|card_memory)\b", "".join(imports)), path
+        assert path.name == "platform.py" or "default_backend" not in path.read_text(), path
 
 
-def test_draws_are_sized_to_the_card(monkeypatch):
-    absent = platform.draws_memory()
-    device = SimpleNamespace(memory_stats=lambda: {"bytes_limit": 6e9})
-    monkeypatch.setattr(platform, "here", lambda: "gpu")
-    monkeypatch.setattr(platform, "local_devices", lambda: [device])
-    assert (absent, platform.memory()) == (8e9, 3.6e9)
-    assert platform.workers() * 2 * platform.draws_memory() < platform.memory()
+def test_a_card_compiles_each_step_of_a_study_once(card):
+    cells = jr.study.grid(richness=[50, 80, 200])
+    study = replace(STUDY, cells=cells, methods=["chao1", "jackknife1"], replicates=5000)
+    programs.kept.cache_clear()
+    with compilations() as compiled, calls() as made:
+        results = jr.study.run(study)
+    assert len(compiled) == 3 and len(made) == 1
+    assert results.summary["replicates"].tolist() == [5000] * 6
 
 
-@pytest.mark.parametrize(
-    ("needs", "expected"),
-    [(lambda n: 10 * n, [1, 100]), (lambda n: 0, [1, 32]), (lambda n: n * n, [1, 1000, 1])],
-    ids=["linear", "unknown", "steep"],
-)
-def test_a_card_is_probed_from_one_upwards(card, needs, expected):
-    tried = []
-    size = platform.largest_that_fits(lambda n: tried.append(n) or needs(n), 10**6, 1000)
-    assert tried[:2] == expected[:2] and size == expected[-1]
-
-
-def test_a_compilation_that_runs_out_is_tried_smaller(card):
-    def needs(size):
-        if size > 20:
-            raise FULL
-        return size
-
-    assert platform.largest_that_fits(needs, 64, 1000) == 16
-
-
-def test_a_batch_goes_on_when_memory_runs_out(monkeypatch):
-    fetch = jax.device_get
-
-    def small_device(result):
-        if len(result) > 3:
-            raise FULL
-        return fetch(result)
-
-    monkeypatch.setattr(jax, "device_get", small_device)
-    assert jr.batch(lambda x: 2 * x, np.arange(25.0)).tolist() == list(range(0, 50, 2))
+def test_a_card_compiles_each_method_of_a_table_once(card):
+    counts = np.random.default_rng(0).poisson(1.0, (700, 40))
+    with compilations() as compiled, calls() as made:
+        frame = jr.estimate(counts, ["chao1", "jackknife1"], progress=False)
+    assert len(compiled) == len(made) == 2
+    singletons = (counts == 1).sum(1)
+    np.testing.assert_allclose(frame["estimate"][1::2], (counts > 0).sum(1) + singletons)
 
 
 @pytest.mark.long
 def test_a_study_survives_a_card_that_is_smaller_than_it_says(card, monkeypatch):
-    expected, start, shapes = jr.study.run(STUDY).replicates(), _sharding.Sharded.start, []
+    expected, call, rows = jr.study.run(STUDY).replicates(), Executor.call, []
 
-    def fail_twice(self, blocks):
-        shapes.append(self.width)
-        if len(shapes) <= 2:
+    def on_a_small_card(self, *arguments):
+        rows.append(self.shape.rows)
+        if self.shape.rows > 20:
             raise FULL
-        return start(self, blocks)
+        return call(self, *arguments)
 
-    monkeypatch.setattr(_sharding.Sharded, "start", fail_twice)
-    monkeypatch.setattr(_sharding, "cores", lambda: 1)
+    monkeypatch.setattr(Executor, "call", on_a_small_card)
     monkeypatch.setattr(jax.stages.Compiled, "memory_analysis", lambda self: None)
     pd.testing.assert_frame_equal(jr.study.run(STUDY).replicates(), expected)
-    assert shapes[:2] == [2, 1]
+    assert (rows[0], rows[-1]) == (64, 16)
 
 
 @pytest.mark.long
-def test_a_resumed_batch_is_run_in_parts_that_fit(tmp_path, monkeypatch):
+def test_a_resumed_batch_is_run_in_parts_that_fit(tmp_path):
     study = replace(STUDY, batch=2000, replicates=2000)
     jr.study.run(study, tmp_path)
-    study, start, needs = replace(study, replicates=4000), _sharding.Sharded.start, []
-    monkeypatch.setattr(
-        _sharding.Sharded, "start", lambda self, x: needs.append(self.memory) or start(self, x)
-    )
-    whole = jr.study.run(study).replicates()
-    budget, needs[:] = needs[0] * 0.8, []
-    resumed = jr.study.run(study, tmp_path, memory=budget)
+    study = replace(study, replicates=4000)
+    with calls() as made:
+        whole = jr.study.run(study).replicates()
+    budget = made[0][0].needed * 0.8
+    with calls() as made:
+        resumed = jr.study.run(study, tmp_path, memory=budget)
     pd.testing.assert_frame_equal(resumed.replicates(), whole)
-    assert 0 < max(needs) <= budget and resumed.manifest["batch"] == 2000
+    assert 0 < made[0][0].needed <= budget and resumed.manifest["batch"] == 2000
 
 
 def test_a_folder_from_an_accelerator_need_not_round_alike(tmp_path):
@@ -123,16 +98,24 @@ def test_a_folder_from_an_accelerator_need_not_round_alike(tmp_path):
 
 
 @pytest.mark.sharded
-def test_a_study_keeps_to_the_default_device(monkeypatch):
+def test_a_study_keeps_to_the_default_device(card):
     if jax.device_count() < 2:
         pytest.skip("needs two devices: set JAX_NUM_CPU_DEVICES=2")
-    start, used = _sharding.Sharded.start, set()
-    monkeypatch.setattr(
-        _sharding.Sharded, "start", lambda self, x: used.update(self.programs) or start(self, x)
-    )
-    with jax.default_device(jax.devices()[1]):
+    with calls() as made, jax.default_device(jax.devices()[1]):
         jr.study.run(STUDY)
-    assert used == {jax.devices()[1]}
+    assert {executor.placement.devices for executor, _ in made} == {(jax.devices()[1],)}
+
+
+@pytest.mark.sharded
+def test_a_study_on_two_cards_gives_a_cpus_results_and_compiles_each_step_once(request):
+    if jax.device_count() < 2:
+        pytest.skip("needs two devices: set JAX_NUM_CPU_DEVICES=2")
+    study = replace(STUDY, cells=jr.study.grid(richness=[50, 80, 200]), methods=["chao1", "ace"])
+    expected = jr.study.run(study).replicates()
+    request.getfixturevalue("card")
+    with compilations() as compiled, calls() as made:
+        pd.testing.assert_frame_equal(jr.study.run(study).replicates(), expected, rtol=1e-12)
+    assert len(compiled) == 3 and len(made[0][0].placement.devices) == 2
 
 
 def test_check_gpu_fails_with_a_plugin_that_does_not_load(tmp_path):
@@ -154,6 +137,8 @@ def test_check_gpu_fails_with_a_driver_and_no_plugin(tmp_path, monkeypatch, caps
         ({}, None),
         ({"SLURM_LOCALID": "3", "SLURM_STEP_TASKS_PER_NODE": "4(x2)"}, [3]),
         ({"SLURM_LOCALID": "0", "SLURM_STEP_TASKS_PER_NODE": "1(x2)"}, None),
+        ({"SLURM_LOCALID": "1", "SLURM_STEP_TASKS_PER_NODE": "1(x2),2", "SLURM_NODEID": "2"}, [1]),
+        ({"SLURM_LOCALID": "0", "SLURM_STEP_TASKS_PER_NODE": "1(x2),2", "SLURM_NODEID": "1"}, None),
         ({"SLURM_LOCALID": "3", "CUDA_VISIBLE_DEVICES": "0"}, None),
         ({"OMPI_COMM_WORLD_LOCAL_RANK": "1", "OMPI_COMM_WORLD_LOCAL_SIZE": "2"}, [1]),
     ],

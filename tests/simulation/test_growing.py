@@ -1,17 +1,19 @@
 """A study compiles only what is new, takes further methods and cells, and gives a paper's table."""
 
-import zipfile
+import runpy
+import warnings
 from dataclasses import replace
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, approx, compilations, snapshot
+from support import approx, calls, compilations, snapshot, unzipped
 
 import jaxrich as jr
 from jaxrich.cli.main import main
-from jaxrich.simulation import _folder, _sharding
+from jaxrich.core.running import programs
+from jaxrich.simulation.folders import _folder
 
 FAMILIES = {
     "lognormal": lambda: jr.Community.lognormal(60, 1.0),
@@ -39,10 +41,8 @@ def rows(results):
 
 @pytest.mark.long
 def test_communities_and_sizes_share_a_program_and_only_an_edit_compiles(monkeypatch):
-    weight, built, compile_ = [1.0], [], _sharding._Program.compile
-    monkeypatch.setattr(
-        _sharding._Program, "compile", lambda x: built.append(x.compiled is None) or compile_(x)
-    )
+    weight, built, compile_ = [1.0], [], programs.Program.compile
+    monkeypatch.setattr(programs.Program, "compile", lambda x: built.append(1) or compile_(x))
     study = jr.study.Study(
         jr.simulate.individuals,
         jr.study.grid(family=list(FAMILIES), size=[50, 400, 9000]),
@@ -52,7 +52,7 @@ def test_communities_and_sizes_share_a_program_and_only_an_edit_compiles(monkeyp
         community=lambda family: FAMILIES[family](),
         sampler="exact",
     )
-    _sharding._kept.cache_clear()
+    programs.kept.cache_clear()
     first = jr.study.run(study).replicates()
     assert sum(built) == 3
     for cell in (study.cells[0], study.cells[-1]):
@@ -78,20 +78,14 @@ def test_a_long_study_takes_many_batches_at_once_and_gives_the_same_data():
     )
 
 
-def test_a_folder_takes_a_method_and_a_cell_and_computes_only_those(tmp_path, monkeypatch):
+def test_a_folder_takes_a_method_and_a_cell_and_computes_only_those(tmp_path):
     jr.study.run(PMF, tmp_path)
     held = snapshot(tmp_path / "replicates")
     cells = jr.study.grid(richness=[100, 200, 300])
     grown = replace(PMF, cells=cells, methods=[jackknife, "chao1"])
-    start, computed = _sharding.Sharded.start, set()
-
-    def counted(self, blocks):
-        computed.update((id(self.cells[x.cell][0][1].staged), x.cell) for x in blocks)
-        return start(self, blocks)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(_sharding.Sharded, "start", counted)
+    with calls() as made:
         results = jr.study.run(grown, tmp_path)
+    computed = {(executor, block.series) for executor, blocks in made for block in blocks}
     assert sorted(cell for _, cell in computed) == [0, 1, 2, 2]
     assert held.items() <= snapshot(tmp_path / "replicates").items()
     pd.testing.assert_frame_equal(rows(results), rows(jr.study.run(grown)))
@@ -125,19 +119,27 @@ def test_a_stop_at_any_write_of_a_new_method_loses_nothing(tmp_path, monkeypatch
 
 @pytest.mark.long
 def test_an_old_folder_grows_on_its_own_data_by_the_exact_sampler(tmp_path):
-    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "format_1.zip") as archive:
-        archive.extractall(tmp_path)
-    held = jr.study.load(tmp_path / "study").replicates()
-    study = jr.study.from_toml(tmp_path / "design.toml").with_methods(["jackknife2"])
-    results = jr.study.run(study, tmp_path / "study")
+    unzipped("own_functions.zip", tmp_path)
+    held = jr.study.load(tmp_path / "2").replicates()
+    study = runpy.run_path(tmp_path / "design.py")["STUDY"].with_methods(["jackknife2"])
+    with warnings.catch_warnings(action="ignore"):  # of its mistyped option
+        results = jr.study.run(study, tmp_path / "2")
+        again = jr.study.run(study, tmp_path / "2")
     found = results.replicates()
     old, new = (found[(found["method"] == "jackknife2") == x] for x in (False, True))
     pd.testing.assert_frame_equal(old.reset_index(drop=True), held)
-    assert (
-        new["observed"].tolist() == held[held["method"] == held["method"][0]]["observed"].tolist()
-    )
-    assert (results.manifest["sampler"], results.manifest["first_format"]) == ("exact", 1)
-    assert jr.study.run(study, tmp_path / "study").replicates().equals(found)
+    assert new["observed"].tolist() == held[held["method"] == "chao1"]["observed"].tolist()
+    assert (results.manifest["sampler"], results.manifest["first_format"]) == ("exact", 2)
+    assert again.replicates().equals(found)
+
+
+def test_a_format_1_folder_does_not_grow(tmp_path):
+    unzipped("format_1.zip", tmp_path)
+    study, held = jr.study.from_toml(tmp_path / "design.toml"), snapshot(tmp_path / "study")
+    for grown in (study.with_methods(["jackknife2"]), replace(study, replicates=99)):
+        with pytest.raises(jr.InputError, match=r"format 1.*new folder"):
+            jr.study.run(grown, tmp_path / "study")
+    assert held.items() <= snapshot(tmp_path / "study").items()
 
 
 def test_coverage_and_width_and_the_short_table():

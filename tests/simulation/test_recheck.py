@@ -5,16 +5,16 @@ import functools
 import json
 import runpy
 import warnings
-import zipfile
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, snapshot
+from support import snapshot, unzipped
 
 import jaxrich as jr
-from jaxrich.simulation import _recheck
+from jaxrich.simulation.folders import _recheck
+from jaxrich.simulation.studies._design import describe
 
 
 def study(scale, weights, **changes):
@@ -71,11 +71,18 @@ def test_only_a_users_code_is_computed_again():
 
 
 @pytest.mark.parametrize("version", [1, 2])
-def test_a_folder_of_each_release_resumes_unless_its_function_has_changed(tmp_path, version):
-    """a2233f7 and 78fd2de wrote these. They took a mistyped option, so it must not stop them."""
-    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "own_functions.zip") as archive:
-        archive.extractall(tmp_path)
-    design, folder = runpy.run_path(tmp_path / "design.py"), tmp_path / str(version)
+def test_a_folder_of_users_functions_opens_whole(tmp_path, version):
+    """a2233f7 and 78fd2de wrote these."""
+    unzipped("own_functions.zip", tmp_path)
+    stored = pd.read_csv(tmp_path / str(version) / "summary.csv")
+    summary = jr.study.load(tmp_path / str(version)).summary
+    pd.testing.assert_frame_equal(summary[stored.columns], stored)
+
+
+def test_a_format_2_folder_resumes_unless_its_function_has_changed(tmp_path):
+    """Its release took a mistyped option, so that must not stop it."""
+    unzipped("own_functions.zip", tmp_path)
+    design, folder = runpy.run_path(tmp_path / "design.py"), tmp_path / "2"
     whole = jr.study.load(folder).replicates()
     for path in folder.glob("replicates/*/000000004-*.npz"):
         path.unlink()
@@ -86,15 +93,14 @@ def test_a_folder_of_each_release_resumes_unless_its_function_has_changed(tmp_pa
         design["WEIGHTS"][0] = 9
         with pytest.raises(jr.InputError, match="weighted no longer gives"):
             jr.study.run(design["STUDY"], folder)
-    assert "'cutof'" in str(said[0].message) and resumed.manifest["format_version"] == version
+    assert "'cutof'" in str(said[0].message) and resumed.manifest["format_version"] == 2
     np.testing.assert_allclose(resumed.replicates().estimate, whole.estimate, 1e-12)
 
 
 @pytest.mark.long
 def test_a_format_3_folder_resumes_on_the_same_data(tmp_path):
     """21649aa wrote it, when a sample of individuals had another width and other padding."""
-    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "format_3.zip") as archive:
-        archive.extractall(tmp_path)
+    unzipped("format_3.zip", tmp_path)
     folder = tmp_path / "3"
     stored, results = pd.read_csv(folder / "summary.csv"), jr.study.load(folder)
     for name in ("bias", "rmse", "rejection_rate", "status_ok"):
@@ -106,3 +112,26 @@ def test_a_format_3_folder_resumes_on_the_same_data(tmp_path):
     with warnings.catch_warnings(action="error"):
         resumed = jr.study.run(runpy.run_path(tmp_path / "design.py")["STUDY"], folder)
     pd.testing.assert_frame_equal(resumed.replicates(), whole, rtol=1e-12)
+
+
+@pytest.mark.long
+def test_a_format_4_folder_resumes_on_the_same_data(tmp_path):
+    """14f8d1c wrote it, with the fast sampler, and added a cell and a method to it."""
+    unzipped("format_4.zip", tmp_path)
+    folder = tmp_path / "4"
+    stored, results = pd.read_csv(folder / "summary.csv"), jr.study.load(folder)
+    pd.testing.assert_frame_equal(results.summary[stored.columns], stored)
+    whole = results.replicates()
+    for path in folder.rglob("000000004-*.npz"):
+        path.unlink()
+    assert len(jr.study.load(folder).replicates()) == len(whole) / 2
+    with warnings.catch_warnings(action="error"):
+        resumed = jr.study.run(runpy.run_path(tmp_path / "design.py")["STUDY"], folder)
+    pd.testing.assert_frame_equal(resumed.replicates(), whole, rtol=1e-12)
+
+
+def test_the_papers_designs_are_those_that_folders_hold(tmp_path):
+    """Our functions are known by name, wherever in the package they have since been moved."""
+    unzipped("format_4.zip", tmp_path)
+    stored = json.loads((tmp_path / "papers.json").read_text())
+    assert {name: describe(jr.study.paper(name)) for name in stored} == stored

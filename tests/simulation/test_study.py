@@ -4,9 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
-import zipfile
 
 import filelock
 import jax
@@ -14,14 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, approx, snapshot
+from support import approx, calls, snapshot, unzipped
 
 import jaxrich as jr
 from jaxrich.cli.main import main
-from jaxrich.core import platform
-from jaxrich.simulation import _folder, _sharding, _store
-from jaxrich.simulation._sequels import LAMBDAS
-from jaxrich.simulation._sharding import Sharded
+from jaxrich.core.running import platform
+from jaxrich.simulation.designs._sequels import LAMBDAS
+from jaxrich.simulation.folders import _folder, _store
+from jaxrich.simulation.studies._steps import Steps
 
 DESIGN = """
 generate = "convex"
@@ -95,9 +93,6 @@ def test_eight_devices_give_the_same_bits(command):
 
 
 def cluster():
-    # JAX's CPU collectives listen on the address of the host's name.
-    if not socket.gethostbyname(socket.gethostname()).startswith("127."):
-        pytest.skip("this host's name is not a loopback address")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return "--processes", 2, "--coordinator", f"127.0.0.1:{probe.getsockname()[1]}"
@@ -178,15 +173,19 @@ def ctrl_c():
 
 
 def test_ctrl_c_loses_no_block_that_was_fetched(ctrl_c):
-    def blocks():
-        values = dict.fromkeys(_folder.FIELDS, np.zeros(20))
-        yield (0, 0), values
-        signal.raise_signal(signal.SIGINT)
-        yield (0, 20), values
+    presses = [signal.SIGINT]
 
+    class Interrupting(dict):
+        def __getitem__(self, name):
+            if presses:
+                signal.raise_signal(presses.pop())
+            return super().__getitem__(name)
+
+    values = dict.fromkeys(_folder.FIELDS, np.zeros(20))
     store = _store.Store(None, [0], None)
+    store.add(0, values)
     with pytest.raises(KeyboardInterrupt):
-        store.add(blocks(), 120)
+        store.add(0, Interrupting(values))
     store.flush()
     assert store.saved == [40]
 
@@ -342,9 +341,8 @@ def test_each_chunk_function_exports_for_cuda(name):
     assert exported.out_avals[0].shape == (2, columns)
 
 
-def test_a_stored_format_1_folder_opens_and_resumes(tmp_path):
-    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "format_1.zip") as archive:
-        archive.extractall(tmp_path)
+def test_a_finished_format_1_folder_opens_whole(tmp_path):
+    unzipped("format_1.zip", tmp_path)
     stored = pd.read_csv(tmp_path / "study" / "summary.csv")
     summary = jr.study.load(tmp_path / "study").summary
     pd.testing.assert_frame_equal(summary[stored.columns], stored)
@@ -353,11 +351,9 @@ def test_a_stored_format_1_folder_opens_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["convex-comparison", "named"])
-@pytest.mark.long
-def test_a_half_finished_format_1_folder_resumes_as_it_was_begun(tmp_path, name):
+def test_a_half_finished_format_1_folder_opens_and_is_not_resumed(tmp_path, name):
     """The release of format 1 wrote these, where "chao_bunge" never lowered its cutoff."""
-    with zipfile.ZipFile(ROOT / "tests" / "simulation" / "format_1_raw.zip") as archive:
-        archive.extractall(tmp_path)
+    unzipped("format_1_raw.zip", tmp_path)
     whole = jr.study.load(tmp_path / name).replicates()
     assert (whole.status[whole.method == "chao_bunge"] == "below_observed").any()
     for path in (tmp_path / name).glob("replicates/*/000000010-*.npz"):
@@ -365,10 +361,10 @@ def test_a_half_finished_format_1_folder_resumes_as_it_was_begun(tmp_path, name)
     study = dataclasses.replace(jr.study.paper("convex-comparison"), name=name, replicates=20)
     options = {"draws": 20} | ({} if name == "named" else study.options)
     study = dataclasses.replace(study, options=options, cells=jr.study.grid(richness=12, nu=1.75))
-    resumed = jr.study.run(study, tmp_path / name)
-    assert resumed.manifest["format_version"] == 1
-    for field in ("estimate", "se"):
-        np.testing.assert_allclose(resumed.replicates()[field], whole[field], 1e-9)
+    with pytest.raises(jr.InputError, match=r"format 1.*jr.study.load.*new folder"):
+        jr.study.run(study, tmp_path / name)
+    half = whole[whole.replicate < 10].reset_index(drop=True)
+    pd.testing.assert_frame_equal(jr.study.load(tmp_path / name).replicates(), half)
 
 
 @pytest.mark.long
@@ -382,28 +378,40 @@ def test_a_study_is_extended_and_a_new_batch_is_declined_aloud(tmp_path):
 
 
 @pytest.mark.long
-def test_cells_share_a_batch(tmp_path, monkeypatch):
+def test_cells_share_a_call_on_a_card(tmp_path, request):
     cells = jr.study.grid(richness=[100, 200, 300], nu=1.3)
     study = small(cells=cells, traced=["richness"], replicates=7, batch=7)
-    apart, calls, start = jr.study.run(study, tmp_path / "apart").replicates(), [], Sharded.start
-    monkeypatch.setattr(Sharded, "start", lambda self, x: calls.append(len(x)) or start(self, x))
-    monkeypatch.setattr(platform, "here", lambda: "gpu")
-    pd.testing.assert_frame_equal(jr.study.run(study, tmp_path / "wide").replicates(), apart)
-    assert calls == [3]
+    apart = jr.study.run(study, tmp_path / "apart").replicates()
+    request.getfixturevalue("card")
+    with calls() as made:
+        pd.testing.assert_frame_equal(jr.study.run(study, tmp_path / "wide").replicates(), apart)
+    assert [len(blocks) for _, blocks in made] == [3]
 
 
 @pytest.mark.long
-def test_a_cpu_runs_a_chunk_on_each_core(tmp_path, monkeypatch):
-    monkeypatch.setattr(_sharding, "cores", lambda: 1)
-    alone, run = jr.study.run(small(), tmp_path / "alone").replicates(), Sharded.run
-    meeting, met = threading.Barrier(3, timeout=60), []
+def test_the_cores_do_not_change_the_bits(monkeypatch):
+    monkeypatch.setattr(platform, "cores", lambda: 1)
+    alone = jr.study.run(small()).replicates()
+    monkeypatch.setattr(platform, "cores", lambda: 3)
+    assert jr.study.run(small()).replicates().equals(alone)
 
-    def together(self, blocks):
-        met.append(meeting.wait())
-        return run(self, blocks)
 
-    for module in (platform, _sharding):
-        monkeypatch.setattr(module, "cores", lambda: 3)
-    monkeypatch.setattr(Sharded, "run", together)
-    assert jr.study.run(small(), tmp_path / "abreast").replicates().equals(alone)
-    assert sorted(met) == [0, 0, 1, 1, 2, 2]
+@pytest.mark.parametrize(
+    ("name", "users"),
+    [("convex-full", [2]), ("penalized-tuning", [3]), ("penalized-one-se", [3, 2])],
+)
+def test_methods_that_make_one_fit_share_it(name, users):
+    study = jr.study.paper(name)
+    with platform.target("cpu"):
+        steps = Steps(study).series(0, list(study.methods)).steps
+    fits = [place for place, step in enumerate(steps) if place and not step.is_result]
+    assert [sum(place in step.inputs for step in steps) for place in fits] == users
+
+
+@pytest.mark.long
+def test_a_shared_fit_gives_what_each_method_gives_alone():
+    methods = ["convex_plugin", "convex_bootstrap"]
+    study = small(methods=methods, options={"draws": 20, "width": 60}, replicates=4)
+    both = jr.study.run(study).replicates()
+    alone = [jr.study.run(dataclasses.replace(study, methods=[x])).replicates() for x in methods]
+    pd.testing.assert_frame_equal(both, pd.concat(alone, ignore_index=True), rtol=1e-12)

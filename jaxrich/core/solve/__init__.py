@@ -1,7 +1,7 @@
 """The one home of iteration: loops, roots, Newton's method, linear systems and their gradients."""
 
 from jaxrich.core.solve._linear import invert, linear, safe_batch
-from jaxrich.core.solve._loops import branch, choose, count, repeat, scan, sweep
+from jaxrich.core.solve._loops import branch, choose, count, repeat, scan, shortcut, sweep
 from jaxrich.core.solve._newton import Local, by_autodiff, minimise
 from jaxrich.core.solve._roots import find_root, first_whole, implicit, root
 from jaxrich.core.solve._solution import Result, Solution
@@ -24,5 +24,6 @@ __all__ = [
     "root",
     "safe_batch",
     "scan",
+    "shortcut",
     "sweep",
 ]

@@ -16,7 +16,7 @@ from jax import Array
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Float
 
-from jaxrich.core.mapping import lanewise, mapped
+from jaxrich.core.running.mapping import lanewise, mapped
 from jaxrich.core.shapes import Scalar
 from jaxrich.core.tracing import rule
 
@@ -59,7 +59,9 @@ def _by_lapack(positive: bool, matrix: Matrix, right: Columns) -> tuple[Columns,
         root = jnp.linalg.cholesky(system[0])
         return cho_solve((root, True), system[1]), 2 * jnp.log(jnp.diag(root)).sum()
 
-    return lanewise(lambda *x: mapped(one, x, cpu=safe_batch(len(matrix))), axis=0)(matrix, right)
+    return lanewise(lambda *x: mapped(one, x, cpu_group=safe_batch(len(matrix))), axis=0)(
+        matrix, right
+    )
 
 
 @_by_lapack.defjvp

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrich.core.running import platform
 from jaxrich.core.tracing import varies, varying
 
 State = TypeVar("State")
@@ -44,6 +45,19 @@ def branch(
     if varies():
         return choose(condition, then(), otherwise())
     return lax.cond(condition, then, otherwise)
+
+
+def shortcut(
+    is_needed: ArrayLike, general: Callable[[], State], quick: Callable[[], State]
+) -> State:
+    """The ``general`` way, which a CPU swaps for a ``quick`` one of equal value where it can.
+
+    An accelerator would wait for the host to read the condition, so it has no branch.
+    """
+    if platform.target.value == "gpu":
+        return general()
+    is_needed = platform.by_platform(is_needed, cpu=jnp.asarray, accelerator=jnp.ones_like)
+    return branch(is_needed, general, quick)
 
 
 def choose(condition: ArrayLike, first: State, second: State) -> State:

@@ -16,7 +16,7 @@ from numpyro.infer.util import ParamInfo, potential_energy
 
 from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies
-from jaxrich.core.mapping import in_groups, lanewise
+from jaxrich.core.running.mapping import in_groups, lanewise
 from jaxrich.estimators.bpm._model import masked_model
 
 
@@ -49,7 +49,7 @@ def run_chains(
     def chains(*lanes: Array) -> tuple[Array, Array]:
         # NumPyro factorises each chain's mass matrix.
         most = solve.safe_batch(len(frequencies) + 1)
-        return in_groups(lambda x: _run(settings, *x), lanes, cpu=most, axis=-1)
+        return in_groups(lambda x: _run(settings, *x), lanes, cpu_group=most, axis=-1)
 
     return jax.vmap(lanewise(chains), (0, None, None, None))(seeds, frequencies, bound, used)
 

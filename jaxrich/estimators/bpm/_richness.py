@@ -14,9 +14,9 @@ from jax.scipy.special import betainc, gammaln
 from jax.typing import ArrayLike
 
 from jaxrich.core import solve
+from jaxrich.core.draws.exact import gamma, poisson, rejection
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import log_rising
-from jaxrich.core.random import gamma, poisson, rejection
 from jaxrich.core.shapes import RandomKey
 from jaxrich.core.tracing import require_choice
 

@@ -11,7 +11,7 @@ from jaxtyping import Real
 
 from jaxrich.core.display import brief
 from jaxrich.core.estimate import blank_fields
-from jaxrich.core.mapping import mapped
+from jaxrich.core.running.mapping import mapped
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError
@@ -77,9 +77,7 @@ def permutation(
     noise = jax.random.uniform(key, (draws, count))
     orders = jax.vmap(lambda row: _order(model, chosen, row))(noise)
     orders = jnp.concatenate([jnp.arange(count)[None], orders])
-    # With clusters, each point of the outer scan holds a whole inner one.
-    each = 8 * 40 * count * (4 * columns if clusters is None else 160 * columns)
-    values = mapped(statistic, orders, cpu=128 if clusters is None else 4, each=each)
+    values = mapped(statistic, orders, cpu_group=128 if clusters is None else 4)
     # A shuffle that makes the design singular says nothing, and is not counted.
     usable = jnp.isfinite(values)
     p_value = jnp.sum(usable & (values >= values[0] * (1 - 1e-7))) / usable.sum()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core.mapping import in_groups, lanewise
+from jaxrich.core.running.mapping import in_groups, lanewise
 from jaxrich.estimators.convex import _dykstra, _tuning
 
 #: How many data sets a CPU takes at once. They wait for the slowest.
@@ -32,7 +32,7 @@ def project(abundance: Array, mass: Array, cycles: int, nodes: int) -> Sequence:
     """After at most so many cycles, on at least so many nodes. Not differentiable."""
     block = 2 ** (_tuning.FIT_SCALES - 1)
     solver = partial(_project, cycles, -(-nodes // block) * block)
-    return lanewise(lambda *x: in_groups(solver, x, cpu=_LANES, axis=-1))(abundance, mass)
+    return lanewise(lambda *x: in_groups(solver, x, cpu_group=_LANES, axis=-1))(abundance, mass)
 
 
 def _project(cycles: int, count: int, problem: tuple[Array, Array]) -> Sequence:

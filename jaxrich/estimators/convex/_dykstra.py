@@ -14,8 +14,9 @@ Nodes run down the rows, and problems along the columns. Two fixed zeros follow 
 Row j of the corrections belongs to the constraint on nodes j, j + 1 and j + 2.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -39,6 +40,7 @@ class Scale(NamedTuple):
     normal: tuple[Array, ...]  # of each constraint, at its three nodes
     pull: tuple[Array, ...]  # what a unit at each of them adds to its correction
     push: tuple[Array, ...]  # what a unit of its correction adds to each of them
+    offset: Array | None = None  # what a base that is kept apart adds to each correction
 
     def bends(self, values: Array) -> Array:
         """The change of slope at the middle node of each constraint."""
@@ -71,6 +73,20 @@ def _scale(positions: Array, widths: Array, binding: Array) -> Scale:
     return Scale(positions, widths, binding, normal, pull, push)
 
 
+def about(scales: list[Scale], base: Array, dtype: Any) -> list[Scale]:
+    """The scales for a sequence's departure from a base, in a narrower type.
+
+    Such a type holds the small departures of a large sample's draws as well as a small sample's.
+    """
+    found = []
+    for scale in scales:
+        offset = sum(pull * _ahead(base, node) for node, pull in enumerate(scale.pull))
+        found.append(jax.tree.map(lambda x: x.astype(dtype), scale._replace(offset=offset)))
+        if len(found) < len(scales):
+            base = scale.means(base)
+    return found
+
+
 def start(finest: Scale, mass: Array) -> Iterate:
     """From the mass at each node."""
     return Iterate(mass / finest.widths, jnp.zeros_like(mass))
@@ -99,6 +115,8 @@ def sweep(scale: Scale, iterate: Iterate) -> Iterate:
             _thirds(pull)[turn] * _ahead(values[third], on)
             for pull, (third, on) in zip(scale.pull, nodes, strict=True)
         )
+        if scale.offset is not None:
+            wanted += _thirds(scale.offset)[turn]
         # The barrier keeps the compiler from working the change out again for each use of it.
         change = lax.optimization_barrier(jnp.maximum(wanted, -corrections[turn]))
         corrections[turn] += change

@@ -11,6 +11,7 @@ from jaxrich.core.display import brief
 from jaxrich.core.estimate import Estimate, blank, flag, normal_interval, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.running.sharing import shareable
 from jaxrich.core.shapes import Codes, Scalar
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice
@@ -18,7 +19,7 @@ from jaxrich.estimators._checks import not_convex
 from jaxrich.estimators.convex import _alone, _dykstra, _projection, _tuning
 from jaxrich.estimators.convex._projection import at_the_solution
 
-SOLVERS = ("exact", "dykstra")
+SOLVERS = ("auto", "exact", "dykstra")
 
 
 @brief
@@ -128,8 +129,8 @@ def dykstra(
 def fit(data: Frequencies, *, solver: str = "exact") -> ConvexFit:
     """The least-squares convex fit p̂ to the frequencies, and N̂ = S (1 + 2 p̂1 − p̂2) (Eqs. 7, 10).
 
-    The ``solver`` "exact" finds the knots by support reduction, and
-    certifies them at every whole number. "dykstra" is that of :func:`dykstra`. The status is
+    The ``solver`` "exact" finds the knots by support reduction, and certifies them at every whole
+    number; "auto" means the same here. "dykstra" is that of :func:`dykstra`. The status is
     ``NOT_CONVERGED`` unless the certificate holds.
 
     ``data`` has the shape (width,); the knots and weights have two slots or more for each pair, or
@@ -147,8 +148,7 @@ def fit(data: Frequencies, *, solver: str = "exact") -> ConvexFit:
     data, status = screen(data)
     observed = data.observed
     shares = divide(data.species, observed)
-    project = _knots_by_dykstra if solver == "dykstra" else _projection.project
-    knots, kinks, certified = project(data.abundance, shares)
+    knots, kinks, certified = _projected(data.abundance, shares, by_dykstra=solver == "dykstra")
     kinks = at_the_solution(data.abundance, shares, knots, kinks)
     # 2 p̂1 − p̂2 is the first linear piece, carried back to zero.
     estimate = observed * (1 + jnp.sum(kinks * knots))
@@ -156,7 +156,11 @@ def fit(data: Frequencies, *, solver: str = "exact") -> ConvexFit:
     return ConvexFit(observed, blank(status, estimate), status, knots, kinks * _area(knots))
 
 
-def _knots_by_dykstra(abundance: Array, shares: Array) -> tuple[Array, Array, Array]:
+@shareable("by_dykstra")
+def _projected(abundance: Array, shares: Array, *, by_dykstra: bool) -> tuple[Array, Array, Array]:
+    """The knots, their kinks, and whether they are certified."""
+    if not by_dykstra:
+        return _projection.project(abundance, shares)
     found = _alone.project(abundance, shares, _tuning.MAX_CYCLES, _tuning.FIT_NODES)
     knots, kinks = (jnp.where(found.is_knot, x, 0) for x in (found.nodes, found.kinks))
     return knots, kinks, found.gap < _dykstra.tolerance(shares)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Int
 
-from jaxrich.core.mapping import in_groups
+from jaxrich.core.running.mapping import in_groups
 from jaxrich.core.solve import branch, repeat
 from jaxrich.estimators.convex import _guess, _tuning
 from jaxrich.estimators.convex import _rules as rules
@@ -45,7 +45,7 @@ def project(abundance: Array, mass: Array) -> tuple[Array, Array, Array]:
         start = _State(guess, zero, zero, zero, steps, steps > 0)
         return repeat(partial(_step, count, low, high, mass), start, lambda x: ~x.done.all())
 
-    end = in_groups(finish, (guess, low, high, mass), cpu=_tuning.LANES, axis=-1)
+    end = in_groups(finish, (guess, low, high, mass), cpu_group=_tuning.LANES, axis=-1)
     knots, kinks = (jnp.stack(pair, 1).reshape(-1, mass.shape[1]) for pair in (end[:2], end[2:4]))
     return knots, kinks, end.step
 

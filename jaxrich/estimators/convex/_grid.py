@@ -13,15 +13,14 @@ import numpy as np
 from jax import Array
 
 from jaxrich.core import solve
-from jaxrich.core.mapping import in_groups, lanewise
 from jaxrich.core.numerics import divide
+from jaxrich.core.running.mapping import in_groups, lanewise
+from jaxrich.core.running.platform import by_platform
 from jaxrich.estimators.convex import _dykstra, _lockstep, _tuning
 from jaxrich.estimators.convex._fit import ConvexFit, kinks_of
 
 _UNIT_CELLS = 20
 _WIDE_CELLS = 20
-#: About how many arrays of a draw's size Dykstra holds at once.
-_WORKING_COPIES = 8
 # The part that a node plays.
 BARRED, OPEN, GUESS, FREE = range(4)
 
@@ -68,10 +67,12 @@ def _project(excess: Array, total: Array, last: Array, position: Array, role: Ar
 
 
 def unseen_ratios(grid: Grid, masses: Array, role: Array, solver: str) -> Array:
-    """:func:`unseen_ratio` for each column of ``masses``, by either solver."""
-    if solver == "dykstra":
-        return _by_dykstra(grid, masses, role)
-    return jax.vmap(unseen_ratio, (None, 1, None))(grid, masses, role)
+    """:func:`unseen_ratio` for each column of ``masses``, by any solver."""
+    exactly = jax.vmap(unseen_ratio, (None, 1, None))
+    if solver == "auto":
+        # The exact solver's loops end when they are done, and an accelerator waits at each trip.
+        return by_platform(grid, masses, role, cpu=exactly, accelerator=_by_dykstra)
+    return (_by_dykstra if solver == "dykstra" else exactly)(grid, masses, role)
 
 
 def _by_dykstra(grid: Grid, masses: Array, role: Array) -> Array:
@@ -86,11 +87,17 @@ def _by_dykstra(grid: Grid, masses: Array, role: Array) -> Array:
     # Each mass is split between the nodes around it, which keeps its mean.
     onward = ((grid.place - grid.position) / jnp.diff(positions)[:-1])[:, None]
 
-    def project(masses: Array) -> Array:
-        at_nodes = masses * (1 - onward) + jnp.pad((masses * onward)[:-1], ((1, 0), (0, 0)))
-        start = _dykstra.start(scales[0], at_nodes)
-        end = solve.count(0, _tuning.DRAW_CYCLES, lambda _, x: _dykstra.cycle(scales, x), start)
+    at_nodes = masses * (1 - onward) + jnp.pad((masses * onward)[:-1], ((1, 0), (0, 0)))
+    values = _dykstra.start(scales[0], at_nodes).values
+    # The cycles are bound by memory, and the departures from the mean need only float32.
+    base = values.mean(1, keepdims=True)
+    narrow = _dykstra.about(scales, base, jnp.float32)
+
+    def project(departures: Array) -> Array:
+        start = _dykstra.Iterate(departures, jnp.zeros_like(departures))
+        end = solve.count(0, _tuning.DRAW_CYCLES, lambda _, x: _dykstra.cycle(narrow, x), start)
         return 2 * end.values[0] - end.values[1]
 
-    each = _WORKING_COPIES * masses.dtype.itemsize * len(masses)
-    return in_groups(project, masses, cpu=_tuning.DRAW_LANES, each=each, axis=-1)
+    departures = (values - base).astype(jnp.float32)
+    moved = in_groups(project, departures, cpu_group=_tuning.DRAW_LANES, axis=-1)
+    return 2 * base[0] - base[1] + moved.astype(base.dtype)

@@ -12,7 +12,14 @@ from jaxrich.core.slopes import INTERVAL, unknown_slopes
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.convex._fit import ConvexFit, fit
-from jaxrich.estimators.convex._grid import BARRED, FREE, GUESS, OPEN, cover, unseen_ratios
+from jaxrich.estimators.convex._grid import (
+    BARRED,
+    FREE,
+    GUESS,
+    OPEN,
+    cover,
+    unseen_ratios,
+)
 from jaxrich.estimators.resampling import by_species, quantiles
 from jaxrich.estimators.resampling._draws import too_many_failed
 
@@ -25,7 +32,7 @@ def plugin(
     *,
     draws: int = 1000,
     level: float = 0.95,
-    solver: str = "exact",
+    solver: str = "auto",
 ) -> Estimate:
     """The convex estimate, with an interval simulated from its limit law (Eq. 12).
 
@@ -70,7 +77,7 @@ def bootstrap(
     draws: int = 1000,
     level: float = 0.95,
     return_draws: bool = False,
-    solver: str = "exact",
+    solver: str = "auto",
 ) -> Estimate | tuple[Estimate, PerDraw]:
     """The convex estimate with its bootstrap interval (Eq. 13), which the paper recommends.
 
@@ -79,7 +86,8 @@ def bootstrap(
 
     With the ``solver`` "dykstra", Dykstra's method fits the data and the draws. The draws get a
     fixed number of cycles, which leave the limits within a twentieth of a standard error of the
-    exact ones.
+    exact ones. "auto" fits the data exactly. It fits the draws exactly on a CPU, and by Dykstra's
+    method on an accelerator.
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar. Source:
     Durot et al. (2015).

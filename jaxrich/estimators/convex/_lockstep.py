@@ -20,8 +20,8 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from jaxrich.core import solve
-from jaxrich.core.platform import by_platform
-from jaxrich.core.serial import get, group_by_group, put
+from jaxrich.core.running.one_kernel import get, group_by_group, put
+from jaxrich.core.running.platform import by_platform
 from jaxrich.core.shapes import Flag, Steps
 from jaxrich.estimators.convex import _rules, _tuning
 from jaxrich.estimators.convex._rules import Nodes

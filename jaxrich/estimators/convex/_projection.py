@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrich.core.mapping import lanewise
-from jaxrich.core.platform import by_platform
+from jaxrich.core.running.mapping import lanewise
+from jaxrich.core.running.platform import by_platform
 from jaxrich.core.solve import branch, choose
 from jaxrich.core.tracing import rule, varies
 from jaxrich.estimators.convex import _gaps, _serial, _tuning

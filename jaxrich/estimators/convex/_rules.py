@@ -64,10 +64,10 @@ def prune(bends: list[Bend], step: Array) -> tuple[list[Array], list[Array], Arr
     new ones only until the first reaches zero (Groeneboom, Jongbloed and Wellner 2008).
     """
     bold, aims = step < _tuning.BOLD_STEPS, [aim(bend) for bend in bends]
-    first = solve.branch(
-        bold.all(),
-        lambda: jnp.full(bold.shape, 2, bends[0].weight.dtype),
+    first = solve.shortcut(
+        ~bold.all(),
         lambda: jnp.where(bold, 2, reduce(jnp.minimum, [x.reach for x in aims]).min(0)),
+        lambda: jnp.full(bold.shape, 2, bends[0].weight.dtype),
     )
     moves = [move(bend, aimed, first[None]) for bend, aimed in zip(bends, aims, strict=True)]
     return [drop for drop, _ in moves], [weight for _, weight in moves], first > 1

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from jaxrich.core.serial import get, lane_by_lane, put
+from jaxrich.core.running.one_kernel import get, lane_by_lane, put
 from jaxrich.core.solve import count, repeat
 from jaxrich.estimators.convex import _guess, _rules, _tuning
 from jaxrich.estimators.convex._lockstep import Problem, Stretch, hats

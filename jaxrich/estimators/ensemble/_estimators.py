@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrich.core import random
+from jaxrich.core.draws import exact
 from jaxrich.core.estimate import (
     Estimate,
     flag,
@@ -82,13 +82,13 @@ def community(key: RandomKey, data: Frequencies, *, units: ScalarLike | None = N
     model, members = Model.of(SETTINGS, size), jax.tree.map(jnp.asarray, family(SETTINGS))
     posterior, keys = Posterior.of(SETTINGS, model, data), jax.random.split(key, 4)
     member = jax.random.choice(keys[0], len(posterior.weights), p=posterior.weights)
-    mean = posterior.mean * random.gamma(keys[1], posterior.shape) / posterior.shape
-    unseen = random.poisson(keys[2], posterior.odds(model, member) * mean)
+    mean = posterior.mean * exact.gamma(keys[1], posterior.shape) / posterior.shape
+    unseen = exact.poisson(keys[2], posterior.odds(model, member) * mean)
     share, first, second = (x[member] for x in (members.share, members.first, members.second))
     masses = share * members.masses[first] + (1 - share) * members.masses[second]
     given = (masses[:, None] + TINY**0.5) * model.kernel + TINY
     counts = jnp.append(unseen, jnp.round(data.to_dense(SETTINGS.cells)))
-    rare = random.multinomial(keys[3], counts, given / given.sum(0, keepdims=True)).sum(1)
+    rare = exact.multinomial(keys[3], counts, given / given.sum(0, keepdims=True)).sum(1)
     common = jnp.where(data.abundance > SETTINGS.cells, jnp.round(data.species), 0)
     rates, own = np.exp(LOG_RATES), data.abundance
     weights = jnp.append(

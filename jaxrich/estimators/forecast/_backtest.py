@@ -7,11 +7,11 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrich.core.display import brief
+from jaxrich.core.draws.exact import multinomial
 from jaxrich.core.estimate import Estimate, blank_fields, flag, is_void, reshaped
 from jaxrich.core.frequencies import Frequencies, canonical
-from jaxrich.core.mapping import mapped
 from jaxrich.core.numerics import divide
-from jaxrich.core.random import multinomial
+from jaxrich.core.running.mapping import mapped
 from jaxrich.core.shapes import Codes, RandomKey, ScalarLike, Values, ValuesLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError, Status
@@ -110,7 +110,7 @@ def backtest(
         return mapped(
             lambda x: by_name(x, times, method=method, units=kept, at_least=at_least, level=level),
             thin(key, sample, times, kept, draws),
-            cpu=1,
+            cpu_group=1,
         )
 
     results = lax.map(trial, jnp.where(legal, asked.ravel(), 2))

@@ -13,8 +13,8 @@ from jaxtyping import Float
 from jaxrich.core.display import brief
 from jaxrich.core.estimate import Estimate, blank, flag, runs_away
 from jaxrich.core.frequencies import Frequencies, canonical, screen
-from jaxrich.core.mapping import mapped
 from jaxrich.core.options import decline
+from jaxrich.core.running.mapping import mapped
 from jaxrich.core.shapes import (
     Codes,
     PerDraw,
@@ -176,8 +176,7 @@ def bootstrap(
     head = data.to_dense(cutoff)
     pooled = Frequencies.from_dense(jnp.append(head, data.observed - head.sum()))
     samples = by_species(key, canonical(pooled), fitted.estimate, draws)
-    fits = len(SHAPES) * cutoff if method == "pcg" and shape is None else 1
-    values = replicate(fit, samples, cpu=1, each=fits * cutoff * 2500)
+    values = replicate(fit, samples, cpu_group=1)
     result = summarise(fitted.observed, fitted.estimate, values, fitted.status, level)
     return (result, values) if return_draws else result
 
@@ -216,11 +215,11 @@ def _scores(frequencies: Array, points: int) -> tuple[Array, tuple[Atoms, Array]
             refitted = solve(reduced, points, kernels, atoms, possible)[0]
             return reduced.fitted(refitted)[0][cell]
 
-        predicted = mapped(held_out, jnp.arange(len(frequencies)), cpu=1)
+        predicted = mapped(held_out, jnp.arange(len(frequencies)), cpu_group=1)
         return jnp.sum(problem.fitted(atoms)[0] ** 2) - 2 * problem.shares @ predicted, (atoms, gap)
 
     # Vectorized, every fit waits for the slowest, which costs a CPU six times the work.
-    return mapped(score, jnp.array(SHAPES), cpu=1)
+    return mapped(score, jnp.array(SHAPES), cpu_group=1)
 
 
 def _prepare(data: Frequencies, cutoff: int) -> tuple[Frequencies, Array, Array]:

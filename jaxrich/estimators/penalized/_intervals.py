@@ -9,10 +9,10 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Real
 
+from jaxrich.core.draws.tallies import gamma_poisson
 from jaxrich.core.estimate import Estimate, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, sqrt
-from jaxrich.core.sampling import gamma_poisson
 from jaxrich.core.shapes import PerDraw, RandomKey, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.solve import find_root
@@ -123,7 +123,7 @@ def bootstrap(
         endless = (result.status == Status.POOR_FIT) & jnp.isnan(result.estimate)
         return result._replace(status=jnp.where(endless, Status.UNBOUNDED.value, result.status))
 
-    values = jnp.where(usable, replicate(draw, jnp.arange(draws), cpu=batch_size), jnp.nan)
+    values = jnp.where(usable, replicate(draw, jnp.arange(draws), cpu_group=batch_size), jnp.nan)
     ends = limits(values, chosen.estimate, level)
     if method == "one_standard_error":
         # The rule lowers the estimate on purpose, and then lowers each draw again.

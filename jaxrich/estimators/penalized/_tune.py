@@ -13,6 +13,7 @@ from jaxtyping import Float, Real
 from jaxrich.core.display import brief
 from jaxrich.core.estimate import blank, flag
 from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.running.sharing import shareable
 from jaxrich.core.shapes import Codes, RandomKey, Scalar, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError, Status
@@ -21,6 +22,7 @@ from jaxrich.estimators.penalized import _criteria
 from jaxrich.estimators.penalized._fit import as_real, authors_grid, contradicted, optional, present
 from jaxrich.estimators.penalized._likelihood import (
     Pool,
+    Prepared,
     prepare,
 )
 from jaxrich.estimators.penalized._search import Optimum, maximise
@@ -33,7 +35,9 @@ METHODS = (
     "goodness_of_fit",
     "cross_validated_goodness_of_fit",
 )
-#: Those, and our own rule.
+#: Those that fit halves of the replicates.
+_BY_HALVES = ("subset_variance", "cross_validated_likelihood", "cross_validated_goodness_of_fit")
+#: The paper's methods, and our own rule.
 TUNINGS = (*METHODS, "one_standard_error")
 #: The fall of a log likelihood one standard error from its maximum.
 _ONE_STANDARD_ERROR = 0.5
@@ -152,24 +156,18 @@ def tune(
     lambdas = jnp.zeros(1) if method == "unpenalized" else lax.stop_gradient(lambdas)
     if lambdas.ndim != 1 or not lambdas.size:
         raise InputError("lambdas must be a list of one or more penalties.")
-    training, held_out = _split(key, len(prepared.tables), method, partitions)
-    unusable = jnp.any(training @ prepared.data.observed == 0)
-    pools = jax.vmap(prepared.pool)(jnp.where(unusable, 1, training))
-
-    @partial(jax.vmap, in_axes=(0, None))
-    @partial(jax.vmap, in_axes=(None, 0))
-    def search(pool: Pool, lam: Array) -> tuple[Optimum, Array]:
-        grid = authors_grid(pool.least) if paper_grid else None
-        best = maximise(pool, lam, optional(max_richness), grid)
-        return best, best.delta(pool)
-
+    splits = _splits(key, len(prepared.tables), method, partitions)
+    unusable = jnp.any(jnp.concatenate(splits) @ prepared.data.observed == 0)
     # One more lane, at λ = 0, serves the check of fit.
-    found = search(pools, jnp.append(lambdas, 0))
+    search = partial(_search, prepared, jnp.append(lambdas, 0), optional(max_richness))
+    searches = [search(training, paper_grid=paper_grid) for training in splits]
+    pools, found = jax.tree.map(lambda *x: jnp.concatenate(x), *searches)
     best, delta = jax.tree.map(lambda x: x[:, :-1], found)
     first, plain = jax.tree.map(lambda x: x[0], pools), jax.tree.map(lambda x: x[0, -1], found[0])
     if method == "one_standard_error":
         criterion = _criteria.fall(first, plain, best.richness[0])
     else:
+        held_out = 1 - splits[0] if method in _BY_HALVES else splits[0]
         criterion = _criteria.of_the_paper(method, prepared, held_out, best, delta)
     swamped = jnp.any(best.status == Status.PENALTY_TOO_LARGE, axis=0)
     path = jnp.where(best.status == Status.UNBOUNDED, jnp.nan, best.richness).mean(0)
@@ -205,6 +203,24 @@ def tune(
     )
 
 
+@shareable("paper_grid")
+def _search(
+    prepared: Prepared, lambdas: Array, cap: Array | None, training: Array, *, paper_grid: bool
+) -> tuple[Pool, tuple[Optimum, Array]]:
+    """The pool of each row of training replicates; and its optimum and δ at each λ."""
+    is_empty = jnp.any(training @ prepared.data.observed == 0)
+    pools = jax.vmap(prepared.pool)(jnp.where(is_empty, 1, training))
+
+    @partial(jax.vmap, in_axes=(0, None))
+    @partial(jax.vmap, in_axes=(None, 0))
+    def search(pool: Pool, lam: Array) -> tuple[Optimum, Array]:
+        grid = authors_grid(pool.least) if paper_grid else None
+        best = maximise(pool, lam, cap, grid)
+        return best, best.delta(pool)
+
+    return pools, search(pools, lambdas)
+
+
 def _choice(method: str, lambdas: Array, criterion: Array, unbounded: Array) -> Array:
     """The index of the chosen λ. If none can be chosen, one that shows why."""
     usable = jnp.isfinite(criterion)
@@ -222,10 +238,13 @@ def _is_unstable(lambdas: Array, path: Array, choice: Array) -> Array:
     return smaller.any() & ~(before <= _UNSTABLE * path[choice])
 
 
-def _split(key: RandomKey, replicates: int, method: str, partitions: int) -> tuple[Array, Array]:
-    """Rows of 0 and 1: the replicates that each fit uses, and those it is judged on."""
-    if method in ("unpenalized", "goodness_of_fit", "one_standard_error"):
-        return jnp.ones((1, replicates)), jnp.ones((1, replicates))
+def _splits(key: RandomKey, replicates: int, method: str, partitions: int) -> list[Array]:
+    """Rows of 0 and 1, for the replicates that each fit uses.
+
+    The second halves are apart from the first, which other methods fit too.
+    """
+    if method not in _BY_HALVES:
+        return [jnp.ones((1, replicates))]
     if replicates < 2:
         raise InputError(
             f"The tuning method {method} splits the replicates and needs at least two; "
@@ -233,5 +252,4 @@ def _split(key: RandomKey, replicates: int, method: str, partitions: int) -> tup
         )
     half = (jnp.arange(replicates) < (replicates + 1) // 2).astype(float)
     first = jax.random.permutation(key, jnp.tile(half, (partitions, 1)), axis=1, independent=True)
-    training = jnp.concatenate([first, 1 - first]) if method == "subset_variance" else first
-    return training, 1 - training
+    return [first, 1 - first] if method == "subset_variance" else [first]

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrich.core import solve
+from jaxrich.core.draws.in_force import binomial, multinomial
 from jaxrich.core.frequencies import Frequencies, is_count
-from jaxrich.core.mapping import mapped
 from jaxrich.core.numerics import divide
-from jaxrich.core.samplers import binomial, multinomial
+from jaxrich.core.running.mapping import mapped
 from jaxrich.core.shapes import RandomKey
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_at_least, require_float64
@@ -131,8 +131,7 @@ def simulate(
             values = _split_among(own, jnp.maximum(size - extra @ k, 0), chances)
         return statistic(_survey(tree, values, size, k, extra, extra_length))
 
-    each = 400 * len(chances) + (0 if quick else 30 * data.values.size)
-    return mapped(draw, (jnp.arange(draws), extra), cpu=1, each=each)
+    return mapped(draw, (jnp.arange(draws), extra), cpu_group=1)
 
 
 def _split_among(key: RandomKey, individuals: Array, chances: Array) -> Array:

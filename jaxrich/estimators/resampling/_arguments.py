@@ -11,7 +11,7 @@ import numpy as np
 from jaxrich.core.display import is_concrete
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.options import refuse
-from jaxrich.core.staging import KEPT_PROGRAMS
+from jaxrich.core.running.staging import KEPT_PROGRAMS
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.survey import Survey
 from jaxrich.core.tracing import in_standard_modes, require_choice

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from jaxrich.core.draws.in_force import using
 from jaxrich.core.estimate import tails
 from jaxrich.core.options import refuse
-from jaxrich.core.samplers import using
 from jaxrich.core.shapes import RandomKey
 from jaxrich.core.tracing import in_standard_modes, require_at_least, require_choice, varying
 from jaxrich.estimators.resampling import _arguments, _of_anything, _of_richness
@@ -76,7 +76,8 @@ def bootstrap(
             a dict of such pairs, for some names of a dict that it gives.
         adjust: False gives the textbook interval, as in SciPy. That is too narrow for few units,
             and misplaced for richness, as a resample holds fewer species than the data.
-        batch_size: How many draws are estimated at once, which bounds memory.
+        batch_size: How many draws a CPU estimates at once, which bounds memory. An accelerator
+            takes as many as fit.
         width: The pairs in a draw of individuals or units, as for ``jr.simulate``. Raise it if
             traced data of many hundred common species give ``FAILED_DRAWS``.
         return_draws: Return ``(Estimate, draws)``, with the draws on a leading axis. A failed draw

@@ -15,9 +15,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrich.core import solve
+from jaxrich.core.draws.in_force import binomial
 from jaxrich.core.frequencies import Frequencies, canonical
 from jaxrich.core.numerics import divide, sqrt
-from jaxrich.core.samplers import binomial
 from jaxrich.core.shapes import RandomKey
 from jaxrich.estimators._assemblage import Sample
 

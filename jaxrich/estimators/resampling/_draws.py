@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrich.core.estimate import Estimate, flag, report
-from jaxrich.core.mapping import mapped
+from jaxrich.core.running.mapping import mapped
 from jaxrich.core.shapes import PerDraw
 from jaxrich.core.status import Status
 from jaxrich.estimators.resampling._intervals import deviation, limits
@@ -17,14 +17,9 @@ from jaxrich.estimators.resampling._intervals import deviation, limits
 MAY_FAIL = 0.05
 
 
-def replicate(
-    estimator: Callable[[Any], Any], drawn: Any, *, cpu: int, each: float | None = None
-) -> PerDraw:
-    """The estimate for each draw: NaN if it failed, inf if it is unbounded.
-
-    Given the bytes that ``each`` needs, only a CPU keeps to groups of ``cpu``.
-    """
-    return mapped(lambda item: Outcome.of(estimator(item)).value, drawn, cpu=cpu, each=each)
+def replicate(estimator: Callable[[Any], Any], drawn: Any, *, cpu_group: int) -> PerDraw:
+    """The estimate for each draw: NaN if it failed, inf if it is unbounded."""
+    return mapped(lambda item: Outcome.of(estimator(item)).value, drawn, cpu_group=cpu_group)
 
 
 class Plan(NamedTuple):

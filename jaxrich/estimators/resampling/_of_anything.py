@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from jaxrich.core.estimate import Estimate, flag, normal_quantile, report
-from jaxrich.core.mapping import mapped
 from jaxrich.core.numerics import divide, sqrt
+from jaxrich.core.running.mapping import mapped
 from jaxrich.core.shapes import PerDraw, RandomKey, Scalar
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.student import t_quantile
@@ -116,7 +116,7 @@ def _draws(
 
     # A jackknife within each draw is a batch in itself.
     at_once = 1 if plan.interval == "studentized" else plan.batch_size
-    return mapped(draw, jnp.arange(plan.draws), cpu=at_once, each=None)
+    return mapped(draw, jnp.arange(plan.draws), cpu_group=at_once)
 
 
 def _interval(

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, flag
 from jaxrich.core.frequencies import Frequencies, canonical, filled, screen
-from jaxrich.core.mapping import anywhere, grouped, mapped
+from jaxrich.core.running.mapping import anywhere, grouped, mapped
 from jaxrich.core.shapes import PerDraw, RandomKey
 from jaxrich.core.slopes import INTERVAL, unknown_slope
 from jaxrich.core.status import InputError, Status
@@ -49,9 +49,7 @@ def run(
     data, status = screened
     own = statistic.outcomes((Species(data),))
     layout = Layout.of(own, data.species.dtype)
-    # The draws of a few data sets fill a CPU's cache.
-    draws = grouped(partial(_draws, plan, layout), cpu=max(_DRAWS_IN_CACHE // plan.draws, 1))
-    values, errors = draws(key, statistic, data, own.estimate)
+    values, errors = _draws(plan, layout, key, statistic, data, own.estimate)
     se, estimate = deviation(values), own.estimate.astype(layout.dtype)
     moments = None
     if plan.interval in ("bca", "studentized"):
@@ -81,22 +79,38 @@ def _draws(
     richness: Array,
 ) -> tuple[PerDraw, PerDraw | None]:
     """Each draw's estimate; and its jackknife error, if the interval needs that."""
-    pairs, widths = filled(canonical(data)), _widths(data)
+    # The draws of a few data sets fill a CPU's cache.
+    in_cache = max(_DRAWS_IN_CACHE // plan.draws, 1)
 
     def at(width: int) -> tuple[PerDraw, PerDraw | None]:
-        cut = jax.tree.map(lambda x: x[:width], pairs)
-        # Without the barrier, each of the estimator's sums would transpose the draws again.
-        drawn = lax.optimization_barrier(by_species(key, cut, richness, plan.draws))
-        values = replicate(lambda x: statistic.outcomes((Species(x),)), drawn, cpu=plan.batch_size)
-        if plan.interval != "studentized":
-            return values, None
-        moments = mapped(partial(_jackknife, plan, layout, statistic), drawn, cpu=1, each=None)
-        return values, jnp.sqrt(moments.variance)
+        draws = grouped(partial(_draws_of_pairs, plan, layout), cpu_group=in_cache)
+        return draws(key, statistic, jax.tree.map(lambda x: x[:width], pairs), richness)
 
+    pairs, widths = filled(canonical(data)), _widths(data)
     if len(widths) == 1:
         return at(widths[0])
     many = anywhere(pairs.species[widths[1] :] > 0)
     return solve.branch(many, partial(at, widths[0]), partial(at, widths[1]))
+
+
+def _draws_of_pairs(
+    plan: Plan,
+    layout: Layout,
+    key: RandomKey,
+    statistic: Statistic,
+    pairs: Frequencies,
+    richness: Array,
+) -> tuple[PerDraw, PerDraw | None]:
+    def outcome(data: Frequencies) -> Outcome:
+        return statistic.outcomes((Species(data),))
+
+    # Without the barrier, each of the estimator's sums would transpose the draws again.
+    drawn = lax.optimization_barrier(by_species(key, pairs, richness, plan.draws))
+    values = replicate(outcome, drawn, cpu_group=plan.batch_size)
+    if plan.interval != "studentized":
+        return values, None
+    moments = mapped(partial(_jackknife, plan, layout, statistic), drawn, cpu_group=1)
+    return values, jnp.sqrt(moments.variance)
 
 
 def _jackknife(plan: Plan, layout: Layout, statistic: Statistic, data: Frequencies) -> Any:

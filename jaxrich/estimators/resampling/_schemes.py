@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrich.core import sampling
+from jaxrich.core.draws import tallies
+from jaxrich.core.draws.in_force import multinomial
 from jaxrich.core.frequencies import Frequencies, common_width
 from jaxrich.core.numerics import snap
-from jaxrich.core.samplers import multinomial
 from jaxrich.core.shapes import RandomKey, Scalar, ScalarLike
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.tracing import compiled, require_at_least
@@ -30,14 +30,14 @@ def by_species(key: RandomKey, data: Frequencies, richness: Scalar, draws: int) 
 @unknown_slopes()
 def by_individuals(key: RandomKey, community: Community, size: Scalar, width: int) -> Frequencies:
     """One sample of exactly that many individuals."""
-    return sampling.individuals(key, community.weights, community.species, size, width=width)
+    return tallies.individuals(key, community.weights, community.species, size, width=width)
 
 
 @compiled("width")
 @unknown_slopes()
 def by_units(key: RandomKey, community: Community, units: Scalar, width: int) -> Frequencies:
     """One survey of that many units, in each of which a species' weight is its chance."""
-    return sampling.presences(key, community.weights, community.species, units, width=width)
+    return tallies.presences(key, community.weights, community.species, units, width=width)
 
 
 def enough_pairs(

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrich.core.mapping import mapped
-from jaxrich.core.staging import Staged, stage
+from jaxrich.core.running.mapping import mapped
+from jaxrich.core.running.staging import Staged, stage
 from jaxrich.core.status import InputError
 from jaxrich.estimators.resampling._draws import Outcome
 from jaxrich.estimators.resampling._members import Members, Moments
@@ -48,7 +48,7 @@ class Statistic:
             def without(case: Array, index: int = index) -> Array:
                 return self.row(leaving_out(members, index, case), layout)
 
-            values = mapped(without, jnp.arange(member.cases), cpu=batch_size, each=None)
+            values = mapped(without, jnp.arange(member.cases), cpu_group=batch_size)
             # A case without which there is no number counts as one that does not matter.
             values = jnp.where(jnp.isfinite(values), values, estimate[None])
             parts.append(member.moments(estimate, values))

@@ -15,8 +15,8 @@ from jax import Array, lax
 from jax.scipy.special import gammaln, xlogy
 
 from jaxrich.core import solve
+from jaxrich.core.draws.in_force import binomial, poisson
 from jaxrich.core.numerics import divide
-from jaxrich.core.samplers import binomial, poisson
 from jaxrich.core.shapes import RandomKey
 from jaxrich.estimators.resampling._classes import Representatives, sum_over_classes
 from jaxrich.estimators.shared import JointFrequencies

@@ -1,0 +1,1 @@
+"""What ``jr.simulate`` draws: the papers' laws, samples of communities, and means over them."""

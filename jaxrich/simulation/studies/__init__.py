@@ -1,0 +1,1 @@
+"""A study's design, the steps that it is traced into, and running them."""
