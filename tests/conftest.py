@@ -68,6 +68,16 @@ LONG = (
 )
 
 
+def pytest_configure(config):
+    """The workers share what they compile, and a later run finds it."""
+    if hasattr(config, "cache"):
+        jax.config.update(
+            "jax_compilation_cache_dir",
+            os.environ.get("SHARED_PROGRAMS") or str(config.cache.mkdir("programs")),
+        )
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
 def pytest_itemcollected(item):
     if item.name.startswith(LONG):
         item.add_marker("long")

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from support import approx, shared
 
 import jaxrich as jr
+from jaxrich.cli import citing
 from jaxrich.cli.main import main
 from jaxrich.cli.parser import COMMANDS
 from jaxrich.estimators import registry
@@ -124,6 +125,7 @@ def test_the_convexity_test_leaves_out_an_open_class():
 def test_every_method_can_be_cited():
     assert set(registry.NAMES) <= DESCRIPTIONS.keys()
     texts = " ".join([*DESCRIPTIONS.values(), *(x.did for x in COMMANDS.values())])
+    texts += citing._ROBUST + citing._MODEL_BASED
     assert set(" ".join(re.findall(r"{(.*?)}", texts)).split()) == REFERENCES.keys()
     assert all(x.did for name, x in COMMANDS.items() if x.function and name != "summary")
 

@@ -13,6 +13,7 @@ import jaxrich as jr
 from jaxrich.cli.parser import Command
 from jaxrich.estimators import registry
 from jaxrich.estimators.references import DESCRIPTIONS, REFERENCES
+from jaxrich.tables._by_units import BY_UNITS
 from jaxrich.tables.table import Table
 
 _WIDTH = 100
@@ -20,6 +21,8 @@ _WIDTH = 100
 _NAMING = ("method", "measure", "index", "methods", "measures", "indices")
 #: Options that have no bearing on a result, or are said in other words.
 _SILENT = ("data", "progress", "details", "points", "level", "seed", *_NAMING)
+_MODEL_BASED = "The tests suppose one variance between samples {knapp2003}."
+_ROBUST = "The tests use cluster-robust errors {bell2002 tipton2015}."
 
 
 def citation(command: Command, frame: pd.DataFrame, table: Table, given: Mapping[str, Any]) -> str:
@@ -32,9 +35,11 @@ def citation(command: Command, frame: pd.DataFrame, table: Table, given: Mapping
     for name in _names(frame, settings):
         description = _described(name, frame, table, given)
         sentences.append(f"For {name} we used {description}.")
+    if "model_based" in settings:
+        sentences.append(_MODEL_BASED if settings["model_based"] else _ROBUST)
     if "level" in settings and "lower" in frame:
         sentences.append(f"Intervals are at the {100 * settings['level']:g}% level.")
-    if any("between the sampling units" in note for note in frame.attrs["notes"]):
+    if BY_UNITS in frame.attrs["notes"]:
         sentences.append("Their errors allow for the differences between the sampling units.")
     if "seed" in settings:
         sentences.append(f"Any random draws used the seed {settings['seed']}.")

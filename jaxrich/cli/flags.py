@@ -20,7 +20,7 @@ _TREE = ("tree", "depth", "drop_missing")
 
 
 def estimate(parser: Any) -> None:
-    _add_methods(parser, "listed at the end; by default a panel")
+    _add_methods(parser, "listed at the end, or module:function; by default a panel")
     _random(parser)
     kinds = ("estimates", "fit", *(method.plot for method in registry.METHODS if method.plot))
     parser.add_argument("--plot-kind", choices=kinds, help="what --plot draws")
@@ -66,6 +66,7 @@ def shared(parser: Any) -> None:
     parser.add_argument(
         "--pairwise", action="store_true", help="each pair, rather than all together"
     )
+    _as_published(parser)
     _level(parser)
 
 
@@ -77,6 +78,24 @@ def effort(parser: Any) -> None:
         metavar="A,B",
         help="of Chao's bound to find (default: 0.9,0.95,1)",
     )
+
+
+def design(parser: Any) -> None:
+    add = parser.add_argument
+    add("--unit-cost", required=True, type=float, metavar="X", help="of one more sampling unit")
+    add(
+        "--individual-cost",
+        required=True,
+        type=float,
+        metavar="X",
+        help="of one more individual or read",
+    )
+    add("--budget", type=float, metavar="X", help="find the most species for this cost")
+    add("--richness", type=float, metavar="N", help="or the least cost of so many species")
+    add("--coverage", type=float, metavar="C", help="or of this coverage")
+    add("--max-units", type=int, metavar="N", help="the most units that there are")
+    add("--max-depth", type=float, metavar="D", help="the most that a unit holds, in pilot depths")
+    _level(parser)
 
 
 def convexity(parser: Any) -> None:
@@ -140,6 +159,7 @@ def diversity(parser: Any) -> None:
     add("--index", choices=("E1", "E2", "E3", "E4", "E5"), help="of evenness (default: E3)")
     add("--size", type=float, metavar="N", help="reads for repeated (default: the least depth)")
     add("--depth-column", metavar="COLUMN", help="for repeated: the reads before denoising")
+    _as_published(parser)
     _random(parser)
     _options(parser, _TREE)
 
@@ -172,6 +192,7 @@ def similarity(parser: Any) -> None:
     add("--repeats", type=int, metavar="R", help="average over so many rarefactions (default: 1)")
     add("--plain", action="store_true", help="add nothing for unseen species, as SciPy and vegan")
     add("--matrix", metavar="FILE", help="also write 1 − similarity as a square, with tabs")
+    _as_published(parser)
     _random(parser)
 
 
@@ -200,6 +221,7 @@ def compare(parser: Any) -> None:
         metavar="A,B",
         help="take these as groups, as spelled",
     )
+    add("--model-based", action="store_true", help="suppose one spread, in place of robust errors")
     add("--permutations", type=int, metavar="N", help="take the p-values from so many shuffles")
     add(
         "--measure",
@@ -232,7 +254,9 @@ def study(parser: Any) -> None:
     add("--seed", type=int, metavar="N", help="default: 0")
     add("--sampler", choices=("fast", "exact"), help="default: fast, or that of a stored study")
     add("--table", choices=("markdown", "latex"), help="print the short table for a paper")
-    _add_methods(parser, "add methods")
+    add("--columns", type=_list(str), metavar="A,B", help="of that table, such as bias,coverage")
+    add("--across", action="store_true", help="put its methods across the top")
+    _add_methods(parser, "add methods, by name or as module:function")
     _options(parser, (name for name in registry.options() if name not in _TREE))
     add("--batch", type=int, metavar="N", help="data sets at once on a CPU core")
     add(
@@ -254,6 +278,11 @@ def study(parser: Any) -> None:
 def check(parser: Any) -> None:
     parser.add_argument("--sets", type=int, metavar="N", help="data sets in a batch (default: 256)")
     parser.add_argument("--only", type=_list(str), metavar="A,B", help="these calls alone")
+
+
+def _as_published(parser: Any) -> None:
+    text = "the published errors, which take no account of clumping in units"
+    parser.add_argument("--as-published", action="store_true", help=text)
 
 
 def _random(parser: Any) -> None:
@@ -347,8 +376,14 @@ def reading(parser: Any, layouts: tuple[str, ...]) -> None:
 
 def output(parser: Any, *, plots: bool, coloured: bool, cites: bool) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=("table", "csv", "json"), help="default: as --out's suffix, else table")
+    add(
+        "--format",
+        choices=("table", "csv", "tsv", "json", "xlsx"),
+        help="default: as --out's suffix, else table",
+    )
     add("--out", metavar="FILE", help="write here, whole or not at all")
+    if coloured or not cites:
+        add("--with-metadata", action="store_true", help="add each sample's covariates to its rows")
     if cites:
         add("--cite", action="store_true", help="also print the methods, settings and references")
     if plots:
@@ -382,7 +417,7 @@ def _inches(text: str) -> tuple[float, float]:
 
 def _methods(text: str) -> list[str]:
     try:
-        return [registry.find(name).name for name in _list(str)(text)]
+        return [name if ":" in name else registry.find(name).name for name in _list(str)(text)]
     except InputError as error:
         raise argparse.ArgumentError(None, str(error)) from None
 

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from jaxrich.cli import parser
@@ -95,9 +96,18 @@ def _use_cache() -> None:
         folder = platformdirs.user_cache_path("jaxrich")
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            _drop_half_written(folder)
         except OSError:
             return
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", 2**29)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    # An entry that cannot be read is only compiled again. One that cannot be written is shown.
+    warnings.filterwarnings("ignore", "Error reading persistent compilation cache")
+
+
+def _drop_half_written(folder: Path) -> None:
+    """JAX writes an entry and then its time, and stores nothing more while one has no time."""
+    for entry in folder.glob("*-cache"):
+        if not entry.with_name(entry.name.removesuffix("cache") + "atime").exists():
+            entry.unlink(missing_ok=True)

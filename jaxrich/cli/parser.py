@@ -89,7 +89,7 @@ COMMANDS = {
         "comparison",
         layouts=("estimates",),
         did="Diversity was compared by a regression that allows for each sample's standard error "
-        "{willis2017 knapp2003}",
+        "{willis2017}",
     ),
     "curve": Command(
         "Rarefy and extrapolate, or compare samples at one size or coverage.",
@@ -117,6 +117,17 @@ COMMANDS = {
         flags.effort,
         "estimate_effort",
         did="The further effort to reach a share of Chao's bound {chao2009 chao2017} was estimated",
+    ),
+    "design": Command(
+        "From a pilot, choose between more sampling units and deeper ones.",
+        (
+            "design pilot.csv --budget 5000 --unit-cost 40 --individual-cost 0.1 --plot design.png",
+            "design pilot.csv --coverage 0.99 --unit-cost 40 --individual-cost 0.1",
+        ),
+        flags.design,
+        "estimate_design",
+        "design",
+        did="The survey was planned from a negative binomial model of each species in a pilot",
     ),
     "convexity": Command(
         "Test whether the counts suit the convex estimators.",

@@ -11,11 +11,13 @@ from typing import Any
 import jax
 
 from jaxrich.cli.cluster import join
-from jaxrich.cli.tables import save
+from jaxrich.cli.tables import save, with_own_functions
+from jaxrich.core.options import refuse, require_among
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.simulation import study
 from jaxrich.simulation.designs._published import best_lambdas
+from jaxrich.simulation.folders._table import TITLES
 from jaxrich.tables.digest import digest
 
 _MOST_DEVICES = 1024
@@ -24,6 +26,10 @@ _MOST_DEVICES = 1024
 def run_study(options: dict[str, Any]) -> None:
     """Run or resume, print a digest of the summary, and draw it."""
     options["out"] = os.path.expanduser(options["out"])
+    shape = {name: options[name] for name in ("columns", "across") if name in options}
+    if "table" not in options:
+        refuse("needs --table", **shape)
+    require_among(shape.get("columns", ()), TITLES, "A table has no column")
     _start_devices(options)
     name = options["name"]
     if name.lower().endswith(".toml") and not Path(name).is_file():
@@ -34,7 +40,7 @@ def run_study(options: dict[str, Any]) -> None:
     }
     given = {name: options[name] for name in registry.options() if name in options}
     changes["options"] = {**design.options, **given}
-    design = replace(design, **changes).with_methods(options.get("methods", ()))
+    design = replace(design, **changes).with_methods(with_own_functions(options.get("methods", [])))
     limits = {"memory": 1e9 * options["memory"]} if "memory" in options else {}
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
@@ -47,7 +53,7 @@ def run_study(options: dict[str, Any]) -> None:
     for title, figure in plot.study(results).items():
         save(figure, Path(options["out"]) / f"{title}.png")
     if "table" in options:
-        sys.stdout.write(str(results.table(options["table"])))
+        sys.stdout.write(str(results.table(options["table"], **shape)))
     else:
         sys.stdout.write(digest(results.summary, results.published()))
     best = best_lambdas(results.manifest["design"], results.summary)

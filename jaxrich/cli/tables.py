@@ -16,8 +16,10 @@ from jaxrich.core.status import InputError, Question
 from jaxrich.core.text import literal
 from jaxrich.core.tracing import require_choice
 from jaxrich.estimators import registry
+from jaxrich.simulation.studies._modules import OwnFunctions
 from jaxrich.tables.examples import example
-from jaxrich.tables.output import explanations, render, render_matrix
+from jaxrich.tables.frames import require_metadata
+from jaxrich.tables.output import explanations, render, render_matrix, workbook
 from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import Table, labels
 
@@ -25,6 +27,15 @@ _LOOK = ("color_by", "plot_size", "dpi", "panels", "group_order")
 #: Those of them that a plotting function takes, and its names for them.
 _DRAWING = {"panels": "kinds", "group_order": "groups"}
 _WHOLE_RESULTS = {"path": "penalty_path", "posterior": "posterior"}
+_FORMS = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".json": "json",
+    ".xlsx": "xlsx",
+    ".txt": "table",
+    "": "table",
+}
 
 
 def run_table(options: dict[str, Any]) -> None:
@@ -40,9 +51,7 @@ def run_table(options: dict[str, Any]) -> None:
     written = [path.resolve() for path in (out, picture, matrix) if path]
     if len(set(written)) < len(written):
         raise InputError("Each of --out, --plot and --matrix needs a file of its own.")
-    form = options.pop("format", None) or {".csv": "csv", ".json": "json"}.get(
-        out.suffix.lower() if out else "", "table"
-    )
+    form = _form(options.pop("format", None), out)
     kind, cite = options.pop("plot_kind", None), options.pop("cite", False)
     look = {name: options.pop(name) for name in _LOOK if name in options}
     _check_plot(picture, kind, options.get("methods", ()), look)
@@ -54,14 +63,20 @@ def run_table(options: dict[str, Any]) -> None:
         table = read(files or example(options.pop("example")), **reading)
     except Question as question:
         names = options.get("methods", ()) if command.function == "estimate" else ()
-        kinds = {registry.find(name, incidence=True).kind for name in names}
+        kinds = {registry.find(name, incidence=True).kind for name in names if ":" not in name}
         raise (question.of_counts() if kinds - {"incidence", "tree"} else question) from None
 
     drawing = {"color_by": labels(table, look["color_by"])} if "color_by" in look else {}
     drawing |= {own: look[name] for name, own in _DRAWING.items() if name in look}
     if kind in _WHOLE_RESULTS:
         options["details"] = {}
+    if command.function == "estimate" and "methods" in options:
+        options["methods"] = with_own_functions(options["methods"])
+    is_annotated = options.pop("with_metadata", False)
+    if is_annotated:
+        require_metadata(table)
     frame = getattr(jr, command.function)(table, **options)
+    shown = jr.with_metadata(frame, table) if is_annotated else frame
     distances = render_matrix(jr.distance_matrix(frame)) if matrix else ""
     # On a terminal, statuses and warnings stand beneath the table.
     beneath = frame.attrs.get("warnings", []) if form == "table" and not out else []
@@ -72,10 +87,14 @@ def run_table(options: dict[str, Any]) -> None:
         if note not in beneath:
             print(literal(note), file=sys.stderr)
     if out:
+        is_text = form != "xlsx"
+        content = (
+            render(shown, form).encode(errors="backslashreplace") if is_text else workbook(shown)
+        )
         with atomic(out) as stream:
-            stream.write(render(frame, form).encode(errors="backslashreplace"))
+            stream.write(content)
     else:
-        _write(render(frame, form), form)
+        _write(render(shown, form), form)
     if cite:
         # CSV and JSON on standard output must stay what they claim to be.
         place = sys.stdout if out or form == "table" else sys.stderr
@@ -88,6 +107,28 @@ def run_table(options: dict[str, Any]) -> None:
         if "plot_size" in look:
             figure.set_size_inches(look["plot_size"])
         save(figure, picture, look.get("dpi", 150))
+
+
+def with_own_functions(names: list[str]) -> list[Any]:
+    """Each ``module:function`` as that function, from this folder or an installed module."""
+    own = OwnFunctions(Path())
+    return [own.find(name) if ":" in name else name for name in names]
+
+
+def _form(asked: str | None, out: Path | None) -> str:
+    """That of --format, or else that which the name of --out says."""
+    suffix = out.suffix.lower() if out else ""
+    named = _FORMS.get(suffix)
+    if asked and (asked == "xlsx") != (named == "xlsx"):
+        raise InputError(
+            "A workbook needs --out with a name that ends in .xlsx, and no other --format."
+        )
+    if not (asked or named):
+        endings = ", ".join(filter(None, _FORMS))
+        raise InputError(
+            f"--out cannot write {suffix}; end its name in {endings}, or give --format."
+        )
+    return asked or str(named)
 
 
 def save(figure: Any, path: Path, dpi: float = 110) -> None:

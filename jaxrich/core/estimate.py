@@ -121,7 +121,7 @@ def report(
     upper = jnp.where(below, jnp.nan, jnp.where(upper < estimate, estimate, upper))
     status = flag(
         status,
-        (vague | jnp.isinf(upper), Status.UNINFORMATIVE),
+        (vague | jnp.isinf(upper) | jnp.isinf(se), Status.UNINFORMATIVE),
         (cramped | (upper - lower <= 1e-12 * jnp.abs(upper)), Status.NARROW_INTERVAL),
     )
     estimate, se, lower, upper = (
@@ -144,7 +144,10 @@ def verified(result: Estimate, floor: ArrayLike) -> Array:
         (~jnp.isfinite(estimate), Status.UNDEFINED),
         (_below(floor, estimate), Status.BELOW_OBSERVED),
         (outside, Status.IMPOSSIBLE_INTERVAL),
-        (jnp.isinf(upper) | (estimate > _MOST_UNSEEN * floor), Status.UNINFORMATIVE),
+        (
+            jnp.isinf(upper) | jnp.isinf(result.se) | (estimate > _MOST_UNSEEN * floor),
+            Status.UNINFORMATIVE,
+        ),
         (lower == upper, Status.NARROW_INTERVAL),
     )
 

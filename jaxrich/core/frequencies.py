@@ -15,6 +15,7 @@ from jaxrich.core.counts import check_counts, tally_dense
 from jaxrich.core.display import is_concrete
 from jaxrich.core.running.mapping import lanewise
 from jaxrich.core.shapes import Counts, ScalarLike
+from jaxrich.core.slopes import unknown_slope
 from jaxrich.core.status import InputError, Status
 
 _ARRAYS = (list, tuple, range, np.ndarray, Array)
@@ -126,7 +127,9 @@ class Frequencies(Pairs):
             [1. 2. 5.] [3. 1. 1.]
         """
         if isinstance(counts, jax.core.Tracer):
-            return filled(cls(counts, counts != 0))
+            # A count has no slope, so one that moves must not pass for one that does not matter.
+            data = cls(counts, counts != 0)
+            return filled(cls(data.abundance, unknown_slope(data.species, counts)))
         return cls(*tally_dense(check_counts(counts)))
 
     @classmethod

@@ -108,6 +108,20 @@ class Status(IntEnum):
         return _EXPLANATIONS[self]
 
 
+#: With these there may be a number, but nothing should be built on it.
+NOT_TO_BE_USED = (
+    Status.UNINFORMATIVE,
+    Status.IMPOSSIBLE_INTERVAL,
+    Status.BELOW_OBSERVED,
+    Status.NOT_CONVERGED,
+    Status.UNBOUNDED,
+    Status.EMPTY,
+    Status.INVALID,
+    Status.UNDEFINED,
+    Status.ZERO_COVERAGE,
+    Status.TOO_FEW_UNITS,
+    Status.IMPROPER,
+)
 _EXPLANATIONS = {
     Status.OK: "No check failed.",
     Status.EMPTY: "The sample holds no species.",
@@ -155,14 +169,18 @@ _EXPLANATIONS = {
     ),
     Status.OPEN_CLASS: "The method needs exact counts, but the last class is open, like 17+.",
     Status.SMALL_SAMPLE: "The sample is smaller than those on which the method was shown to work.",
-    Status.BEYOND_VALIDATION: "Forecasts were tested up to 100 times the effort, and this is more.",
+    Status.BEYOND_VALIDATION: (
+        "This lies further beyond the sample than was tested: 100 times the effort for a forecast, "
+        "and 4 times the units or the depth for a design."
+    ),
     Status.RAREFIED: (
         "This effort is no larger than the sample's own, so the row is a rarefaction and not a "
         "forecast."
     ),
     Status.CAPPED: "The estimate exceeded the largest possible value, and was set to that value.",
     Status.OUT_OF_RANGE: (
-        "Beta should lie between 1 and the number of samples, but sampling error put it outside."
+        "Sampling error put the estimate out of range: beta beyond 1 to the number of samples, "
+        "or a Hill number above the estimated richness."
     ),
     Status.UNEQUAL_DEPTH: (
         "The samples differ in depth, and that alone can make this measure differ between them."

@@ -120,7 +120,8 @@ def _numbered(strata: Any, shape: tuple[int, ...]) -> Array:
         return jax.device_put(np.zeros(shape, np.int32))
     if not isinstance(strata, Array) or is_concrete(strata):
         labels = np.asarray(strata)
-        if labels.dtype.kind in "fO" and any(x is None or x != x for x in labels.ravel()):
+        # As objects, since NumPy would turn a NaN among texts into the text "nan".
+        if labels.dtype.kind not in "iu" and any(map(_is_missing, np.array(strata, object).flat)):
             raise InputError("Every unit needs a stratum, and some are missing.")
         if labels.dtype.kind not in "iu":
             labels = np.unique(labels, return_inverse=True)[1].reshape(labels.shape)
@@ -128,6 +129,14 @@ def _numbered(strata: Any, shape: tuple[int, ...]) -> Array:
     if strata.shape not in (shape, shape[-1:]):
         raise InputError(f"strata needs a label for each of {shape[-1]} units, not {strata.shape}.")
     return jnp.broadcast_to(strata, shape)
+
+
+def _is_missing(label: Any) -> bool:
+    """None, NaN, pandas's NA, or a blank."""
+    is_itself = label == label
+    return (
+        label is None or not isinstance(is_itself, bool | np.bool_) or not is_itself or label == ""
+    )
 
 
 def _restore(_: None, leaves: Any) -> Survey:

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrich.core.contexts import varying_axes
 from jaxrich.core.options import F
 from jaxrich.core.status import InputError, NeedsFloat64
 
-_axes = jax.make_user_context(default_value=frozenset())
 _returned: ContextVar[list[Any] | None] = ContextVar("returned", default=None)
 
 
@@ -136,9 +136,9 @@ def rule(function: F) -> F:
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
         arrays = (x for x in jax.tree.leaves((arguments, options)) if isinstance(x, Array))
-        axes = _axes.value.union(*map(_varies_over, arrays))
+        axes = varying_axes.value.union(*map(_varies_over, arrays))
         precision = jax.default_matmul_precision("highest")
-        with jax.numpy_dtype_promotion("standard"), precision, _axes(axes):
+        with jax.numpy_dtype_promotion("standard"), precision, varying_axes(axes):
             return function(*arguments, **options)
 
     return cast(F, call)
@@ -146,14 +146,14 @@ def rule(function: F) -> F:
 
 def varies() -> bool:
     """Whether this is under a ``shard_map`` that checks how values vary."""
-    return bool(_axes.value)
+    return bool(varying_axes.value)
 
 
 def varying(values: Any) -> Any:
     """Under ``shard_map``, typed as varying over all the devices that the data vary over."""
 
     def cast_one(value: Any) -> Any:
-        missing = tuple(sorted(_axes.value - _varies_over(value), key=str))
+        missing = tuple(sorted(varying_axes.value - _varies_over(value), key=str))
         return jax.lax.pcast(value, missing, to="varying") if missing else value
 
     return jax.tree.map(cast_one, values) if varies() else values

@@ -30,10 +30,12 @@ from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least, require_choice, require_float64
 from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
+from jaxrich.estimators.abundance import chao1
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._bands import allowance, at_coverages
 from jaxrich.estimators.curves._curves import locate, orders_of, reach
 from jaxrich.estimators.curves._subsample import at_least
+from jaxrich.estimators.incidence import chao2
 from jaxrich.estimators.resampling._classes import (
     WIDENING,
     WIDENING_AT_COVERAGE,
@@ -309,7 +311,7 @@ def _profile(
         (~legal, Status.INVALID),
         (jnp.isnan(estimate) | (asked.ravel() > sample.size), Status.UNDEFINED),
         ((sample.data.count(1) == 0) & ((orders < 2) | (measure != "hill")), Status.NO_SINGLETONS),
-        ((sample.data.count(2) == 0) & (orders < 1), Status.FALLBACK),
+        ((sample.data.count(2) == 0) & (orders < 2), Status.FALLBACK),
     )
     if key is not None:
         drawn = resample(key, sample, draws, individuals=units is None)
@@ -322,13 +324,25 @@ def _profile(
         seen = jax.vmap(partial(_hill.observed, sample))(orders)
         seen = jnp.where(orders == 0, pinned(seen, sample.data.observed), seen)
         estimate = jnp.where(orders == 0, pinned(estimate, seen + sample.unseen), estimate)
+        if key is not None:
+            se = jnp.where(orders == 0, _chao_error(sample, units), se)
         result = hill_result(seen, estimate, se, status, orders, level, (orders == 0) * 1.0, sample)
         result = result._replace(lower=jnp.maximum(result.lower, jnp.minimum(result.estimate, 1)))
+        # No Hill number of a community is above its richness.
+        is_above = (orders > 0) & (estimate > (sample.data.observed + sample.unseen) * (1 + 1e-9))
+        result = result._replace(status=flag(result.status, (is_above, Status.OUT_OF_RANGE)))
     else:
         status = flag(status, (is_small(sample), Status.SMALL_SAMPLE))
         limits = normal_interval(estimate, WIDENING * se, level)
         result = report(jnp.nan * orders, estimate, se, limits, status, within=(0, 1))
     return reshaped(result, asked.shape)
+
+
+def _chao_error(sample: Sample, units: ScalarLike | None) -> Array:
+    """The Hill number of order 0 is Chao's bound, and has the error that it has elsewhere."""
+    if units is None:
+        return chao1(sample.data, size_correction=True).se
+    return chao2(sample.data, units=sample.size).se
 
 
 def _index(index: str, numbers: Array, orders: tuple[float, ...]) -> Array:

@@ -89,6 +89,17 @@ REFERENCES = {
         "Alunni Fegatelli, D. and Tardella, L. (2018). Moment-based Bayesian Poisson mixtures for"
         " inferring unobserved units.",
     ),
+    "bell2002": Reference(
+        "Bell and McCaffrey 2002",
+        "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
+        "regression with multi-stage samples. Survey Methodology 28, 169–181.",
+    ),
+    "tipton2015": Reference(
+        "Tipton and Pustejovsky 2015",
+        "Tipton, E. and Pustejovsky, J. E. (2015). Small-sample adjustments for tests of moderators"
+        " and model fit using robust variance estimation in meta-regression. Journal of Educational"
+        " and Behavioral Statistics 40, 604–634.",
+    ),
     "bulmer1974": Reference(
         "Bulmer 1974",
         "Bulmer, M. G. (1974). On fitting the Poisson lognormal distribution to species-abundance"

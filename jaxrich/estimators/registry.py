@@ -69,7 +69,12 @@ _PENALIZED = (
         above=0,
         only_with=("tuning", (*_TUNINGS[1:3], _TUNINGS[4])),
     ),
-    Option("as_published", bool, "search only the authors' grids of C and λ", False),
+    Option(
+        "as_published",
+        bool,
+        "the authors' grids of C and λ; for any method, no errors from units",
+        False,
+    ),
     Option("batch_size", int, "draws computed at once", above=0),
     _MOST,
     _DRAWS,

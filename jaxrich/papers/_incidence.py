@@ -26,9 +26,11 @@ _CHANCE_IN_THE_MEETING = 3
 
 def _compute(work: Work) -> None:
     birds = example("barrington")
-    for row in estimate(birds, ["chao2", "ichao2"], progress=False).to_dict("records"):
+    for row in estimate(birds, ["chao2", "ichao2"], as_published=True, progress=False).to_dict(
+        "records"
+    ):
         work.add("Table 4", row["sample"], row["method"], **{x: row[x] for x in _FIELDS})
-    both = estimate_shared(birds).iloc[0]
+    both = estimate_shared(birds, as_published=True).iloc[0]
     work.add("Table 4", "both", "chao2_shared", **{x: both[x] for x in _FIELDS})
     _curves(work, birds)
     tree = work.find("tree.nwk", source=_TREE)
@@ -63,7 +65,9 @@ def _curves(work: Work, birds: Table) -> None:
 
 
 def _phylogenetic(work: Work, birds: Table, tree: Path) -> None:
-    for row in estimate(birds, "pd", tree=str(tree), draws=_DRAWS, progress=False).itertuples():
+    for row in estimate(
+        birds, "pd", tree=str(tree), draws=_DRAWS, as_published=True, progress=False
+    ).itertuples():
         cell = "Table 5", row.sample, "pd"
         work.add(*cell, observed=row.observed, estimate=row.estimate)
         work.add(*cell, _CHANCE_IN_SE * row.se, se=row.se)

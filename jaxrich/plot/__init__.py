@@ -1,6 +1,7 @@
 """Plots of results. Each function returns a Matplotlib ``Figure``; save it with ``savefig``."""
 
 from jaxrich.plot._curves import curves
+from jaxrich.plot._designs import design
 from jaxrich.plot._diversity import comparison, diversity, similarity
 from jaxrich.plot._estimates import estimates, frequencies, penalty_path
 from jaxrich.plot._forecasts import forecast
@@ -11,6 +12,7 @@ __all__ = [
     "autocorrelation",
     "comparison",
     "curves",
+    "design",
     "diversity",
     "estimates",
     "forecast",

@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 from jaxrich.core.estimate import normal_quantile
 from jaxrich.estimators.similarity import INDICES
 from jaxrich.plot._forest import forest
-from jaxrich.plot._style import COLOURS, MAX_KEY, band, canvas, label, panels, sample_looks
+from jaxrich.plot._style import (
+    COLOURS,
+    MAX_KEY,
+    band,
+    canvas,
+    label,
+    log_scale,
+    panels,
+    sample_looks,
+)
 from jaxrich.tables.similarity import distance_matrix
 
 _MEASURES = {
@@ -23,6 +32,8 @@ _MEASURES = {
 }
 #: With more samples, the cells of a map of similarity are too small to hold their numbers.
 _MOST_SAMPLES_WITH_NUMBERS = 8
+#: A profile whose estimates differ by more than this factor has a log scale.
+_WIDEST_LINEAR_RANGE = 10
 
 
 def diversity(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None) -> Figure:
@@ -41,22 +52,46 @@ def diversity(frame: pd.DataFrame, *, color_by: Mapping[str, Any] | None = None)
     names, measures = frame["sample"].unique(), frame["measure"].unique()
     figure, axes = panels(len(measures))
     figure.set_size_inches(1 + 5 * len(measures), 4.2)
-    looks, crowded = sample_looks(figure, names, color_by), len(names) > MAX_KEY
+    looks = dict(zip(names, sample_looks(figure, names, color_by), strict=True))
     for each, measure in zip(axes, measures, strict=True):
-        samples = frame[frame["measure"] == measure].sort_values("order").groupby("sample")
-        for name, look in zip(names, looks, strict=True):
-            rows = samples.get_group(name)
-            band(each, rows, "order", look["color"], len(names))
-            each.plot(
-                rows["order"],
-                rows["estimate"],
-                linewidth=0.6 if crowded else 1.6,
-                markersize=2 if crowded else 5,
-                **look,
-            )
-        each.set(xlabel="Order q", ylabel=_MEASURES[measure], ylim=(0, None))
+        rows = frame[frame["measure"] == measure].sort_values("order")
+        draw = _crowded_profiles if len(names) > MAX_KEY else _profiles
+        draw(each, rows, looks)
+        each.set(xlabel="Order q", ylabel=_MEASURES[measure])
         each.set_title(measure, fontsize=10)
+        estimates = rows["estimate"][rows["estimate"] > 0]
+        if estimates.max() > _WIDEST_LINEAR_RANGE * estimates.min():
+            log_scale(each, "y")
+        else:
+            each.set_ylim(0, None)
     return figure
+
+
+def _profiles(axes: Any, frame: pd.DataFrame, looks: Mapping[str, Any]) -> None:
+    for name, rows in frame.groupby("sample", sort=False):
+        band(axes, rows, "order", looks[name]["color"], len(looks))
+        axes.plot(rows["order"], rows["estimate"], linewidth=1.6, markersize=5, **looks[name])
+
+
+def _crowded_profiles(axes: Any, frame: pd.DataFrame, looks: Mapping[str, Any]) -> None:
+    """Faint lines in a mixed order, so that no group lies on top; and each group's quartiles."""
+    samples = dict(list(frame.groupby("sample")))
+    for name in np.random.default_rng(0).permutation(list(samples)):
+        faint = dict(color=looks[name]["color"], linewidth=0.5, alpha=0.15)
+        axes.plot(samples[name]["order"], samples[name]["estimate"], **faint)
+    groups = frame.groupby(frame["sample"].map(lambda name: str(looks[name])))
+    if groups.ngroups > MAX_KEY:  # they are coloured along a scale
+        return
+    # Side by side, so that two groups with one median both show.
+    shifts = (np.arange(groups.ngroups) - (groups.ngroups - 1) / 2) * np.ptp(frame["order"]) / 80
+    for shift, (_, rows) in zip(shifts, groups, strict=True):
+        quartiles = (
+            rows.groupby("order")["estimate"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
+        )
+        low, median, high = quartiles.to_numpy().T
+        look = looks[rows["sample"].iloc[0]] | dict(markeredgecolor="white", zorder=3)
+        axes.errorbar(quartiles.index + shift, median, [median - low, high - median], **look)
+    axes.text(1, 1, "Medians and quartiles", ha="right", va="top", transform=axes.transAxes)
 
 
 def similarity(frame: pd.DataFrame) -> Figure:

@@ -35,6 +35,7 @@ from jaxrich.simulation.generators import _laws
 from jaxrich.simulation.generators._average import average
 from jaxrich.simulation.generators._communities import expected, individuals, pair, units
 from jaxrich.simulation.generators._rarefy import rarefy
+from jaxrich.simulation.generators._surveys import survey
 
 __all__ = [
     "average",
@@ -50,6 +51,7 @@ __all__ = [
     "nonconvex",
     "pair",
     "rarefy",
+    "survey",
     "units",
     "zero_inflated",
 ]

@@ -7,25 +7,17 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.options import changed, refuse
-from jaxrich.core.status import InputError, Status
+from jaxrich.core.status import NOT_TO_BE_USED, InputError, Status
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
 from jaxrich.estimators import registry
 from jaxrich.estimators.resampling._classes import LEAST_TOTAL, UNEQUAL_DEPTH
-from jaxrich.tables._by_units import Jackknife
-from jaxrich.tables._running import (
-    Run,
-    running,
-)
 from jaxrich.tables.assemblages import Assemblages, assemblages
 from jaxrich.tables.curves import estimate_curves
 from jaxrich.tables.diversity import MEASURES, estimate_diversity
 from jaxrich.tables.estimates import estimate
 from jaxrich.tables.readers._metadata import leaving_out
 from jaxrich.tables.table import Table, listing
-
-#: A method may take seconds for each sample.
-_BLOCKS_FOR_A_METHOD = 20
 
 
 def given(table: Table) -> pd.DataFrame:
@@ -93,8 +85,6 @@ def measured(
         if "draws" not in method.taken(shared):
             shared = shared | {"draws": changed(shared["draws"], 200)}
         rows = estimate(table, measure, **shared)
-        if method.kind != "replicates":
-            rows = _by_units(rows, table, method, shared, notes)
         what, fair = measure, False
     notes += [
         f"Compared: {what}.",
@@ -108,27 +98,6 @@ def measured(
         )
         rows = rows.assign(unequal=True)
     return rows, what
-
-
-def _by_units(
-    rows: pd.DataFrame,
-    table: Table,
-    method: registry.Method,
-    shared: dict[str, Any],
-    notes: list[str],
-) -> pd.DataFrame:
-    """A method's rows, with errors that allow for the differences between any units."""
-
-    def statistic(run: Run, _: np.ndarray) -> np.ndarray:
-        return estimate(run.table, method.name, **shared)["estimate"].to_numpy()
-
-    with running(table) as run:
-        run.notes, by_row = notes, method.kind == "tree"
-        incidence = table.incidence or method.kind == "incidence"
-        jackknife = Jackknife(run, 0.95, incidence, by_row, _BLOCKS_FOR_A_METHOD)
-        if not jackknife.surveys:
-            return rows
-        return rows.assign(se=np.maximum(rows["se"], jackknife.errors(statistic)))
 
 
 def _shallow(table: Table, view: Assemblages) -> str:
@@ -147,6 +116,10 @@ def usable(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     good = np.isfinite(rows["estimate"]) & np.isfinite(rows["se"])
     if not good.all():
         notes.append(f"Left out, having no estimate or no error: {listing(rows['sample'][~good])}.")
+    is_unusable = good & rows["status"].isin([status.word for status in NOT_TO_BE_USED])
+    for status, own in rows[is_unusable].groupby("status"):
+        notes.append(f"Left out, as their status is {status}: {listing(own['sample'])}.")
+    good &= ~is_unusable
     if good.sum() < 3:
         raise InputError(
             "A comparison needs at least three samples with an estimate and a standard error."

@@ -1,6 +1,6 @@
 """Running one method on all the samples or groups of a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any
@@ -13,9 +13,12 @@ from jaxrich.core.estimate import Estimate
 from jaxrich.core.status import Status
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
+from jaxrich.tables._by_units import BLOCKS_FOR_A_SLOW_METHOD, MOST_BLOCKS, Jackknife, LeftOut
 from jaxrich.tables._running import Run
 from jaxrich.tables.assemblages import Assemblages, assemblages, padded
 from jaxrich.tables.table import host_frequencies, require_units
+
+_FEWEST_DRAWS = 2
 
 
 def below_open_class(method: Method, options: dict[str, Any], opened: int) -> dict[str, Any]:
@@ -66,6 +69,9 @@ class Job:
         options = below_open_class(method, self.options, opened)
         compute = {"replicates": self.replicated, "tree": self.on_tree}.get(method.kind, self.plain)
         frame = compute(method, options).sort_index()
+        # A model of replicates has them as its own units already.
+        if method.kind != "replicates" and not options.get("as_published"):
+            frame = self.by_units(frame, method, options)
         if options is not self.options:
             self.run.notes.append(f"Cutoffs were kept below the open class {opened}+.")
         settings = method.settings(options)
@@ -81,6 +87,31 @@ class Job:
         frame.insert(0, "method", method.name)
         frame.insert(0, "sample", self.names(method))
         return frame
+
+    def by_units(self, frame: pd.DataFrame, method: Method, options: Any) -> pd.DataFrame:
+        """With errors that allow for the differences between any sampling units."""
+        incidence = self.run.table.incidence or method.kind == "incidence"
+        blocks = MOST_BLOCKS if method.light else BLOCKS_FOR_A_SLOW_METHOD
+        run = replace(self.run)
+        if incidence and not run.table.incidence:  # then the rows of a count table are the units
+            run.table = replace(run.table, incidence=True)
+        run.view = self.view(method)
+        jackknife = Jackknife(run, options["level"], incidence, method.kind == "tree", blocks)
+        # Only the estimates are wanted, and those do not depend on an interval's draws.
+        has_draws = "draws" in (option.name for option in method.options)
+        fewest = {"draws": _FEWEST_DRAWS} if has_draws and not method.light else {}
+
+        def statistic(left_out: LeftOut) -> np.ndarray:
+            job = Job(left_out.run, options, None)
+            compute = job.on_tree if method.kind == "tree" else job.plain
+            return compute(replace(method, prelude="", extras=()), options | fewest)["estimate"]
+
+        result = Estimate._make(frame[name].to_numpy() for name in Estimate._fields)
+        # A user's own statistic may be no total, and then has no floor.
+        is_total = (result.lower >= result.observed) | isinstance(method.target, str)
+        floor = np.where(is_total, result.observed, -np.inf)
+        result = jackknife.with_errors(result, statistic, (floor, np.inf))
+        return frame.assign(**result._asdict())
 
     def compute(
         self, method: Method, options: Any, data: Any, rows: np.ndarray, units: Any = None

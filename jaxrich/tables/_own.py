@@ -13,12 +13,14 @@ from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.estimators._own import checked_call
 from jaxrich.estimators.resampling import bootstrap
+from jaxrich.simulation.studies._interval import WithInterval
 
 
 def own_method(function: Callable[..., Any], incidence: bool) -> registry.Method:
     """Each is a new entry, so no trace outlives the call and hides a change in what it reads."""
     names = parameters(function)
-    incidence = incidence or "units" in names
+    bare = function.args[0] if isinstance(function, WithInterval) else function
+    incidence = incidence or "units" in parameters(bare)
 
     def run(key: jax.Array, data: Frequencies, **options: Any) -> Estimate:
         own, draws = jax.random.split(key)
@@ -32,7 +34,7 @@ def own_method(function: Callable[..., Any], incidence: bool) -> registry.Method
         scheme: dict[str, Any] = {"resample": "units" if incidence else "individuals", "draws": 200}
         return bootstrap(draws, statistic, data, **scheme | registry.accepted(bootstrap, options))
 
-    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+    name = getattr(getattr(bare, "func", bare), "__name__", type(bare).__name__)
     options = [x for x in registry.options().values() if x.name in ("draws", *names)]
     kind = "incidence" if incidence else "abundance"
     return registry.Method(name, run, "is your own", kind, tuple(map(_bare, options)), cpu_batch=1)

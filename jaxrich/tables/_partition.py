@@ -1,18 +1,21 @@
 """Alpha, beta and gamma of all the samples of a table together."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.counts import tally_sparse
 from jaxrich.core.estimate import normal_quantile, report
-from jaxrich.core.frequencies import Frequencies
+from jaxrich.core.frequencies import Frequencies, wrap
 from jaxrich.core.status import InputError
 from jaxrich.estimators.resampling._classes import WIDENING_AT_COVERAGE
 from jaxrich.estimators.similarity import _beta
+from jaxrich.tables._by_units import Jackknife, LeftOut
 from jaxrich.tables._running import Run
-from jaxrich.tables.assemblages import Assemblages, padded, unit_rows
+from jaxrich.tables.assemblages import Assemblages, choose, padded, unit_rows
 from jaxrich.tables.table import Table, sparse, tally
 
 #: Each name, and its field of ``jr.similarity.Partition``.
@@ -32,6 +35,7 @@ def partition_rows(
     coverage: float | None,
     draws: int,
     level: float,
+    as_published: bool,
 ) -> pd.DataFrame:
     """A row for each of ``PARTS`` that is named, and each order."""
     table, view, key = run.table, run.view, run.key
@@ -53,7 +57,13 @@ def partition_rows(
         beta = np.hypot(gamma, alpha) * _uncancelled(cells, pooled, own, units, *slopes)
         relative = dict(gamma=gamma, alpha=alpha, beta=beta)
     frames, z = [], WIDENING_AT_COVERAGE * normal_quantile(level)
-    for name in names:
+    every, are_matched = np.arange(count)[None], units is not None
+    jackknife = Jackknife(run, level, table.incidence, True, sets=every, are_matched=are_matched)
+    by_units = None
+    if draws and not as_published and jackknife.surveys:
+        statistic = partial(_without_units, names, orders, result.coverage[0])
+        by_units = jackknife.errors(statistic, (1, len(names), len(orders)))
+    for place, name in enumerate(names):
         basis = name if name in relative else "beta"
         error, centre = relative[basis], np.asarray(getattr(result, basis))
         lower, upper, near = (centre * np.exp(x * error) for x in (-z, z, 1e-3))
@@ -67,9 +77,44 @@ def partition_rows(
         row = report(
             np.nan * estimate, estimate, se, (lower, upper), result.status, within=anywhere
         )
+        if by_units is not None:
+            as_one_result = jax.tree.map(lambda x: np.asarray(x)[None], row)
+            row = jackknife.widened(as_one_result, by_units[:, place], (0, np.inf))
+            row = jax.tree.map(lambda x: x[0], row)
         columns = jax.device_get(row._asdict()) | dict(order=orders, coverage=result.coverage)
         frames.append(pd.DataFrame({"first": "all", "second": "", "index": name} | columns))
     return pd.concat(frames)
+
+
+def _without_units(
+    names: tuple[str, ...], orders: tuple[float, ...], coverage: Any, left_out: LeftOut
+) -> np.ndarray:
+    """Those parts at the whole table's coverage, for each set."""
+    run, view = left_out.run, left_out.run.view
+    pools = [
+        _pool(run.table, choose(view, [view.names[x] for x in rows], "")) for rows in left_out.sets
+    ]
+    pooled = tally(sparse(np.array([sums for _, sums, _ in pools], float)))
+    cells = [found.data for found, _, _ in pools]
+    ends = np.cumsum([0, *map(len, cells)])
+    joint = wrap(Frequencies, *tally_sparse(np.concatenate(cells), ends))
+    units = None if view.units is None else view.units[left_out.sets[:, 0]]
+    options = dict(
+        samples=left_out.sets.shape[1], order=orders, coverage=np.full(len(pools), coverage)
+    )
+    data, numbers = (padded(pooled), padded(joint)), np.arange(len(pools))
+    found = run.rows(_of_both, data, numbers=numbers, units=units, cpu_batch=0, **options)
+    return np.stack([getattr(found, PARTS[name]) for name in names], axis=1)
+
+
+def _of_both(
+    both: tuple[Frequencies, Frequencies],
+    samples: int,
+    order: Any,
+    coverage: Any,
+    units: Any = None,
+) -> _beta.Partition:
+    return _beta.partition(*both, samples, order=order, coverage=coverage, units=units)
 
 
 def _pool(table: Table, view: Assemblages) -> tuple[Any, np.ndarray, np.ndarray]:

@@ -1,7 +1,5 @@
 """``jr.estimate_comparison``: whether diversity differs between groups of samples."""
 
-import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -11,17 +9,24 @@ import pandas as pd
 
 from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError, Status
-from jaxrich.core.student import t_quantile
 from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_at_least, require_choice
 from jaxrich.estimators import compare
 from jaxrich.estimators.compare._contrasts import ADJUSTMENTS
 from jaxrich.tables._compared import given, measured, usable
+from jaxrich.tables._comparison_rows import (
+    describe_means,
+    doubt,
+    means_of,
+    term_rows,
+    with_pairs,
+    with_shuffles,
+)
 from jaxrich.tables._running import (
     running,
     seed_key,
 )
-from jaxrich.tables._terms import Terms, arrangements, effects_of, require_one_spelling, terms
+from jaxrich.tables._terms import effects_of, require_one_spelling, terms
 from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.readers._cells import as_text
 from jaxrich.tables.readers._flags import flag, locate
@@ -44,6 +49,7 @@ def estimate_comparison(
     pairwise: bool = False,
     adjust: str = "holm",
     permutations: int = 0,
+    model_based: bool = False,
     measure: str = "richness",
     order: float | None = None,
     size: float | None = None,
@@ -59,9 +65,9 @@ def estimate_comparison(
     """Regress the samples' diversities on covariates: a row for each term.
 
     An effect of several terms, such as a factor of three levels, also has a row under its own name
-    with their joint test. A sample of five or more units has a standard error that allows for them.
-    ``attrs`` holds the ``samples`` with their values, the groups' ``means``, and the variances
-    ``tau_squared`` and ``sigma_squared``.
+    with their joint test. The errors are cluster-robust, and each row has its own degrees of
+    freedom. ``attrs`` holds the ``samples`` with their values, the groups' ``means``, and the
+    variances ``tau_squared`` and ``sigma_squared``.
 
     Args:
         data: A count table with covariates or ``metadata``; or, with ``layout="estimates"``, a
@@ -78,6 +84,8 @@ def estimate_comparison(
         adjust: How: "holm", "bonferroni", "bh" or "none".
         permutations: If above 0, ``p_value`` comes from so many, but for the intercept;
             ``model_p_value`` is the other.
+        model_based: Give Knapp and Hartung's test instead, which supposes that all the samples have
+            one spread, and all the clusters one response.
         measure: "richness" at a common size or coverage, a measure of ``jr.estimate_diversity``,
             or a method of ``jr.estimate``.
         order: The Hill order; by default 0 for "richness" and 1 otherwise.
@@ -144,23 +152,26 @@ def estimate_comparison(
     inputs = rows["estimate"].to_numpy(float), rows["se"].to_numpy(float), model.design
     with running(table) as run:
         run.notes = notes
-        fit = compare.fit(*inputs, clusters=clusters, level=level)
+        fit = compare.fit(*inputs, clusters=clusters, level=level, model_based=model_based)
         if fit.status == Status.UNDEFINED:
             raise InputError(
                 "The samples leave nothing to test against: they need to differ, and clusters need "
                 "to outnumber the terms that are constant within them."
             )
-        frame, tested = _table(fit, model)
+        frame, tested = term_rows(fit, model)
         if permutations:
-            frame = _permuted(frame, tested, inputs, clusters, permutations, seed, notes)
+            shuffle = partial(compare.permutation, seed_key(seed), model_based=model_based)
+            frame = with_shuffles(frame, tested, shuffle, inputs, clusters, permutations, notes)
         if pairwise:
-            frame = _with_pairs(frame, fit, model, adjust, level)
+            frame = with_pairs(frame, fit, model, adjust, level)
             notes.append(
                 f"The p-values of the pairs come from the model, and are adjusted by {adjust}; "
                 "their intervals are not adjusted."
             )
-        means = _means(fit, model, by[0], level)
-    _doubt(frame, rows, model, covariates, notes)
+        means = {name: means_of(fit, model, name, level) for name in by}
+    doubt(frame, rows, model, covariates, notes)
+    in_words = [line for name in model.levels for line in describe_means(name, means[name], level)]
+    notes += in_words
     notes.append(
         f"Between samples, the standard deviation is {float(fit.tau_squared) ** 0.5:.4g}"
         + (f"; between clusters, {float(fit.sigma_squared) ** 0.5:.4g}." if random else ".")
@@ -171,8 +182,9 @@ def estimate_comparison(
         value=model.values[by[0]].tolist(),
     )
     frame.attrs |= dict(
-        samples=samples.to_dict("list"), means=means, by=by[0], measure=what, level=level
+        samples=samples.to_dict("list"), means=means[by[0]], by=by[0], measure=what, level=level
     )
+    frame.attrs["warnings"] = in_words
     frame.attrs |= dict(tau_squared=float(fit.tau_squared), sigma_squared=float(fit.sigma_squared))
     return frame
 
@@ -252,121 +264,3 @@ def _complete(
     if table.incidence and not (table.groups or table.tallied):
         raise InputError("Presences are compared site by site; group their units with --group.")
     return table, {name: labels(table, name) for name in names}
-
-
-def _table(fit: compare.Comparison, model: Terms) -> tuple[pd.DataFrame, list[tuple[int, ...]]]:
-    """The terms, and the columns that each row tests."""
-    fields = ("estimate", "se", "lower", "upper", "p_value", "status", "freedom")
-    frame = pd.DataFrame(
-        {"term": model.names} | {name: np.asarray(getattr(fit, name)) for name in fields}
-    )
-    tested: list[tuple[int, ...]] = [(i,) for i in range(len(frame))]
-    for name, columns in model.columns.items():
-        if len(columns) > 1:
-            row = dict(
-                term=name,
-                p_value=float(compare.joint_test(fit, columns).p_value),
-                status=int(fit.status),
-            )
-            frame = pd.concat(
-                [frame, pd.DataFrame([row | {"freedom": frame["freedom"][columns[0]]}])],
-                ignore_index=True,
-            )
-            tested.append(columns)
-    return frame, tested
-
-
-def _with_pairs(
-    frame: pd.DataFrame, fit: compare.Comparison, model: Terms, adjust: str, level: float
-) -> pd.DataFrame:
-    """With a row for each pair of each factor's levels."""
-    parts = [frame]
-    for factor in model.levels:
-        pairs = model.pairs(factor)
-        found = compare.contrasts(fit, np.array(list(pairs.values())), adjust=adjust, level=level)
-        columns = {name: np.asarray(x) for name, x in found._asdict().items()}
-        parts.append(pd.DataFrame({"term": list(pairs)} | columns | {"status": int(fit.status)}))
-    return pd.concat(parts, ignore_index=True)
-
-
-def _permuted(
-    frame: pd.DataFrame,
-    tested: list[tuple[int, ...]],
-    inputs: tuple[np.ndarray, np.ndarray, np.ndarray],
-    clusters: np.ndarray | None,
-    draws: int,
-    seed: int,
-    notes: list[str],
-) -> pd.DataFrame:
-    """The terms with p-values from shuffles, but for the intercept, which comes first."""
-    test = partial(compare.permutation, seed_key(seed), *inputs, clusters=clusters, draws=draws)
-    shuffled = [frame["p_value"][0], *(float(test(terms=x).p_value) for x in tested[1:])]
-    frame = frame.assign(model_p_value=frame["p_value"], p_value=shuffled)
-    ways = (min(arrangements(inputs[2][:, x], clusters), draws) for x in tested[1:])
-    few = np.array([False, *(count <= 20 for count in ways)])
-    if few.any():
-        names = listing(frame["term"][few])
-        notes.append(f"Too few shuffles of {names} differ to give a p-value under 0.05.")
-        _mark(frame, few, Status.SMALL_SAMPLE)
-    return frame
-
-
-def _doubt(
-    frame: pd.DataFrame,
-    rows: pd.DataFrame,
-    model: Terms,
-    covariates: dict[str, list[str]],
-    notes: list[str],
-) -> None:
-    """A test is no better than what it rests on."""
-    mark = partial(_mark, frame)
-    mark("unequal" in rows, Status.UNEQUAL_DEPTH)
-    mark("shallow" in rows, Status.SMALL_SAMPLE)
-    for name in (x for x in model.values if x not in model.levels):
-        codes = set(covariates[name])
-        if 2 < len(codes) <= len(rows) / 2 and all(map(str.isdigit, codes)):
-            notes.append(f"{name} is taken as a number; if it names groups, give --factor {name}.")
-    for name, levels in model.levels.items():
-        for level in (x for x in levels if covariates[name].count(x) == 1):
-            notes.append(
-                f"Only one sample has {name} = {level}, so its variance is taken from the others."
-            )
-            own = (
-                frame["term"].str.startswith(f"{name}=")
-                if level == levels[0]
-                else frame["term"] == f"{name}={level}"
-            )
-            one = re.escape(level)
-            in_pair = frame["term"].str.match(rf"{re.escape(name)}: ({one} - |.* - {one}($| \|))")
-            mark(own | in_pair | (frame["term"] == name), Status.SMALL_SAMPLE)
-    for effect in (x for x in model.effects if len(x) > 1 and set(x) <= set(model.levels)):
-        if min(Counter(zip(*(covariates[x] for x in effect), strict=True)).values()) == 1:
-            notes.append(f"Some combination of {' and '.join(effect)} has only one sample.")
-            mark(True, Status.SMALL_SAMPLE)
-    doubtful = rows["status"][rows["status"] != "ok"]
-    if len(doubtful):
-        notes.append(
-            f"Samples whose own status is not ok: {listing(rows['sample'][doubtful.index])}."
-        )
-    if len(doubtful) > len(rows) / 4:
-        mark(True, Status[doubtful.mode()[0].upper()])
-
-
-def _mark(frame: pd.DataFrame, chosen: Any, status: Status) -> None:
-    frame.loc[chosen & (frame["status"] == 0), "status"] = status.value
-
-
-def _means(fit: compare.Comparison, model: Terms, name: str, level: float) -> dict[str, list[Any]]:
-    """The fitted value at each level of a covariate, or along it, averaged over the others."""
-    own = model.values[name]
-    values = model.levels.get(name) or np.linspace(own.min(), own.max(), 30).tolist()
-    points = np.array([model.mean_row({name: value}) for value in values])
-    centre = points @ np.asarray(fit.estimate)
-    se = np.sqrt(np.einsum("ij,jk,ik->i", points, fit.covariance, points))
-    margin = se * float(t_quantile(fit.freedom.min(), level))
-    return dict(
-        value=values,
-        estimate=centre.tolist(),
-        lower=(centre - margin).tolist(),
-        upper=(centre + margin).tolist(),
-    )

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrich.core.estimate import Estimate
 from jaxrich.core.options import changed, checks_keywords, refuse
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import require_choice
 from jaxrich.estimators import curves, phylo
 from jaxrich.estimators.curves._curves import Curve, whole
 from jaxrich.estimators.curves._curves import points as species_points
-from jaxrich.tables._by_units import Jackknife
+from jaxrich.tables._by_units import Jackknife, LeftOut
 from jaxrich.tables._differences import difference_rows, the_two
 from jaxrich.tables._running import (
     Run,
@@ -46,7 +47,7 @@ def estimate_curves(
 ) -> pd.DataFrame:
     """Diversity and coverage with bands: one row for each sample, or group, order and size.
 
-    A sample of five or more units gets bands that allow for the differences between them.
+    A sample that has units gets bands that allow for the differences between them.
     The column ``part`` is rarefied, observed or extrapolated. A whole curve has a second band,
     ``lower_at_coverage`` and ``upper_at_coverage``: that of the diversity at the row's coverage.
 
@@ -167,26 +168,29 @@ def _by_units(
 ) -> Curve:
     """With bands that allow for the differences between units, ``at`` "sizes" or "coverages"."""
 
-    def statistic(run: Run, owners: np.ndarray) -> np.ndarray:
-        options = {"order": orders, at: targets[owners]}
+    def statistic(left_out: LeftOut) -> np.ndarray:
+        options = {"order": orders, at: targets[left_out.owners]}
         if source is None:
-            found = run.samples(species_points, cpu_batch=0, **options)
+            found = left_out.run.samples(species_points, cpu_batch=0, **options)
         else:
-            found = run.trees(phylo.curve, source, **options)
+            found = left_out.run.trees(phylo.curve, source, **options)
         return np.stack([found.diversity, found.coverage], axis=1)
 
-    errors = jackknife.errors(statistic)
+    rows, *points = curve.diversity.shape
+    errors = jackknife.errors(statistic, (rows, 2, *points))
     counted = source is None and not jackknife.incidence
     most = curve.size if counted and at == "sizes" else np.inf
     least = np.where((source is None) & (counted | (np.array(orders) > 0)), 1, 0)[:, None]
-    band = curve.se, curve.lower, curve.upper
-    se, lower, upper = jackknife.widened(curve.diversity, band, errors[:, 0], (least, most))
-    curve = curve._replace(se=se, lower=lower, upper=upper)
+    absent = np.nan * curve.se
+    band = Estimate(absent, curve.diversity, curve.se, curve.lower, curve.upper, curve.status)
+    band = jackknife.widened(band, errors[:, 0], (least, most))
+    curve = curve._replace(se=band.se, lower=band.lower, upper=band.upper, status=band.status)
     if at == "coverages":
         return curve
-    band = 0 * se, curve.coverage_lower, curve.coverage_upper
-    _, lower, upper = jackknife.widened(curve.coverage, band, errors[:, 1], (0, 1))
-    return curve._replace(coverage_lower=lower, coverage_upper=upper)
+    limits = curve.coverage_lower, curve.coverage_upper
+    band = Estimate(absent, curve.coverage, 0 * curve.se, *limits, curve.status)
+    band = jackknife.widened(band, errors[:, 1], (0, 1))
+    return curve._replace(coverage_lower=band.lower, coverage_upper=band.upper)
 
 
 def common_coverage(run: Run) -> float:

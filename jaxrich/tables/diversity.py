@@ -10,7 +10,7 @@ from jaxrich.core.estimate import Estimate, reshaped
 from jaxrich.core.options import changed, checks_keywords, decline, refuse
 from jaxrich.core.status import InputError
 from jaxrich.estimators import diversity, phylo
-from jaxrich.tables._by_units import Jackknife
+from jaxrich.tables._by_units import Jackknife, LeftOut, require_units_for
 from jaxrich.tables._running import (
     Run,
     by_sample,
@@ -43,6 +43,7 @@ def estimate_diversity(
     tree: Any = None,
     depth: float | None = None,
     drop_missing: bool = False,
+    as_published: bool = False,
     draws: int = 200,
     level: float = 0.95,
     seed: int = 0,
@@ -51,7 +52,7 @@ def estimate_diversity(
 ) -> pd.DataFrame:
     """The diversity of each sample's community: a row for each sample, measure and order.
 
-    A sample of five or more units gets intervals that allow for the differences between them.
+    A sample that has units gets intervals that allow for the differences between them.
 
     Args:
         data: A ``Table``, or anything that ``jr.read`` takes.
@@ -65,6 +66,7 @@ def estimate_diversity(
         tree: For phylo_hill.
         depth: The tree's reference depth.
         drop_missing: Leave out species that the tree lacks.
+        as_published: Give the published errors, which take no account of clumping in units.
         draws: Bootstrap draws.
         level: Of the intervals.
         seed: Sample i uses ``fold_in(key(seed), i)``.
@@ -78,6 +80,7 @@ def estimate_diversity(
         [36.3, 23.3, 17.9]
     """
     names, table = listed(measures, MEASURES, "measure"), read(data, **reading)
+    require_units_for(table, as_published)
     of_counts = [name for name in names if name in _CLOSED_FORMS]
     if of_counts and table.incidence:
         fault = f"{of_counts[0]} needs counts of individuals"
@@ -115,7 +118,7 @@ def estimate_diversity(
             source = dict(tree=tree, depth=depth, drop_missing=drop_missing)
             result = reshaped(_measured(run, name, source, options), (len(view.names), -1))
             jackknife = Jackknife(run, level, table.incidence, by_row=name == "phylo_hill")
-            if jackknife.surveys:
+            if not as_published:
                 result = _by_units(jackknife, result, source, options)
             fields = result._asdict()
             frames.append(long_frame(view.names, {"measure": name, "order": own} | fields))
@@ -139,7 +142,8 @@ def _by_units(
     """With intervals that allow for the differences between units."""
     name, orders = options["measure"], np.array(options["order"])
 
-    def statistic(run: Run, owners: np.ndarray) -> np.ndarray:
+    def statistic(left_out: LeftOut) -> np.ndarray:
+        run, owners = left_out.run, left_out.owners
         if name == "phylo_hill":
             return run.trees(phylo.hill, source, order=options["order"]).estimate
         own = dict(options)
@@ -149,18 +153,11 @@ def _by_units(
             own["depth"] = np.maximum(np.round(options["depth"][owners] * share), run.view.sizes)
             own["size"] = np.minimum(options["size"][owners], own["depth"])
         function = getattr(diversity, name if name != "hill" else _HILL[jackknife.incidence])
-        values = run.samples(function, cpu_batch=0, **own).estimate
-        return values.reshape(len(owners), -1)
+        return run.samples(function, cpu_batch=0, **own).estimate
 
     is_share = name in ("completeness", "evenness")
     least = np.where(orders == 0, result.observed, name == "hill") if "hill" in name else 0
-    se, lower, upper = jackknife.widened(
-        result.estimate,
-        (result.se, result.lower, result.upper),
-        jackknife.errors(statistic),
-        (least, 1 if is_share else np.inf),
-    )
-    return result._replace(se=se, lower=lower, upper=upper)
+    return jackknife.with_errors(result, statistic, (least, 1 if is_share else np.inf))
 
 
 def _orders(measure: str, orders: Any) -> tuple[Any, ...]:

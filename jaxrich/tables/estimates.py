@@ -13,6 +13,7 @@ from jaxrich.core.options import checks_keywords
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
 from jaxrich.estimators.registry import Method
+from jaxrich.tables._by_units import has_units
 from jaxrich.tables._job import Job
 from jaxrich.tables._own import own_method
 from jaxrich.tables._running import (
@@ -46,6 +47,9 @@ def estimate(
     ``attrs["notes"]`` says what was read and what the methods assume, and ``attrs["verdict"]``
     what the ensemble's rows come to.
 
+    A sample that has units gets errors that allow for the differences between them, unless
+    ``as_published`` asks for each method's own formula.
+
     Args:
         data: A ``Table``, or anything that ``jr.read`` takes.
         methods: Names or functions, or a mapping from labels to functions; by default a panel that
@@ -69,7 +73,12 @@ def estimate(
     options = take_options(more)
     table = read(data, **{name: x for name, x in more.items() if name not in registry.options()})
     chosen = _choose(table, methods, "tree" in options)
-    registry.decline_unused(chosen, options)  # this and what is missing are said before any work
+    has_surveys = has_units(table) or (
+        not table.tallied and any(x.kind == "incidence" for x in chosen)
+    )
+    of_methods = {k: x for k, x in options.items() if not (k == "as_published" and has_surveys)}
+    # This and what is missing are said before any work.
+    registry.decline_unused(chosen, of_methods)
     with running(table, seed, progress) as run:
         job, frames = Job(run, options | {"level": level}, details), []
         run.bar.total = sum(len(job.names(method)) for method in chosen)

@@ -90,7 +90,9 @@ def estimate_forecast(
         own, count = np.maximum(view.sizes, 1)[:, None], len(view.names)
         multiples = np.tile(values, (count, 1)) / (1 if sizes is None else own)
         run.bar.total = count * len(names) * (1 + check)
-        forecaster = _Forecaster(run, surveys_of(run), dict(at_least=at_least, level=level))
+        surveys = surveys_of(run)
+        enough = {row: x for row, x in surveys.items() if x.shape[0] >= LEAST_UNITS}
+        forecaster = _Forecaster(run, enough, dict(at_least=at_least, level=level))
         extra = {}
         if new_species is not None:
             effort = forecaster.each(forecast.effort, new_species=multiples)
@@ -117,6 +119,8 @@ def estimate_forecast(
             if method == names[0]:
                 fan = whole[~asked & (whole["size"] >= 1)].drop(columns="status").to_dict("list")
     frame = by_sample(frames)
+    is_few = frame.index.isin(surveys.keys() - enough.keys())
+    frame.loc[is_few & (frame["status"].to_numpy() == 0), "status"] = Status.SMALL_SAMPLE.value
     if table.open_class:
         frame.loc[frame["status"].to_numpy() == Status.POOR_FIT, "status"] = Status.OPEN_CLASS.value
     notes += ["Forecasts assume that further effort is a random sample of the same community."]

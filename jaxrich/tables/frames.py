@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.status import InputError, Status
+from jaxrich.tables.table import Table, labels
 
 
 def to_frame(results: Any) -> pd.DataFrame:
@@ -44,3 +45,34 @@ def _flat(prefix: str, value: Any) -> dict[str, np.ndarray]:
     if not isinstance(value, Mapping):
         return {prefix[:-1]: np.asarray(value)}
     return {k: x for name, own in value.items() for k, x in _flat(f"{prefix}{name}.", own).items()}
+
+
+def with_metadata(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Rows of results with their samples' covariates, after the column ``sample``.
+
+    A group whose samples differ in a covariate has "mixed". Covariates stay text, as the file had
+    them, and one that is named like a result gets the prefix ``sample_``.
+
+    Example:
+        >>> known = pd.DataFrame({"sample": ["1", "2"], "habitat": ["wood", "heath"]})
+        >>> table = jr.read(np.array([[5, 1, 1, 2], [1, 2, 1, 7]]), metadata=known)
+        >>> print(jr.with_metadata(jr.summary(table), table)["habitat"].tolist())
+        ['wood', 'heath']
+    """
+    require_metadata(table)
+    known = {*table.samples, *table.members(), *table.members(together=True)}
+    if "sample" not in frame or not frame["sample"].isin(known).all():
+        raise InputError("Only rows that are each of one sample or group can have its metadata.")
+    frame, after = frame.copy(), frame.columns.get_loc("sample") + 1
+    for place, covariate in enumerate(table.metadata, after):
+        name = covariate
+        while name in frame:
+            name = f"sample_{name}"
+        frame.insert(place, name, frame["sample"].map(labels(table, covariate)).fillna("mixed"))
+    return frame
+
+
+def require_metadata(table: Table) -> None:
+    """Refuse a table whose samples have no covariates."""
+    if not table.metadata:
+        raise InputError(f"The samples of {table.name} have no covariates; give --metadata.")

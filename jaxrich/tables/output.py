@@ -1,6 +1,7 @@
-"""Results as a terminal table, CSV or JSON."""
+"""Results as a terminal table, CSV, TSV, JSON or a workbook."""
 
 import csv
+import io
 import json
 import math
 import re
@@ -27,15 +28,17 @@ _AMOUNTS = (
     "upper_at_coverage",
 )
 _SHARES = ("check_", "coverage", "r_hat", "lower_above", "upper_below")
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
+_ROWS_OF_A_SHEET = 2**20
 
 
 def render(frame: pd.DataFrame, form: str, right: Sequence[str] = ()) -> str:
-    """The whole text, in the form "table", "csv" or "json". A table sets ``right`` as numbers."""
+    """In the form "table", "csv", "tsv" or "json". A table sets ``right`` as numbers."""
     frame, notes = frame.copy(deep=False), frame.attrs
     frame.attrs = {}  # pandas would copy them at every step
-    if form == "csv":
+    if form in _DELIMITERS:
         text = {name: frame[name].map(_defused) for name in frame.select_dtypes(exclude="number")}
-        return frame.assign(**text).to_csv(index=False, lineterminator="\n")
+        return frame.assign(**text).to_csv(sep=_DELIMITERS[form], index=False, lineterminator="\n")
     rows = frame.astype(object).to_dict("records")
     if form == "json":
         # JSON has no NaN or infinity; the status says which it was.
@@ -62,6 +65,34 @@ def render(frame: pd.DataFrame, form: str, right: Sequence[str] = ()) -> str:
     if explained:
         lines += ["", *explained]
     return "\n".join(lines) + "\n"
+
+
+def workbook(frame: pd.DataFrame) -> bytes:
+    """One sheet of .xlsx, in which numbers are numbers and all text is text."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if len(frame) >= _ROWS_OF_A_SHEET:
+        raise InputError(f"A sheet cannot hold {len(frame):,} rows; write to a .csv instead.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("jaxrich")
+
+    def cell(value: Any) -> Any:
+        if _missing(value):
+            return None
+        if not isinstance(value, str) and math.isfinite(value):
+            return value
+        text = ILLEGAL_CHARACTERS_RE.sub(lambda match: literal(match[0]), str(value))
+        written = WriteOnlyCell(sheet, text)
+        written.data_type = "s"  # or "=A1" would be a formula, and "#N/A" an error
+        return written
+
+    sheet.append(list(map(cell, frame.columns)))
+    for row in frame.astype(object).to_numpy():
+        sheet.append(list(map(cell, row)))
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
 
 
 def explanations(frame: pd.DataFrame) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from jaxrich.core.status import InputError
 from jaxrich.core.tracing import require_at_least
 from jaxrich.estimators import similarity
 from jaxrich.estimators.similarity import INDICES
+from jaxrich.estimators.similarity._indices import point_estimates
+from jaxrich.tables._by_units import Jackknife, estimates_of_sets, require_units_for
 from jaxrich.tables._pairs import all_pairs
 from jaxrich.tables._partition import PARTS, partition_rows
 from jaxrich.tables._rarefied import deep_enough, mean_of_pairs
@@ -39,6 +42,7 @@ def estimate_similarity(
     size: int | None = None,
     repeats: int = 1,
     plain: bool = False,
+    as_published: bool = False,
     draws: int | None = None,
     level: float = 0.95,
     seed: int = 0,
@@ -60,6 +64,7 @@ def estimate_similarity(
         repeats: Average over so many rarefactions.
         plain: Give the index of the samples as they stand, as SciPy and vegan do, with nothing
             added for unseen species and no interval.
+        as_published: Give the published errors, which take no account of clumping in units.
         draws: Bootstrap draws, or 0 for no intervals. By default 200, or 0 past 1,000 pairs.
         level: Of the intervals.
         seed: Pair i uses ``fold_in(key(seed), i)``.
@@ -89,6 +94,7 @@ def estimate_similarity(
     tails(level)
     with running(read(data, **reading), seed, progress) as run:
         counts_of(run.table, "Similarity")
+        require_units_for(run.table, as_published)
         run.view, frames = choose(run.view, among, "Similarity"), []
         if size is not None:
             run.view = deep_enough(run, int(size))
@@ -112,13 +118,18 @@ def estimate_similarity(
                 result = run.sets(
                     similarity.bootstrap, sets, index=paired, draws=count, level=level
                 )
+                if not as_published:
+                    options = dict(index=paired, cpu_batch=0, light=True)
+                    statistic = partial(estimates_of_sets, point_estimates, options)
+                    jackknife = Jackknife(run, level, run.table.incidence, sets=sets)
+                    result = jackknife.with_errors(result, statistic, (0, 1))
             else:
                 view = run.view
                 result = all_pairs(view.counts, view.units, paired, run.bar.update, plain=plain)
             frames.append(_by_pair(run.view, paired, result))
         if whole:
             asked = tuple(np.ravel(orders).tolist())
-            frames.append(partition_rows(run, whole, asked, coverage, count, level))
+            frames.append(partition_rows(run, whole, asked, coverage, count, level, as_published))
     return run.finish(pd.concat(frames))
 
 

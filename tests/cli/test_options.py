@@ -50,7 +50,9 @@ FLAGS = {
     "--difference": "A,B", "--repeats": "3", "--plain": "", "--adjust": "bh",
     "--baseline": "group=y", "--levels": "group=y,x", "--cite": "", "--fraction": "0.99",
     "--below": "5", "--sampler": "exact", "--panels": "size", "--group-order": "B",
-    "--table": "latex",
+    "--table": "latex", "--model-based": "", "--columns": "bias", "--across": "",
+    "--with-metadata": "", "--unit-cost": "1", "--individual-cost": "3", "--budget": "50",
+    "--richness": "20", "--max-units": "2", "--max-depth": "0.01",
 }  # fmt: skip
 OWN = {
     "forecast": {"--method": "chao"},
@@ -67,6 +69,7 @@ STARTS = {
     f"shared {DATA}": "",
     f"effort {DATA}": "",
     f"convexity {DATA}": "",
+    f"design {DATA} --budget 900 --unit-cost 9 --individual-cost 1": "",
     f"curve {DATA}": "",
     f"curve {DATA} --size 20": "",
     f"forecast {DATA} --method good_toulmin": "--seed",
@@ -184,7 +187,8 @@ def test_an_option_of_other_methods_is_refused_by_name():
         needed = {x.name: OPTIONS[x.name] for x in method.options if x.required}
         table = jr.example("barrington" if method.kind == "incidence" else "traffic")
         cell = {"richness": 9} | ({"units": 5} if method.kind == "incidence" else {})
-        for name in OPTIONS.keys() - own_options(method):
+        of_units = {"as_published"} if method.kind == "incidence" else set()
+        for name in OPTIONS.keys() - own_options(method) - of_units:
             given = needed | {name: OPTIONS[name]}
             with pytest.raises(Unused, match=f"--{name.replace('_', '-')} does nothing for"):
                 jr.estimate(table, method.name, **given)

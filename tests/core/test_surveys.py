@@ -86,8 +86,10 @@ def test_the_draws_give_the_interval_by_the_stated_rule(key):
     moved = result.estimate[None] + c[None] * (draws - draws.mean(0)[None])
     np.testing.assert_allclose([result.lower, result.upper], np.quantile(moved, [0.1, 0.9], axis=0))
     left_out = np.array([np.sum((np.delete(COUNTS, i, 0) > 0).sum(0) == 1) for i in range(24)])
+    # Weighting up the rest of a stratum would scale its jackknife by at most 8/7.
     jackknife = np.sqrt(7 * left_out.reshape(3, 8).var(1).sum())
-    assert result.se[1] == approx(max(jackknife, spread[1] * np.sqrt(24 / 21)))
+    least = max(jackknife, spread[1] * np.sqrt(24 / 21))
+    assert least <= result.se[1] <= max(jackknife * 8 / 7, least)
     assert result.se[0] >= spread[0] * np.sqrt(24 / 21) * (1 - 1e-12)
 
 
@@ -250,3 +252,15 @@ def test_draws_of_several_samples_are_widened_by_the_stated_rule(key):
     result, draws = jr.bootstrap(key, gap, pair, resample="individuals", return_draws=True)
     placed = result.estimate + 1.2 * (draws - draws.mean())
     assert [result.lower, result.upper] == approx(np.quantile(placed, [0.025, 0.975]))
+
+
+def test_a_mean_of_strata_gets_the_textbooks_error(key):
+    strata, shares = np.repeat([0, 1, 2], [4, 8, 12]), np.array([0.6, 0.3, 0.1])
+
+    def weighted_mean(survey):
+        members = survey.strata[None] == np.arange(3)[:, None]
+        return shares @ (members @ survey.counts.sum(1) / members.sum(1))
+
+    errors = np.array([stats.sem(COUNTS[strata == x].sum(1)) for x in range(3)])
+    result = jr.bootstrap(key, weighted_mean, jr.Survey(COUNTS, strata))
+    assert result.se == approx(np.sqrt(shares**2 @ errors**2), rel=0.03)

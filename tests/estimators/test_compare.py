@@ -34,7 +34,8 @@ def test_metafor():
         options = row.option.split(";")
         clusters = pd.factorize(data.site)[0] if "random=site" in options else None
         errors = data.se.to_numpy() * (5 if "se*5" in options else 1)
-        fit = jr.compare.fit(data.estimate.to_numpy(), errors, design, clusters=clusters)
+        estimates = data.estimate.to_numpy()
+        fit = jr.compare.fit(estimates, errors, design, clusters=clusters, model_based=True)
         term = {"habitat": 1, "ph": 2}.get(options[-1], 0)
         joint = jr.compare.joint_test(fit, (1, 2))
         values = dict(
@@ -58,7 +59,8 @@ def test_metafor():
 def test_permutations_approach_metafors_exact_share(key):
     data = pd.read_csv(HERE / "estimates.csv").iloc[[0, 1, 2, 3, 9, 10, 11, 12]]
     design = np.column_stack([np.ones(8), data.habitat == "meadow"])
-    result = jr.compare.permutation(key, data.estimate.values, data.se.values, design, draws=4000)
+    inputs = data.estimate.values, data.se.values, design
+    result = jr.compare.permutation(key, *inputs, draws=4000, model_based=True)
     assert result.p_value == approx(46 / 70, abs=0.025)
 
 
@@ -72,13 +74,13 @@ def test_clusters_are_shuffled_whole(key):
 
 def test_with_no_errors_it_is_students_test():
     expected = stats.ttest_ind(FRAME.estimate[:4], FRAME.estimate[4:])
-    row = compare(FRAME.assign(se=0)).loc["habitat=w"]
+    row = compare(FRAME.assign(se=0), model_based=True).loc["habitat=w"]
     assert [row.p_value, row.lower, row.upper] == approx(
         [expected.pvalue, *expected.confidence_interval()]
     )
     three = FRAME.assign(se=0, habitat=list("wwwmmhhh"))
     anova = stats.f_oneway(*(x for _, x in three.groupby("habitat").estimate))
-    assert compare(three).p_value["habitat"] == approx(anova.pvalue)
+    assert compare(three, model_based=True).p_value["habitat"] == approx(anova.pvalue)
 
 
 def test_the_gradient_passes_through_the_variance():
@@ -143,8 +145,8 @@ def test_a_tiny_sample_that_sets_the_common_size_is_flagged():
 def test_unequal_depth_fools_chao1_and_not_the_default():
     rng = np.random.default_rng(0)
     p = rng.lognormal(0, 1.5, 700)
-    table = np.array([rng.multinomial(n, p / p.sum()) for n in [500] * 4 + [5000] * 4])
-    metadata = pd.DataFrame({"sample": list("12345678"), "habitat": FRAME.habitat})
+    table = np.array([rng.multinomial(n, p / p.sum()) for n in [500] * 6 + [5000] * 6])
+    metadata = pd.DataFrame({"sample": np.arange(1, 13), "habitat": list("wwwwwwhhhhhh")})
     fair, unfair = (
         jr.estimate_comparison(table, "habitat", metadata=metadata, measure=x)
         for x in ("richness", "chao1")

@@ -23,7 +23,8 @@ def compare(by, data=DATA, **options):
 
 
 def test_an_interaction_and_its_pairs_are_metafors():
-    frame = compare("zone*habitat", levels="zone=mid,low", pairwise=True, adjust="bh")
+    options = dict(levels="zone=mid,low", pairwise=True, adjust="bh", model_based=True)
+    frame = compare("zone*habitat", **options)
     expected = {
         "intercept": (605.41279, 51.370442, 5.9122748e-08),
         "zone=high": (-19.275007, 71.105150, 0.79093809),
@@ -44,7 +45,7 @@ def test_an_interaction_and_its_pairs_are_metafors():
 
 
 def test_a_slope_for_each_group_is_metafors():
-    row = compare(["habitat", "ph", "habitat:ph"]).loc["habitat=meadow:ph"]
+    row = compare(["habitat", "ph", "habitat:ph"], model_based=True).loc["habitat=meadow:ph"]
     assert row[["estimate", "se", "p_value"]].tolist() == approx(
         [-106.09044, 44.097669, 0.0305275], rel=1e-5
     )

@@ -155,7 +155,7 @@ def test_coverage_and_width_and_the_short_table():
     assert float(error) == approx(summary["bias_mcse"][0], rel=0.35)
     assert results.table("markdown").splitlines()[0].startswith("| richness | Method | Bias | SD |")
     latex = results.table("latex")
-    assert r"100 & chao\_1 &" in latex and r"Coverage, \%" in latex and "{llrrrrr}" in latex
+    assert r"100 & chao\_1 &" in latex and r"Coverage, \%" in latex and "{llrrrrrr}" in latex
 
 
 def test_a_designs_own_width_keeps_its_name():

@@ -129,7 +129,7 @@ def test_tables_of_many_widths_compile_few_times(caplog):
     with jax.log_compiles():
         for width in range(1, 120, 7):
             jr.estimate(np.arange(1, width + 1), "jackknife2", level=0.9)
-    assert 1 <= caplog.text.count("Finished XLA compilation of jit(chunk)") <= 3
+    assert 1 <= caplog.text.count("Finished XLA compilation of jit(step)") <= 3
 
 
 def test_output_keeps_names_as_text():

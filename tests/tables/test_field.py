@@ -20,6 +20,13 @@ LATIN = ["Poa annua", "Carex nigra", "Juncus effusus", "Acer campestre", "Salix 
 COMMON = ["Amsel", "Meise", "Fink", "Star", "Specht", "Kleiber"]
 
 
+def times_caught(table):
+    """How many individuals were caught so often, and the number of occasions."""
+    data = table.frequencies()
+    pairs = zip(data.abundance[0].tolist(), data.species[0].tolist(), strict=True)
+    return {times: number for times, number in pairs if number}, *table.units.values()
+
+
 def keywords(line):
     options = vars(parser.build().parse_args(["summary", *shlex.split(line, comments=True)]))
     return {name: value for name, value in options.items() if name not in ("command", "files")}
@@ -249,8 +256,7 @@ def test_picard_leaves_out_optical_duplicates_and_checks_its_total():
 def test_capture_histories_are_individuals_on_occasions(text):
     table = first_offered(text)
     assert table.incidence
-    histories = sorted(map(tuple, table.counts.toarray().T.tolist()))
-    assert histories == [(0, 1), (1, 0), (1, 0), (1, 0), (1, 1), (1, 1)]
+    assert times_caught(table) == ({1: 4, 2: 2}, 2)
 
 
 @pytest.mark.parametrize("slip", ["NA", "2"])
@@ -261,7 +267,7 @@ def test_a_slip_in_a_history_does_not_lose_its_occasion(slip):
 
 def test_capture_data_can_be_selected_by_their_covariates():
     text = "a,b,sex\n1,1,f\n1,0,m\n0,1,m\n"
-    assert read(text, layout="histories", where="sex=m").counts.shape == (2, 2)
+    assert times_caught(read(text, layout="histories", where="sex=m")) == ({1: 2}, 2)
     table = read("sex,Treffen\nf,1\nm,3\nf,2\n", layout="individuals", group="sex")
     assert table.counts.sum(1).tolist() == [3, 3]
     with pytest.raises(jr.InputError, match="must be a DataFrame"):

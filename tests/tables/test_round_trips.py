@@ -51,7 +51,8 @@ def test_a_table_for_the_terminal_is_not_read_askew():
 def test_a_comparison_of_written_estimates_keeps_their_doubts():
     frame = pd.DataFrame({"sample": list("abcdef"), "estimate": [5, 6, 7, 9, 8, 12], "se": 1})
     frame = frame.assign(status="poor_fit", group=list("xxxyyy"))
-    assert set(jr.estimate_comparison(frame, "group", layout="estimates").status) == {"poor_fit"}
+    doubled = pd.concat([frame, frame.assign(sample=list("ghijkl"))])
+    assert set(jr.estimate_comparison(doubled, "group", layout="estimates").status) == {"poor_fit"}
 
 
 def test_a_matrix_has_no_quoting():

@@ -45,8 +45,8 @@ def test_diversity_has_the_jackknifes_error_and_students_limits():
     assert ours["se"][0] == approx(error) and error > 2 * pooled["se"][0]
     assert ours["estimate"][0] - ours["lower"][0] == approx(stats.t.ppf(0.975, 11) * error)
     assert ours["upper"][0] - ours["estimate"][0] >= stats.t.ppf(0.975, 11) * error
-    # Four units are too few, and a note says so.
-    assert ours["upper"][1] == approx(pooled["upper"][1])
+    # Four units still widen the interval, but are too few to be ok.
+    assert ours["upper"][1] > pooled["upper"][1] and ours["status"][1] == "small_sample"
     assert any("under 5 units" in x and "'heath'" in x for x in ours.attrs["notes"])
 
 

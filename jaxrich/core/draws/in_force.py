@@ -7,16 +7,14 @@ exact one. The generators say which they want.
 from contextlib import nullcontext
 from typing import Any
 
-import jax
 from jax import Array
 
+from jaxrich.core import contexts
 from jaxrich.core.draws import exact, fast
 from jaxrich.core.shapes import RandomKey
 from jaxrich.core.tracing import require_choice
 
 SAMPLERS = ("fast", "exact")
-# It is part of every jit's key, so no trace outlives the choice that it was made under.
-_in_force = jax.make_user_context(default_value="fast")
 
 
 def using(sampler: str | None) -> Any:
@@ -24,12 +22,12 @@ def using(sampler: str | None) -> Any:
     if sampler is None:
         return nullcontext()
     require_choice("sampler", sampler, SAMPLERS)
-    return _in_force(sampler)
+    return contexts.sampler(sampler)
 
 
 def is_fast() -> bool:
     """Whether the fast sampler is in force."""
-    return _in_force.value == "fast"
+    return contexts.sampler.value == "fast"
 
 
 def binomial(key: RandomKey, trials: Array, chance: Array) -> Array:

@@ -13,10 +13,11 @@ from typing import Any
 import jax
 from jax import lax
 
+from jaxrich.core import contexts
 from jaxrich.core.tracing import varying
 
-#: ``with target("cpu"):`` or "gpu" traces that branch alone. It is part of every ``jit``'s key.
-target = jax.make_user_context(default_value=None)
+#: ``with target("cpu"):`` or "gpu" traces that branch alone.
+target = contexts.target
 #: The bytes that one call may take on a CPU.
 CPU_MEMORY = 1e9
 #: What to assume of an accelerator that does not say, or that is not here.

@@ -40,7 +40,7 @@ class OverBlocks:
 
     def _of_a_block(self, common: list[Any], own: list[Any], inputs: tuple[Any, ...]) -> Any:
         given = [mine if ours is None else ours for ours, mine in zip(common, own, strict=True)]
-        count = len(self.computation.jaxpr.constvars)
+        count = len(given) - self.shared.num_leaves
         shared = jax.tree.unflatten(self.shared, given[count:])
         function = partial(Staged(given[:count], self.computation), shared)
 

@@ -94,15 +94,17 @@ class _Opened(NamedTuple):
     """A trace in which the jitted functions around each fit are written out."""
 
     source: Jaxpr
+    inputs: list[Var]
     constants: dict[Var, Any]
     operations: list[JaxprEqn]
     results: list[Any]
 
     @classmethod
     def of(cls, staged: Staged) -> "_Opened":
-        jaxpr = staged.computation.jaxpr
-        opened = cls(jaxpr, dict(zip(jaxpr.constvars, staged.constants, strict=True)), [], [])
-        opened.results.extend(opened._write_out(jaxpr, [*jaxpr.constvars, *jaxpr.invars]))
+        jaxpr, count = staged.computation.jaxpr, len(staged.constants)
+        constants = dict(zip(jaxpr.invars[:count], staged.constants, strict=True))
+        opened = cls(jaxpr, jaxpr.invars[count:], constants, [], [])
+        opened.results.extend(opened._write_out(jaxpr, jaxpr.invars))
         return opened
 
     def _write_out(self, jaxpr: Jaxpr, arguments: list[Any]) -> list[Any]:
@@ -140,8 +142,7 @@ class _Opened(NamedTuple):
                 needed.update(dict.fromkeys(_variables(operation.invars)))
         constants = [variable for variable in needed if variable in self.constants]
         jaxpr = self.source.replace(
-            constvars=constants,
-            invars=[*self.source.invars, *known],
+            invars=[*constants, *self.inputs, *known],
             eqns=operations[::-1],
             outvars=list(wanted),
         )

@@ -6,15 +6,20 @@ changed is a new program, and one that has not finds its old compilation. The ar
 that it reads are arguments of that program, so new values of them are no change.
 """
 
+import hashlib
+import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Var, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Var, jaxpr_as_fun, subjaxprs
+
+from jaxrich.core.running.untraceable import LIBRARIES, naming_the_untraceable
 
 #: How many of users' compiled functions to keep. Each holds hundreds of memory maps, of which
 #: Linux allows a process 65,530.
@@ -23,7 +28,7 @@ KEPT_PROGRAMS = 32
 
 @dataclass(frozen=True)
 class Computation:
-    """A trace without the arrays that it reads. Two are equal if they compute the same."""
+    """A trace whose first arguments are the arrays that it reads. Equal ones compute the same."""
 
     outline: Hashable
     results: Any
@@ -40,21 +45,42 @@ class Staged:
 
     @classmethod
     def of(cls, jaxpr: Jaxpr, constants: list[Any], results: Any) -> "Staged":
-        """From a trace, the arrays that it reads, and the structure of its results."""
+        """From a trace, the values of its first arguments, and the structure of its results."""
         jaxpr, numbers = _without_numbers(jaxpr)
         # JAX may read a NumPy array in place, and after the call has returned.
         arrays = [x if isinstance(x, jax.Array) else np.array(x) for x in constants]
-        return cls(arrays + numbers, Computation(_Outline(jaxpr), results, jaxpr))
+        return cls(numbers + arrays, Computation(_Outline(jaxpr), results, jaxpr))
+
+    def digest(self) -> str:
+        """Of what it computes and reads, and alike in any process with the same libraries."""
+        digest = hashlib.sha256(repr(self.computation.outline).encode())
+        for array in self.constants:
+            digest.update(_value(array))
+        return digest.hexdigest()[:16]
 
     def __call__(self, *arguments: Any) -> Any:
-        run = jaxpr_as_fun(ClosedJaxpr(self.computation.jaxpr, self.constants))
-        return jax.tree.unflatten(self.computation.results, run(*jax.tree.leaves(arguments)))
+        run = jaxpr_as_fun(ClosedJaxpr(self.computation.jaxpr, []))
+        values = run(*self.constants, *jax.tree.leaves(arguments))
+        return jax.tree.unflatten(self.computation.results, values)
+
+
+def stage_with_slopes(function: Any, *arguments: Any) -> Staged:
+    """:func:`stage`, for a function that may be differentiated.
+
+    A rule for a derivative is a closure, which a trace does not show. So a function that has a
+    user's own rule is like no other, and is compiled anew.
+    """
+    staged = stage(function, *arguments)
+    if not _has_a_users_rule(staged.computation.jaxpr):
+        return staged
+    return replace(staged, computation=replace(staged.computation, outline=object()))
 
 
 def stage(function: Any, *arguments: Any) -> Staged:
     """Trace a function for arguments of these shapes."""
     # The lambda is new each time, so JAX has no earlier trace of it.
-    closed, results = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
+    with naming_the_untraceable():
+        closed, results = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
     return Staged.of(closed.jaxpr, closed.consts, jax.tree.structure(results))
 
 
@@ -72,7 +98,7 @@ def are_equal(arrays: Sequence[Any]) -> bool:
 
 
 def _without_numbers(jaxpr: Jaxpr) -> tuple[Jaxpr, list[np.ndarray]]:
-    """With each literal of its own steps as a further constant; and their values."""
+    """With the literals of its own steps as its first arguments; and their values."""
     variables, numbers = [], []
 
     def lifted(atom: Any) -> Any:
@@ -85,8 +111,8 @@ def _without_numbers(jaxpr: Jaxpr) -> tuple[Jaxpr, list[np.ndarray]]:
 
     steps = [step.replace(invars=list(map(lifted, step.invars))) for step in jaxpr.eqns]
     results = list(map(lifted, jaxpr.outvars))
-    constants = [*jaxpr.constvars, *variables]
-    return jaxpr.replace(constvars=constants, eqns=steps, outvars=results), numbers
+    arguments = [*variables, *jaxpr.constvars, *jaxpr.invars]
+    return jaxpr.replace(constvars=[], invars=arguments, eqns=steps, outvars=results), numbers
 
 
 class _Outline:
@@ -113,6 +139,14 @@ class _Outline:
     def __hash__(self) -> int:
         return self.hash
 
+    def __repr__(self) -> str:
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
+        without_addresses = re.sub(r" at 0x[0-9a-f]+", "", repr(self.steps))
+        return hashlib.sha256(without_addresses.encode()).hexdigest()
+
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, _Outline) and self.steps == other.steps)
 
@@ -134,7 +168,19 @@ def _is_rule(value: Any) -> bool:
     return callable(value) or hasattr(value, "call_wrapped")
 
 
-def _value(array: Any) -> Hashable:
+_has_rules: WeakKeyDictionary[Jaxpr, bool] = WeakKeyDictionary()
+
+
+def _has_a_users_rule(jaxpr: Jaxpr) -> bool:
+    if jaxpr not in _has_rules:
+        settings = [x for step in jaxpr.eqns for x in step.params.values()]
+        sources = [x.debug_info.func_filename for x in settings if hasattr(x, "call_wrapped")]
+        is_foreign = any(not str(source).startswith(LIBRARIES) for source in sources)
+        _has_rules[jaxpr] = is_foreign or any(map(_has_a_users_rule, subjaxprs(jaxpr)))
+    return _has_rules[jaxpr]
+
+
+def _value(array: Any) -> bytes:
     if is_key(array):
         array = jax.random.key_data(array)
     return np.asarray(array).tobytes()

@@ -1,6 +1,6 @@
 """The one home of iteration: loops, roots, Newton's method, linear systems and their gradients."""
 
-from jaxrich.core.solve._linear import invert, linear, safe_batch
+from jaxrich.core.solve._linear import inverse_root, invert, linear, safe_batch
 from jaxrich.core.solve._loops import branch, choose, count, repeat, scan, shortcut, sweep
 from jaxrich.core.solve._newton import Local, by_autodiff, minimise
 from jaxrich.core.solve._roots import find_root, first_whole, implicit, root
@@ -17,6 +17,7 @@ __all__ = [
     "find_root",
     "first_whole",
     "implicit",
+    "inverse_root",
     "invert",
     "linear",
     "minimise",

@@ -16,6 +16,7 @@ from jax import Array
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Float
 
+from jaxrich.core.numerics import divide
 from jaxrich.core.running.mapping import lanewise, mapped
 from jaxrich.core.shapes import Scalar
 from jaxrich.core.tracing import rule
@@ -23,6 +24,8 @@ from jaxrich.core.tracing import rule
 Matrix = Float[Array, "n n"]
 Columns = Float[Array, "n *columns"]
 _FEW, _LEAST_SHARED_WORK = 4, 200_000
+#: How many rounding errors an eigenvalue of zero may hold.
+_ROUNDING_ERRORS = 100
 
 
 def linear(matrix: Matrix, right: Columns, *, positive: bool = True) -> tuple[Columns, Scalar]:
@@ -44,6 +47,46 @@ def linear(matrix: Matrix, right: Columns, *, positive: bool = True) -> tuple[Co
 def invert(matrix: Matrix, *, positive: bool = True) -> tuple[Matrix, Scalar]:
     """:func:`linear` for the identity."""
     return linear(matrix, jnp.eye(len(matrix), dtype=matrix.dtype), positive=positive)
+
+
+def inverse_root(matrix: Matrix, *, scale: Scalar | None = None) -> Matrix:
+    """The symmetric root of the pseudo-inverse of a positive semidefinite matrix.
+
+    An eigenvalue is zero if rounding explains it, in a matrix of that ``scale``.
+    """
+    largest = jnp.trace(matrix) if scale is None else scale
+    floor = _ROUNDING_ERRORS * jnp.finfo(matrix.dtype).eps * jax.lax.stop_gradient(largest)
+    return _inverse_root((matrix + matrix.T) / 2, floor)
+
+
+def _roots(matrix: Matrix, floor: Scalar) -> tuple[Array, Matrix]:
+    """The inverse roots of the eigenvalues, or zero; and the eigenvectors."""
+    if len(matrix) == 1:
+        values, vectors = matrix[0], jnp.ones_like(matrix)
+    else:
+        in_groups = partial(mapped, jnp.linalg.eigh, cpu_group=safe_batch(3 * len(matrix)))
+        values, vectors = lanewise(in_groups, axis=0)(matrix)
+    return jnp.where(values > floor, jnp.maximum(values, floor) ** -0.5, 0), vectors
+
+
+@jax.custom_jvp
+def _inverse_root(matrix: Matrix, floor: Scalar) -> Matrix:
+    roots, vectors = _roots(matrix, floor)
+    return vectors * roots[None] @ vectors.T
+
+
+@_inverse_root.defjvp
+@rule
+def _root_tangent(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    # By divided differences, which hold at equal eigenvalues, where those of eigh do not.
+    roots, vectors = _roots(*primals)
+    rows, columns = roots[:, None], roots[None]
+    slopes = -divide((rows * columns) ** 2, rows + columns)
+    slopes = jnp.where(rows * columns == 0, (rows + columns) ** 3, slopes)
+    change = vectors @ (slopes * (vectors.T @ tangents[0] @ vectors)) @ vectors.T
+    return _inverse_root(*primals), change
 
 
 def safe_batch(order: int) -> int:

@@ -8,12 +8,14 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Real
 
 from jaxrich.core.display import brief
+from jaxrich.core.estimate import blank, flag
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import Codes
-from jaxrich.core.status import InputError
+from jaxrich.core.status import InputError, Status
 from jaxrich.core.student import f_tail, t_quantile
 from jaxrich.core.tracing import compiled, require_choice
 from jaxrich.estimators.compare._fit import Comparison
+from jaxrich.estimators.compare._robust import each_freedom, robust_statuses
 
 ADJUSTMENTS = ("holm", "bonferroni", "bh", "none")
 
@@ -30,7 +32,7 @@ class Contrasts(NamedTuple):
         p_value: The two-sided p-value of this contrast alone.
         adjusted_p_value: The same, adjusted for the number of contrasts.
         freedom: The degrees of freedom of its t test.
-        status: That of the fit.
+        status: That of the fit, or else of the least trusted contrast.
     """
 
     estimate: Float[Array, " contrasts"]
@@ -53,8 +55,9 @@ def contrasts(
 ) -> Contrasts:
     """Test sums of a fit's coefficients, with a row of ``weights`` for each.
 
-    Each has the fewest degrees of freedom of the coefficients in it. ``adjust`` is "holm" (Holm
-    1979), "bonferroni", "bh" for the false discovery rate (Benjamini and Hochberg 1995), or "none".
+    Each has its own degrees of freedom; in a model-based fit, the fewest of the coefficients in it.
+    ``adjust`` is "holm" (Holm 1979), "bonferroni", "bh" for the false discovery rate (Benjamini and
+    Hochberg 1995), or "none".
 
     Example:
         >>> estimates, errors = np.array([50.0, 61, 47, 70, 66, 81]), np.full(6, 3.0)
@@ -72,13 +75,27 @@ def contrasts(
         )
     estimate = weights @ result.estimate
     se = sqrt(jnp.sum(weights @ result.covariance * weights, axis=1))
-    freedom = jnp.min(jnp.where(weights != 0, result.freedom[None], result.freedom.max()), axis=1)
+    freedom, statuses = freedoms_and_statuses(result, weights)
     margin = se * t_quantile(freedom, level)
     p_value = f_tail(divide(estimate, se) ** 2, 1, freedom)
     limits = estimate - margin, estimate + margin
-    return Contrasts(
-        estimate, se, *limits, p_value, _adjusted(p_value, adjust), freedom, result.status
-    )
+    adjusted = _adjusted(p_value, adjust)
+    return Contrasts(estimate, se, *limits, p_value, adjusted, freedom, statuses.max())
+
+
+@compiled("of_means")
+def freedoms_and_statuses(
+    result: Comparison, weights: Array, *, of_means: bool = False
+) -> tuple[Array, Array]:
+    """Of each row of weights. Each is judged by itself, and not by the fit's other terms."""
+    if result.sandwich is None:
+        involved = jnp.where(weights != 0, result.freedom[None], result.freedom.max())
+        return involved.min(1), jnp.full(len(weights), result.status)
+    freedom = each_freedom(result.sandwich, weights)
+    is_of_a_term = jnp.isin(result.status, jnp.array([Status.SMALL_SAMPLE, Status.NARROW_INTERVAL]))
+    own = robust_statuses(result.sandwich, weights, freedom, of_means=of_means)
+    statuses = flag(jnp.where(is_of_a_term, 0, result.status), (True, own))
+    return blank(statuses, jnp.maximum(freedom, 1)), statuses
 
 
 def _adjusted(p_values: Array, method: str) -> Array:

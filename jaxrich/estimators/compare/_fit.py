@@ -16,7 +16,14 @@ from jaxrich.core.solve import invert, linear
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.student import f_tail, t_quantile
 from jaxrich.core.tracing import compiled, require_float64
-from jaxrich.estimators.compare._reml import Model, solve, variances
+from jaxrich.estimators.compare._reml import Model, Solution, solve, variances
+from jaxrich.estimators.compare._robust import (
+    Sandwich,
+    each_freedom,
+    freedom_of,
+    robust_statuses,
+    sandwich,
+)
 
 
 @brief
@@ -40,6 +47,7 @@ class Comparison(NamedTuple):
         heterogeneity_p_value: Its p-value, which is small if the samples differ by more than the
             covariates and standard errors explain.
         shrunken: The best prediction of each sample's true value.
+        sandwich: What robust tests of the coefficients need; None for a model-based fit.
     """
 
     estimate: Float[Array, " p"]
@@ -55,6 +63,7 @@ class Comparison(NamedTuple):
     heterogeneity: Scalar
     heterogeneity_p_value: Scalar
     shrunken: Float[Array, " m"]
+    sandwich: Sandwich | None = None
 
 
 @brief
@@ -70,7 +79,7 @@ class JointTest(NamedTuple):
     p_value: Scalar
 
 
-@compiled("level")
+@compiled("level", "model_based")
 def fit(
     estimates: Real[ArrayLike, " m"],
     errors: Real[ArrayLike, " m"],
@@ -78,6 +87,7 @@ def fit(
     *,
     clusters: Real[ArrayLike, " m"] | None = None,
     level: float = 0.95,
+    model_based: bool = False,
 ) -> Comparison:
     """Regress estimates on a design, allowing for standard errors and true differences.
 
@@ -85,7 +95,11 @@ def fit(
     if all are zero the fit is ordinary least squares. A singular design, or one with no residual,
     is ``UNDEFINED``. A negative or missing value is ``INVALID``.
 
-    Source: Willis, Bunge and Whitman (2017), with the test of Knapp and Hartung (2003).
+    The errors are cluster-robust (CR2), with Satterthwaite's degrees of freedom, and so hold under
+    unequal spread and under a response for each cluster. If any coefficient after the first has
+    four degrees or fewer, or rests on a group of one, the status is ``SMALL_SAMPLE``.
+
+    Source: Willis, Bunge and Whitman (2017), with the errors of Bell and McCaffrey (2002).
 
     Args:
         estimates: One for each of m samples.
@@ -93,6 +107,8 @@ def fit(
         design: Of shape (m, p), with a column of ones for the intercept.
         clusters: Each sample's cluster, as a number from 0 to m − 1, for a random intercept.
         level: Of the intervals.
+        model_based: Give Knapp and Hartung's (2003) test instead. It supposes that all the samples
+            have one spread, and all the clusters one response.
 
     Example:
         >>> estimates, errors = np.array([50.0, 61, 47, 70, 66, 81]), np.full(6, 3.0)
@@ -103,13 +119,23 @@ def fit(
     model, unit, status = prepare(estimates, errors, design, clusters)
     between, shared = variances(model)
     best, residual = solve(model, between, shared), len(model.design) - model.design.shape[1]
-    covariance = best.covariance * jnp.maximum(best.squares / max(residual, 1), 1) * unit**2
-    estimate, se, freedom = best.coefficients * unit, sqrt(jnp.diag(covariance)), freedoms(model)
+    estimate, freedom = best.coefficients * unit, freedoms(model)
     status = flag(status, (freedom[1:].min(initial=freedom.max()) < 1, Status.UNDEFINED))
     status = jnp.where(
         (status == Status.FALLBACK) & (freedom.min() < 1), Status.UNDEFINED.value, status
     )
-    freedom = jnp.maximum(freedom, 1)
+    parts = None
+    if model_based:
+        covariance = scaled_covariance(model, best) * unit**2
+    else:
+        parts = sandwich(model, best, between, shared)
+        covariance = parts.covariance * unit**2
+        each = jnp.eye(len(estimate))
+        freedom = each_freedom(parts, each)
+        tested = slice(min(len(estimate) - 1, 1), None)  # all but an intercept
+        doubts = robust_statuses(parts, each, freedom)[tested]
+        status = flag(status, (True, doubts.max()))
+    se, freedom = sqrt(jnp.diag(covariance)), jnp.maximum(freedom, 1)
     margin = se * t_quantile(freedom, level)
     p_value = f_tail(divide(estimate, se) ** 2, 1, freedom)
     squares = solve(model, 0 * between, 0 * shared).squares
@@ -122,14 +148,21 @@ def fit(
         gammaincc(max(residual, 1) / 2, squares / 2),
         (model.estimates - model.variances * best.weighted) * unit,
     )
-    return blank_fields(Comparison(*fields, status, *whole))
+    return blank_fields(Comparison(*fields, status, *whole), "sandwich")._replace(sandwich=parts)
+
+
+def scaled_covariance(model: Model, best: Solution) -> Array:
+    """Knapp and Hartung's, with their factor never below 1."""
+    count, terms = model.design.shape
+    return best.covariance * jnp.maximum(best.squares / max(count - terms, 1), 1)
 
 
 @compiled("terms")
 def joint_test(result: Comparison, terms: tuple[int, ...]) -> JointTest:
     """Test that those coefficients, such as a factor's, are all zero.
 
-    ``terms`` are columns of the design, and both fields of the result are scalars. It is Wald's F.
+    ``terms`` are columns of the design, and both fields of the result are scalars. It is Wald's F,
+    which for a robust fit is scaled as Hotelling's T². With too few clusters for that it is NaN.
 
     Example:
         >>> estimates, errors = np.array([50.0, 61, 47, 70, 66, 81]), np.full(6, 3.0)
@@ -138,10 +171,20 @@ def joint_test(result: Comparison, terms: tuple[int, ...]) -> JointTest:
         >>> print(f"{jr.compare.joint_test(fitted, (1,)).p_value:.3f}")
         0.034
     """
+    return joint_test_with_freedom(result, terms)[0]
+
+
+@compiled("terms")
+def joint_test_with_freedom(result: Comparison, terms: tuple[int, ...]) -> tuple[JointTest, Array]:
+    """:func:`joint_test`, and the degrees of freedom of its denominator."""
     statistic = wald(result.estimate, result.covariance, terms)
-    return JointTest(
-        statistic, f_tail(statistic, len(terms), result.freedom[jnp.array(terms)].min())
-    )
+    if result.sandwich is None:
+        degrees = result.freedom[jnp.array(terms)].min()
+    else:
+        degrees = freedom_of(result.sandwich, jnp.eye(len(result.estimate))[jnp.array(terms)])
+        degrees = jnp.where(degrees > 0, degrees, jnp.nan) + 0 * statistic
+        statistic *= degrees / (degrees + len(terms) - 1)
+    return JointTest(statistic, f_tail(statistic, len(terms), degrees)), degrees
 
 
 def wald(coefficients: Array, covariance: Array, terms: tuple[int, ...]) -> Array:

@@ -10,14 +10,15 @@ from jax.typing import ArrayLike
 from jaxtyping import Real
 
 from jaxrich.core.display import brief
-from jaxrich.core.estimate import blank_fields
+from jaxrich.core.estimate import blank_fields, flag
 from jaxrich.core.running.mapping import mapped
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
 from jaxrich.core.slopes import unknown_slopes
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import compiled, require_at_least
-from jaxrich.estimators.compare._fit import prepare, wald, whole_clusters
+from jaxrich.estimators.compare._fit import prepare, scaled_covariance, wald, whole_clusters
 from jaxrich.estimators.compare._reml import Model, solve, variances
+from jaxrich.estimators.compare._robust import each_freedom, robust_statuses, sandwich
 
 
 @brief
@@ -35,7 +36,7 @@ class PermutationTest(NamedTuple):
     status: Codes
 
 
-@compiled("terms", "draws")
+@compiled("terms", "draws", "model_based")
 @unknown_slopes()
 def permutation(
     key: RandomKey,
@@ -46,11 +47,15 @@ def permutation(
     terms: int | tuple[int, ...] = 1,
     clusters: Real[ArrayLike, " m"] | None = None,
     draws: int = 1000,
+    model_based: bool = False,
 ) -> PermutationTest:
     """Test some columns of the design by shuffling them. Each estimate keeps its ``se``.
 
     With ``clusters``, columns that are constant within them move cluster by cluster, and others
     move within clusters. Beside a correlated covariate the test is approximate.
+
+    Each shuffle is studentized by its robust covariance, so that a difference in spread alone is
+    no evidence. With ``model_based`` it has Knapp and Hartung's covariance, as for :func:`fit`.
 
     The arguments have the shapes that :func:`fit` takes, and the result's fields are scalars.
 
@@ -67,21 +72,26 @@ def permutation(
     if not chosen or not set(chosen) <= set(range(columns)):
         raise InputError(f"terms must be among the design's columns, 0 to {columns - 1}.")
     tested = np.isin(np.arange(columns), chosen)[None]
+    weights = jnp.asarray(np.eye(columns)[list(chosen)])
 
-    def statistic(order: Array) -> Array:
+    def statistic(order: Array) -> tuple[Array, Array]:
         shuffled = model._replace(design=jnp.where(tested, model.design[order], model.design))
-        best = solve(shuffled, *variances(shuffled))
-        scale = jnp.maximum(best.squares / max(count - columns, 1), 1)
-        return wald(best.coefficients, best.covariance * scale, chosen)
+        found = variances(shuffled)
+        best = solve(shuffled, *found)
+        if model_based:
+            return wald(best.coefficients, scaled_covariance(shuffled, best), chosen), status
+        parts = sandwich(shuffled, best, *found)
+        doubts = robust_statuses(parts, weights, each_freedom(parts, weights))
+        return wald(best.coefficients, parts.covariance, chosen), flag(status, (True, doubts.max()))
 
     noise = jax.random.uniform(key, (draws, count))
     orders = jax.vmap(lambda row: _order(model, chosen, row))(noise)
     orders = jnp.concatenate([jnp.arange(count)[None], orders])
-    values = mapped(statistic, orders, cpu_group=128 if clusters is None else 4)
+    values, statuses = mapped(statistic, orders, cpu_group=128 if clusters is None else 4)
     # A shuffle that makes the design singular says nothing, and is not counted.
     usable = jnp.isfinite(values)
     p_value = jnp.sum(usable & (values >= values[0] * (1 - 1e-7))) / usable.sum()
-    return blank_fields(PermutationTest(values[0], p_value, status))
+    return blank_fields(PermutationTest(values[0], p_value, statuses[0]))
 
 
 def _order(model: Model, terms: tuple[int, ...], noise: Array) -> Array:

@@ -80,7 +80,8 @@ def about(scales: list[Scale], base: Array, dtype: Any) -> list[Scale]:
     """
     found = []
     for scale in scales:
-        offset = sum(pull * _ahead(base, node) for node, pull in enumerate(scale.pull))
+        left, middle, right = (pull * _ahead(base, i) for i, pull in enumerate(scale.pull))
+        offset = left + middle + right
         found.append(jax.tree.map(lambda x: x.astype(dtype), scale._replace(offset=offset)))
         if len(found) < len(scales):
             base = scale.means(base)

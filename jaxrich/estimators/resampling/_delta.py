@@ -1,6 +1,7 @@
 """``jr.delta``: the error of a smooth statistic, with no draws."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -65,7 +66,7 @@ def delta(
         return result
     function, members = _arguments.members_of(function, data, resample, units, None)
     variants = [members, *left_out_shapes(members)]
-    traced = Statistic.of(lambda *x: as_outcomes(function(*x)), variants)
+    traced = Statistic.of(partial(as_outcomes, function), variants)
     run = _arguments.program(_by_jackknife, level, traced)
     return run(traced, members, _arguments.checked_bounds(bounds))
 
@@ -94,4 +95,4 @@ def _by_jackknife(level: float, statistic: Statistic, members: Members, bounds: 
     statuses = (*faults, *(x.status.max() for x in leaves(own)), *doubts)
     status = flag(Status.OK, *((True, x) for x in statuses))
     ends = estimate - margin, estimate + margin
-    return _of_anything.finish(members, layout, estimate, se, ends, status, bounds)
+    return _of_anything.finish(members, layout, own, se, ends, status, bounds)

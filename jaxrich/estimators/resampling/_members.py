@@ -13,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrich.core.display import is_concrete
 from jaxrich.core.estimate import flag
 from jaxrich.core.frequencies import Frequencies, filled, is_count, screen
-from jaxrich.core.numerics import divide
+from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.status import Status
 from jaxrich.core.survey import Survey, picked
@@ -120,11 +121,15 @@ class Units:
     """A survey, whose units are independent within each stratum."""
 
     data: Survey
+    #: False only if it is known that there is one stratum.
+    may_have_strata: bool = field(metadata={"static": True})
 
     @classmethod
     def of(cls, survey: Survey) -> Self:
         """In the form of a draw that picked each unit once, so that one trace serves both."""
-        return cls(picked(survey, np.arange(survey.units, dtype=np.int32)))
+        strata = survey.strata
+        is_one = is_concrete(strata) and np.ptp(np.asarray(strata)) == 0
+        return cls(picked(survey, np.arange(survey.units, dtype=np.int32)), not is_one)
 
     @property
     def cases(self) -> int:
@@ -174,12 +179,38 @@ class Units:
         others = jnp.arange(max(self.cases - 1, 1), dtype=jnp.int32)
         return replace(self, data=picked(self.data, (others + (others >= case)) % self.cases))
 
-    def moments(self, estimate: Array, left_out: Array) -> Moments:
+    def swapping(self, case: Array) -> Self:
+        """With the next unit of its stratum in that unit's place."""
+        units = jnp.arange(self.cases, dtype=jnp.int32)
+        return replace(self, data=picked(self.data, units.at[case].set(self._next()[case])))
+
+    def moments(self, estimate: Array, left_out: Array, swapped: Array | None = None) -> Moments:
+        """The textbook's jackknife weights up the rest of a stratum, which whole counts cannot do.
+
+        To leave a unit out without that moves a total by the unit's whole influence, and a mean of
+        strata's means by more. To swap two units moves any sum by just their difference, so the
+        ``swapped`` values show by how much to scale.
+        """
         strata = self._strata()
-        size = strata.size.astype(left_out.dtype)
-        mean = jnp.zeros_like(left_out).at[strata.start].add(left_out)[strata.start] / size[:, None]
-        influence = (mean - left_out) * (1 - 1 / size)[:, None]
-        return Moments.of(influence, jnp.ones_like(size), divide(size, size - 1))
+        size = strata.size.astype(left_out.dtype)[:, None]
+
+        def in_strata(values: Array) -> Array:
+            return jnp.zeros_like(values).at[strata.start].add(values)[strata.start]
+
+        scale = 1 - 1 / size
+        if swapped is not None:
+            by_swapping = in_strata((swapped - estimate[None]) ** 2)
+            by_leaving_out = in_strata((left_out - left_out[self._next()]) ** 2)
+            found = jnp.clip(sqrt(divide(by_swapping, by_leaving_out)), scale, 1)
+            scale = jnp.where(size < self.cases, found, scale)
+        influence = (in_strata(left_out) / size - left_out) * scale
+        return Moments.of(influence, jnp.ones(self.cases, size.dtype), divide(size, size - 1)[:, 0])
+
+    def _next(self) -> Array:
+        """For each unit, the one after it in its stratum, in a ring."""
+        strata = self._strata()
+        place = jnp.argsort(strata.order).astype(jnp.int32) - strata.start
+        return strata.order[strata.start + (place + 1) % strata.size]
 
     def _strata(self) -> "_Strata":
         labels = self.data.strata

@@ -1,7 +1,7 @@
 """The bootstrap of any statistic, of any samples and surveys."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -16,7 +16,7 @@ from jaxrich.core.shapes import PerDraw, RandomKey, Scalar
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.student import t_quantile
 from jaxrich.estimators.resampling._classes import WIDENING
-from jaxrich.estimators.resampling._draws import Plan, too_many_failed
+from jaxrich.estimators.resampling._draws import Outcome, Plan, too_many_failed
 from jaxrich.estimators.resampling._intervals import centre, deviation, limits, studentized
 from jaxrich.estimators.resampling._members import Members, Moments, Units
 from jaxrich.estimators.resampling._statistic import (
@@ -36,7 +36,7 @@ def prepare(plan: Plan, function: Callable[..., Any], members: Members) -> Stati
         variants += left_out_shapes(members)
     if plan.interval == "studentized":
         variants += left_out_shapes(drawn)
-    return Statistic.of(lambda *data: as_outcomes(function(*data)), variants)
+    return Statistic.of(partial(as_outcomes, function), variants)
 
 
 def run(
@@ -65,20 +65,22 @@ def run(
     if not plan.adjust:
         misses = ~((ends[0] <= estimate) & (estimate <= ends[1])) & jnp.isfinite(estimate)
         status = flag(status, (misses, Status.IMPOSSIBLE_INTERVAL))
-    return finish(members, layout, estimate, se, ends, status, bounds), layout.restored(returned.T)
+    return finish(members, layout, own, se, ends, status, bounds), layout.restored(returned.T)
 
 
 def finish(
     members: Members,
     layout: Layout,
-    estimate: Array,
+    own: Any,
     se: Array,
     ends: tuple[Array, Array],
     status: Array,
     bounds: Any,
 ) -> Estimate:
     """Rows of numbers as a result in the statistic's own form, with one status for all."""
+    estimate = layout.flat([x.estimate for x in leaves(own)])
     least, most = _bounds(bounds, layout)
+    least = jnp.maximum(least, layout.flat([_floor(members, x) for x in leaves(own)]))
     status = flag(
         status,
         (~jnp.isfinite(estimate), Status.UNDEFINED),
@@ -89,6 +91,15 @@ def finish(
     whole = report(observed, estimate, se, ends, status, within=(least, most))
     first = whole.status[jnp.argmax(whole.status != 0)]
     return Estimate._make([observed, *map(layout.restored, whole[1:5]), first])
+
+
+def _floor(members: Members, outcome: Outcome) -> Array:
+    """The species seen, if the outcome is an estimate of some member's total; else no floor."""
+    seen = jnp.broadcast_to(outcome.observed, outcome.estimate.shape)
+    is_total = reduce(jnp.logical_or, (seen == x.observed for x in members))
+    # One that allows fewer than were seen discards the singletons, which may all be false.
+    is_total &= (outcome.estimate >= seen) & ~(outcome.lower < seen)
+    return jnp.where(is_total, seen, -jnp.inf)
 
 
 def multiplier(members: Members, level: float) -> Any:

@@ -10,11 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrich.core.estimate import Estimate
 from jaxrich.core.running.mapping import mapped
-from jaxrich.core.running.staging import Staged, stage
+from jaxrich.core.running.staging import Staged, stage_with_slopes
 from jaxrich.core.status import InputError
+from jaxrich.core.tracing import our_results
 from jaxrich.estimators.resampling._draws import Outcome
-from jaxrich.estimators.resampling._members import Members, Moments
+from jaxrich.estimators.resampling._members import Members, Moments, Units
 
 
 @jax.tree_util.register_dataclass
@@ -29,7 +31,9 @@ class Statistic:
     def of(cls, function: Callable[..., Any], variants: Sequence[Members]) -> "Statistic":
         """``function`` takes the members' data, and gives a pytree of ``Outcome``."""
         distinct = {_shapes(members): members for members in variants}
-        traces = [stage(function, *(x.data for x in members)) for members in distinct.values()]
+        traces = [
+            stage_with_slopes(function, *(x.data for x in members)) for members in distinct.values()
+        ]
         return cls(traces, tuple(distinct))
 
     def outcomes(self, members: Members) -> Any:
@@ -42,16 +46,22 @@ class Statistic:
 
     def jackknife(self, members: Members, layout: "Layout", batch_size: int) -> Moments:
         """From each member without each of its cases in turn, while the others stay whole."""
-        estimate, parts = self.row(members, layout), []
-        for index, member in enumerate(members):
+        estimate = self.row(members, layout)
 
-            def without(case: Array, index: int = index) -> Array:
-                return self.row(leaving_out(members, index, case), layout)
+        def each_case(index: int, changed: Callable[[Array], Any]) -> Array:
+            def row(case: Array) -> Array:
+                return self.row((*members[:index], changed(case), *members[index + 1 :]), layout)
 
-            values = mapped(without, jnp.arange(member.cases), cpu_group=batch_size)
+            values = mapped(row, jnp.arange(members[index].cases), cpu_group=batch_size)
             # A case without which there is no number counts as one that does not matter.
-            values = jnp.where(jnp.isfinite(values), values, estimate[None])
-            parts.append(member.moments(estimate, values))
+            return jnp.where(jnp.isfinite(values), values, estimate[None])
+
+        parts = []
+        for index, member in enumerate(members):
+            values = [each_case(index, member.without)]
+            if isinstance(member, Units) and member.may_have_strata:
+                values.append(each_case(index, member.swapping))
+            parts.append(member.moments(estimate, *values))
         return jax.tree.map(lambda *x: sum(x), *parts)
 
 
@@ -88,9 +98,23 @@ def leaves(outcomes: Any) -> list[Outcome]:
     return jax.tree.leaves(outcomes, _is_outcome)
 
 
-def as_outcomes(result: Any) -> Any:
-    """Any pytree of numbers and results, with an ``Outcome`` for each."""
-    return jax.tree.map(Outcome.of, result, is_leaf=lambda x: hasattr(x, "estimate"))
+def as_outcomes(function: Callable[..., Any], *data: Any) -> Any:
+    """Its pytree of numbers and results, with an ``Outcome`` for each.
+
+    A number that is just the estimate of one of our results keeps what that knew of its floor.
+    """
+    with our_results() as ours:
+        result = function(*data)
+    sources = {id(x.estimate): x for x in ours if isinstance(x, Estimate)}
+
+    def outcome(part: Any) -> Outcome:
+        own = Outcome.of(part)
+        source = sources.get(id(part))
+        if source is None:
+            return own
+        return own._replace(observed=source.observed, lower=source.lower)
+
+    return jax.tree.map(outcome, result, is_leaf=lambda x: hasattr(x, "estimate"))
 
 
 def leaving_out(members: Members, index: int, case: Any) -> Members:

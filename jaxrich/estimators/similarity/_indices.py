@@ -290,6 +290,17 @@ def bootstrap(
     return _estimate(key, joint, units, index, draws, level)
 
 
+@compiled("index")
+def point_estimates(
+    joint: JointFrequencies,
+    *,
+    index: tuple[str, ...],
+    units: Real[ArrayLike, "*samples"] | None = None,
+) -> Estimate:
+    """Several indices, with no intervals."""
+    return _estimate(None, joint, units, index, 0, 0.95)
+
+
 def pair(
     joint: JointFrequencies, units: Real[ArrayLike, "*samples"] | None
 ) -> tuple[JointFrequencies, Array | None, Array]:

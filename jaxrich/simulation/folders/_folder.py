@@ -15,9 +15,11 @@ from jaxrich.core.status import InputError
 
 # Format 3 adds the columns and their truths, where the design does not imply them. Format 4 adds
 # the sampler, and parts: methods that were added later have their chunks in a folder of their own.
-FORMAT_VERSION = 4
+# Format 5 adds a truth for each replicate, where a cell has no one truth.
+FORMAT_VERSION = 5
 LOCK = ".lock"
 FIELDS = ("observed", "estimate", "se", "lower", "upper", "status")
+TRUTH = "truth"
 Chunk = dict[str, np.ndarray]  # each field has one row per replicate and one column per method
 
 
@@ -135,9 +137,13 @@ def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
 
 
 def extend(
-    folder: Path, design: dict[str, Any], parts: list[list[str]], statistics: Callable[[], Any]
+    folder: Path,
+    design: dict[str, Any],
+    parts: list[list[str]],
+    statistics: Callable[[], Any],
+    traces: dict[str, Any],
 ) -> None:
-    """Record any further replicates, cells and methods. No stored chunk is touched."""
+    """Record any further replicates, cells, methods and traces. No stored chunk is touched."""
     manifest = read_manifest(folder)
     stored = manifest["design"]
     extended = stored | {name: design[name] for name in ("cells", "methods", "truth")}
@@ -145,8 +151,8 @@ def extend(
         begun = {"first_format": first_format(manifest), "sampler": sampler(manifest)}
         manifest |= begun | {"format_version": FORMAT_VERSION, "parts": parts} | statistics()
     extended["replicates"] = design["replicates"]
-    if extended != stored:
-        write_manifest(folder, manifest | {"design": extended})
+    if extended != stored or manifest | traces != manifest:
+        write_manifest(folder, manifest | {"design": extended} | traces)
 
 
 def write_chunk(folder: Path, cell: int, start: int, chunk: Chunk) -> None:
@@ -168,7 +174,8 @@ def read_cell(folder: Path, cell: int, most: int | None = None) -> Chunk | None:
     for path, end in _chunks(folder, cell):
         try:
             with np.load(path) as stored:
-                parts.append({name: stored[name] for name in FIELDS})
+                names = (*FIELDS, TRUTH) if TRUTH in stored else FIELDS
+                parts.append({name: stored[name] for name in names})
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(f"{path} is damaged; delete it and run the study again.") from None
         if most is not None and end >= most:
@@ -178,7 +185,8 @@ def read_cell(folder: Path, cell: int, most: int | None = None) -> Chunk | None:
 
 def joined(parts: Sequence[Chunk]) -> Chunk:
     """Several chunks as one."""
-    return {name: np.concatenate([part[name] for part in parts]) for name in FIELDS}
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
 
 def _cell_folder(folder: Path, cell: int) -> Path:

@@ -1,7 +1,8 @@
 """Whether a user's functions still give what a study's folder holds.
 
-Their text says nothing of the arrays, globals and helpers that they read. So before a study
-resumes, the first block of each cell is computed again and compared.
+Their text says nothing of the arrays, globals and helpers that they read. So a folder keeps a
+digest of their traces, which shows any change. Another release has other traces, and a function on
+the host has none, so the first batch of each cell is also computed again and compared.
 """
 
 import hashlib
@@ -17,9 +18,9 @@ import numpy as np
 from jaxrich.core.running import platform
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
-from jaxrich.estimators.community import Community
 from jaxrich.simulation.folders import _folder
-from jaxrich.simulation.studies._design import Study, labelled
+from jaxrich.simulation.studies._design import Sampled, Study, labelled
+from jaxrich.simulation.studies._truths import varying_sources
 
 _ROUNDING, _BETWEEN_RELEASES = 1e-7, 1e-3
 
@@ -36,13 +37,15 @@ def is_ours(value: Any) -> bool:
         return value.__globals__.get("__name__", "").startswith("jaxrich.")
     if hasattr(value, "__wrapped__"):
         return is_ours(value.__wrapped__)
-    inert = isinstance(value, str | int | float | range | Community)
+    inert = isinstance(value, str | int | float | range | Sampled)
     return inert or value is None or hasattr(value, "dtype")
 
 
 def suspects(study: Study) -> list[str]:
     """The labels of the methods whose results depend on a user's code."""
-    shared = is_ours([study.generate, study.community, *study.options.values()])
+    shared = is_ours(
+        [study.generate, study.community, *study.options.values(), varying_sources(study)]
+    )
     return [label for label, x in labelled(study).items() if not (shared and is_ours(x))]
 
 
@@ -50,6 +53,34 @@ def provenance(shape: tuple[int, ...]) -> dict[str, str]:
     """Digests of the code, which fixes the results, and of all that fixes their rounding too."""
     machine = socket.gethostname(), platform.devices()[0].device_kind, tuple(shape)
     return {"code": code_digest(), "rounding": _digest(repr((code_digest(), machine)).encode())}
+
+
+def traces(steps: Any) -> dict[str, Any]:
+    """For each method that depends on a user's code, a digest of all that it computes and reads."""
+    cells, digests = range(len(steps.study.cells)), {}
+    for label in suspects(steps.study):
+        staged = [
+            x for i in cells for x in (steps.generator(i), steps.method(i, label).step.staged)
+        ]
+        of_cells = [x.digest() for x in staged]
+        digests[label] = _digest(repr(of_cells).encode())
+    return {"traced_by": f"{code_digest()} for {platform.here()}", "digests": digests}
+
+
+def compare_traces(folder: Path, stored: dict[str, Any], now: dict[str, Any]) -> None:
+    """Refuse the folder if the same release traced a function otherwise."""
+    if stored.get("traced_by") != now["traced_by"]:
+        return
+    for label, digest in stored["digests"].items():
+        if now["digests"].get(label) != digest:
+            raise _changed(folder, label)
+
+
+def _changed(folder: Path, label: str) -> InputError:
+    return InputError(
+        f"{folder} holds another design: {label} no longer gives the stored results, as something "
+        "that it or the generator computes or reads has changed; choose another folder."
+    )
 
 
 def compare(
@@ -85,10 +116,7 @@ def compare(
         # Rounding on an accelerator may tip a rare draw, and with it a data set.
         other_data = differ("observed", column, _ROUNDING).mean() > (0 if repeatable else 0.5)
         if alike or moved or other_data:
-            raise InputError(
-                f"{folder} holds another design: {label} no longer gives the stored results, so "
-                "something that it or the generator reads has changed; choose another folder."
-            )
+            raise _changed(folder, label)
         warnings.warn(
             f"{label} does not quite give the results stored in {folder}, which another release, "
             "machine or an accelerator computed. If you changed what it reads, choose another "
@@ -121,7 +149,7 @@ def compare_statistics(folder: Path, manifest: dict[str, Any], steps: Any) -> No
 @cache
 def code_digest() -> str:
     """Of jaxrich's source, and the versions of what it runs on."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
     return _digest(repr(_folder.versions()).encode() + b"".join(x.read_bytes() for x in sources))
 
 

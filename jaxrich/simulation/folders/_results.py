@@ -1,7 +1,7 @@
 """A study's results, as tables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrich.core.files import atomic
+from jaxrich.core.options import require_among
 from jaxrich.core.status import Status
 from jaxrich.core.text import defused
 from jaxrich.core.tracing import require_choice
@@ -41,11 +42,14 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """One row for each cell, method and statistic: what summary.csv holds."""
+        return self._summary(with_means=False)
+
+    def _summary(self, *, with_means: bool) -> pd.DataFrame:
         level = self.manifest["design"]["options"].get("level", 0.95)
         cells, rows = [], []
         for cell, names, kind, truth, values in self._columns():
             row = names | _rejections(values["estimate"], kind, 1 - cell.get("level", level))
-            if "truth" in names:
+            if with_means or "truth" in names:
                 row["mean"] = _mean(values["estimate"])
             cells.append(cell)
             rows.append(row | _summarise(values, truth) | _intervals(values, truth))
@@ -59,13 +63,25 @@ class Results:
         names = ("coverage", "coverage_mcse", "width")
         return {x: f"interval_{x}" if x.removesuffix("_mcse") in taken else x for x in names}
 
-    def table(self, form: str = "frame") -> pd.DataFrame | str:
+    def table(
+        self,
+        form: str = "frame",
+        *,
+        columns: str | Sequence[str] | None = None,
+        across: bool = False,
+    ) -> pd.DataFrame | str:
         """The short table for a paper, with each Monte Carlo standard error in brackets.
 
-        It has the columns of the design that vary, and each method's bias, standard deviation,
-        RMSE, coverage and median width, or a test's rejection rate. Figures are rounded to the
-        first digit of their Monte Carlo error. ``form`` is "frame" for a DataFrame of text,
-        "markdown", or "latex", which needs the package booktabs.
+        It has the columns of the design that vary, and says how many replicates stand behind the
+        figures. Those are rounded to the first digit of their Monte Carlo error.
+
+        Args:
+            form: "frame" for a DataFrame of text, "markdown", or "latex", which needs the package
+                booktabs.
+            columns: Among "mean", "bias", "sd", "rmse", "median", "median_se", "coverage", "width"
+                and "rejection_rate". By default they are the bias, standard deviation, RMSE,
+                coverage and median width, or a test's rejection rate.
+            across: Put the methods across the top, with a row for each cell.
 
         Example:
             >>> cells, options = jr.study.grid(richness=100), {"pmf": [0.4, 0.3, 0.2, 0.1]}
@@ -73,10 +89,13 @@ class Results:
             ...     jr.simulate.from_pmf, cells, ["chao1"], replicates=9, options=options
             ... )
             >>> print(list(jr.study.run(study).table().columns))
-            ['Method', 'Bias', 'SD', 'RMSE', 'Coverage, %', 'Width']
+            ['Method', 'Bias', 'SD', 'RMSE', 'Coverage, %', 'Width', 'Replicates']
         """
         require_choice("form", form, tuple(_table.FORMS))
-        return _table.FORMS[form](_table.short_table(self.summary, self._interval_names))
+        names = [x.strip() for x in columns.split(",")] if isinstance(columns, str) else columns
+        require_among(names or (), _table.TITLES, "A table has no column")
+        summary = self._summary(with_means=True)
+        return _table.FORMS[form](_table.short_table(summary, self._interval_names, names, across))
 
     def replicates(self) -> pd.DataFrame:
         """One row for each cell, method and replicate.
@@ -91,9 +110,10 @@ class Results:
             9
         """
         cells, frames = [], []
-        for cell, names, _, _, values in self._columns():
+        for cell, names, _, truth, values in self._columns():
             words = np.array([status.word for status in Status])[values["status"]]
             numbers = {"replicate": np.arange(len(words))}
+            names |= {"truth": truth} if "truth" in names else {}
             cells.append(cell)
             frames.append(pd.DataFrame(names | numbers | values | {"status": words}))
         if not frames:
@@ -118,8 +138,8 @@ class Results:
 
     def _columns(
         self,
-    ) -> Iterator[tuple[dict[str, Any], dict[str, Any], str, float, _folder.Chunk]]:
-        """For each row of the summary: its cell, names, kind, truth and replicates."""
+    ) -> Iterator[tuple[dict[str, Any], dict[str, Any], str, np.ndarray, _folder.Chunk]]:
+        """For each row of the summary: its cell, names, kind, truths and replicates."""
         columns, truths = _folder.statistics(self.manifest)
         named = any(name for _, name, _ in columns)
         parts = _folder.parts(self.manifest)
@@ -130,11 +150,14 @@ class Results:
                     continue
                 own = [x for x in zip(columns, truths[index], strict=True) if x[0][0] in labels]
                 for i, ((label, name, kind), value) in enumerate(own):
-                    truth = float(np.array(value, float))
+                    values = {field: x[:, i] for field, x in stored.items()}
+                    of_each = values.pop(_folder.TRUTH, np.full(len(values["status"]), np.nan))
+                    truth = of_each if value is None else np.full(len(of_each), float(value))
                     names: dict[str, Any] = {"method": label}
                     names |= {"statistic": name} if named else {}
-                    names |= {"truth": truth} if "truths" in self.manifest else {}
-                    yield cell, names, kind, truth, {k: x[:, i] for k, x in stored.items()}
+                    if "truths" in self.manifest:
+                        names["truth"] = _mean(truth) if value is None else float(value)
+                    yield cell, names, kind, truth, values
 
     def _stored(self, part: int, cell: int) -> _folder.Chunk:
         if not self.folder:
@@ -199,25 +222,28 @@ def _rejections(values: np.ndarray, kind: str, size: float) -> dict[str, float]:
     return {"rejection_rate": rejects.mean(), "rejection_rate_mcse": rejects.sem()}
 
 
-def _intervals(values: _folder.Chunk, truth: float) -> dict[str, float]:
+def _intervals(values: _folder.Chunk, truth: np.ndarray) -> dict[str, float]:
     """The share that hold the truth, and their median width, of the replicates that have one."""
     has_interval = ~np.isnan(values["lower"]) & ~np.isnan(values["upper"])
     lower, upper = values["lower"][has_interval], values["upper"][has_interval]
     if not len(lower):
         return dict.fromkeys(("coverage", "coverage_mcse", "width"), math.nan)
-    coverage = math.nan if math.isnan(truth) else np.mean((lower <= truth) & (truth <= upper))
+    truth = truth[has_interval]
+    coverage = pd.Series((lower <= truth) & (truth <= upper))[~np.isnan(truth)].mean()
     error = math.sqrt(coverage * (1 - coverage) / len(lower))
     return {"coverage": coverage, "coverage_mcse": error, "width": np.median(upper - lower)}
 
 
-def _summarise(values: _folder.Chunk, truth: float) -> dict[str, float]:
+def _summarise(values: _folder.Chunk, truth: np.ndarray) -> dict[str, float]:
     """Monte Carlo errors follow Morris, White and Crowther (2019)."""
     estimates = pd.Series(values["estimate"]).loc[np.isfinite]
-    errors, count = estimates - truth, len(estimates)
-    has_interval = ~np.isnan(values["lower"]) & ~np.isnan(values["upper"] + truth)
-    above = pd.Series(values["lower"][has_interval] > truth, dtype=float)
-    below = pd.Series(values["upper"][has_interval] < truth, dtype=float)
-    sd, rmse = (estimates if math.isnan(truth) else errors).std(), math.sqrt((errors**2).mean())
+    errors, count = estimates - truth[estimates.index], len(estimates)
+    has_interval = ~np.isnan(values["lower"]) & ~np.isnan(values["upper"])
+    is_scored = has_interval & ~np.isnan(truth)
+    above = pd.Series(values["lower"][is_scored] > truth[is_scored], dtype=float)
+    below = pd.Series(values["upper"][is_scored] < truth[is_scored], dtype=float)
+    spread = errors if errors.notna().any() else estimates
+    sd, rmse = spread.std(), math.sqrt((errors**2).mean())
     margin = 0.5 / math.sqrt(max(count, 1))
     statuses = np.bincount(values["status"], minlength=len(Status))
     return {
@@ -229,12 +255,12 @@ def _summarise(values: _folder.Chunk, truth: float) -> dict[str, float]:
         "upper_below_truth": below.mean(),
         "median_se": pd.Series(values["se"]).median(),
         "bias_mcse": errors.sem(),
-        "sd_mcse": ((estimates - estimates.mean()) ** 2).sem() / (2 * sd) if sd else 0.0,
+        "sd_mcse": ((spread - spread.mean()) ** 2).sem() / (2 * sd) if sd else 0.0,
         "rmse_mcse": (errors**2).sem() / (2 * rmse) if rmse else 0.0,
         "median_mcse": (estimates.quantile(0.5 + margin) - estimates.quantile(0.5 - margin)) / 2,
         "lower_above_truth_mcse": above.sem(),
         "upper_below_truth_mcse": below.sem(),
         "replicates": len(values["status"]),
         "failed": len(values["status"]) - count,
-        "intervals": len(above),
+        "intervals": int(has_interval.sum()),
     } | {f"status_{status.word}": statuses[status] for status in Status}

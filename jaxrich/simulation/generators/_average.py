@@ -23,16 +23,20 @@ from jaxtyping import Float, Int
 from jaxrich.core.draws import tallies
 from jaxrich.core.draws.in_force import using
 from jaxrich.core.frequencies import Frequencies, filled
+from jaxrich.core.options import refuse
 from jaxrich.core.running.mapping import mapped
-from jaxrich.core.running.staging import KEPT_PROGRAMS, Computation, Staged, stage
+from jaxrich.core.running.staging import KEPT_PROGRAMS, Computation, Staged, stage_with_slopes
+from jaxrich.core.running.untraceable import naming_the_untraceable
 from jaxrich.core.shapes import RandomKey, ScalarLike
 from jaxrich.core.slopes import unknown_slope
 from jaxrich.core.status import InputError
 from jaxrich.core.tracing import in_standard_modes, require_at_least, rule
 from jaxrich.estimators import registry
 from jaxrich.estimators.community import Community, require_one
+from jaxrich.estimators.landscape import Landscape
 from jaxrich.estimators.resampling._schemes import enough_pairs
 from jaxrich.simulation.generators._communities import require_drawable
+from jaxrich.simulation.generators._surveys import mean_over_surveys
 
 #: How many numbers the samples that a CPU takes at once may hold.
 _NUMBERS_IN_CACHE = 2**19
@@ -42,9 +46,10 @@ _NUMBERS_IN_CACHE = 2**19
 def average(
     key: RandomKey,
     statistic: Callable[..., Any],
-    community: Community,
+    community: Community | Landscape,
     size: ScalarLike,
     *,
+    depth: ScalarLike | None = None,
     draws: int = 1000,
     width: int | None = None,
     sampler: str = "fast",
@@ -56,6 +61,9 @@ def average(
     covers, but are then noisy. The slope in the size is the gain from the last individual; between
     whole sizes the mean lies on a line. A number of species has no slope, and gives NaN.
 
+    Of a ``Landscape`` the samples are surveys of ``size`` units, which cannot be traced. The slope
+    in the ``depth`` is then right on average, and that in the landscape is NaN.
+
     Args:
         key: A JAX random key.
         statistic: ``f(data)`` or ``f(key, data)``. It gives a number, a boolean, a result with an
@@ -63,6 +71,7 @@ def average(
             statistic is NaN for any sample.
         community: What is sampled.
         size: At least 1.
+        depth: For a landscape, the multiple of its depth; by default 1.
         draws: The number of samples.
         width: The pairs in a sample, as for :func:`individuals`. The time grows with its square,
             and with its product with the community's rows.
@@ -77,20 +86,26 @@ def average(
         >>> print(f"{rmse(300.0):.0f}, and {100 * jax.grad(rmse)(300.0):.0f} for 100 more")
         12, and -3 for 100 more
     """
-    require_one(community)
-    require_drawable(community, size=size)
     require_at_least(1, draws=draws)
-    if not isinstance(size, jax.core.Tracer) and not size >= 1:  # type: ignore[operator]
-        raise InputError(f"The size must be at least 1, not {size}.")
-    width = enough_pairs(width, community.species, individuals=size)
 
-    def numbers(key: RandomKey, data: Frequencies) -> Any:
+    def numbers(key: RandomKey, data: Any) -> Any:
         result = registry.call(statistic, key, data, {})
         return jax.tree.map(_as_number, result, is_leaf=lambda x: hasattr(x, "estimate"))
 
+    if isinstance(community, Landscape):
+        with using(sampler), naming_the_untraceable():
+            depth = 1.0 if depth is None else depth
+            return mean_over_surveys(key, numbers, community, size, depth, draws, width)
+
+    refuse("is for a Landscape", depth=depth)
+    require_one(community)
+    require_drawable(community, size=size)
+    if not isinstance(size, jax.core.Tracer) and not size >= 1:  # type: ignore[operator]
+        raise InputError(f"The size must be at least 1, not {size}.")
+    width = enough_pairs(width, community.species, individuals=size)
     blank = jnp.zeros(width + 1)
     with using(sampler):
-        staged = stage(numbers, key, Frequencies(blank, blank))
+        staged = stage_with_slopes(numbers, key, Frequencies(blank, blank))
         program = _program(staged.computation, draws, width)
         mean = program(staged.constants, key, community, jnp.asarray(size, float))
     return unknown_slope(mean, community.species)

@@ -59,6 +59,19 @@ def individuals(
     return drawn
 
 
+def sample_coverage(key: RandomKey, community: Community, size: ScalarLike, sampler: str) -> Array:
+    """The true coverage of the sample that :func:`individuals` draws with these arguments."""
+    shares = jnp.asarray(community.shares)
+
+    def add(covered: Array, rows: Array, counts: Array) -> Array:
+        return covered + shares.at[rows].get(mode="fill", fill_value=0) @ jnp.sign(counts)
+
+    rows = jnp.asarray(community.weights), jnp.asarray(community.species)
+    with using(sampler):
+        covered, legal = tallies.gather(key, *rows, jnp.asarray(size, float), add, jnp.zeros(()))
+    return jnp.where(legal, covered, jnp.nan)
+
+
 def units(
     key: RandomKey,
     community: Community,

@@ -16,14 +16,16 @@ from jaxrich.estimators import registry
 from jaxrich.estimators.community import Community
 from jaxrich.simulation import simulate
 from jaxrich.simulation.folders._recheck import is_ours
-from jaxrich.simulation.studies._design import Study
+from jaxrich.simulation.studies._design import Study, draws_communities
 
 #: A cell is padded to at most this multiple of its own size, past which compiling is cheaper.
 _MOST_PADDING = 16
 
 
 def communities(study: Study) -> list[Any]:
-    """Each cell's community, on the host; None if the study has none."""
+    """Each cell's community, on the host; None if it has no one community."""
+    if draws_communities(study):
+        return [None] * len(study.cells)
     if not callable(study.community):
         return [study.community] * len(study.cells)
     found, by_arguments = [], {}

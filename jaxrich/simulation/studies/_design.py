@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxrich.core.draws.in_force import SAMPLERS
@@ -16,10 +17,12 @@ from jaxrich.core.status import InputError
 from jaxrich.core.tracing import require_at_least, require_choice
 from jaxrich.estimators import registry
 from jaxrich.estimators.community import Community
+from jaxrich.estimators.landscape import Landscape
 from jaxrich.simulation.studies._interval import WithInterval
 
 Estimator = str | Callable[..., Any]
 Truth = str | Callable[..., Any] | None
+Sampled = Community | Landscape
 _RESERVED = {"method", "replicate", "replicates", "observed", "estimate", "status", "bias", "sd"}
 
 
@@ -52,11 +55,13 @@ class Study:
         replicates: Data sets per cell.
         seed: Fixes every result.
         name: A label for the manifest.
-        truth: A column; the community's "richness", "hill" or "coverage"; a function of columns,
-            of ``cell`` or of ``community``; or None. Or a mapping to these, from the names of
-            statistics or methods.
-        community: A ``Community``, or a function of columns that gives one, such as
-            ``jr.Community.lognormal``. It goes to whatever has a parameter of this name.
+        truth: A column; the community's "richness", "hill" or "coverage", or a landscape's
+            "observed"; the "sample_coverage" of ``jr.simulate.individuals``; a function of columns,
+            of ``cell``, of ``community`` or of the replicate's ``data``; or None. Or a mapping to
+            these, from the names of statistics or methods.
+        community: A ``Community`` or a ``Landscape``, or a function of columns that gives one, such
+            as ``jr.Community.lognormal``. If its first parameter is ``key``, each replicate has its
+            own, and its own truth. It goes to any parameter named community or landscape.
         options: Further arguments for all cells, such as ``draws``.
         traced: Columns passed as arrays. Cells that differ only in numbers or in their community
             share a compilation without this, unless a function reads the number inside a loop.
@@ -72,7 +77,7 @@ class Study:
     seed: int = field(default=0, kw_only=True)
     name: str = field(default="study", kw_only=True)
     truth: Truth | Mapping[str, Truth] = field(default="richness", kw_only=True)
-    community: Community | Callable[..., Community] | None = field(default=None, kw_only=True)
+    community: Sampled | Callable[..., Sampled] | None = field(default=None, kw_only=True)
     options: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     traced: Sequence[str] = field(default=(), kw_only=True)
     batch: int = field(default=50, kw_only=True)
@@ -88,7 +93,7 @@ class Study:
             )
         if not self.cells or not self.methods:
             raise InputError("A study needs at least one cell and one method.")
-        if any(isinstance(x, Community) for cell in self.cells for x in cell.values()):
+        if any(isinstance(x, Sampled) for cell in self.cells for x in cell.values()):
             raise InputError("A cell holds numbers and text: give community= a function of them.")
         column = self.community is None and "community" not in self.options
         object.__setattr__(self, "cells", [plain(dict(cell)) for cell in self.cells])
@@ -113,8 +118,8 @@ class Study:
             if isinstance(method, str) and registry.find(method).kind == "tree":
                 raise InputError(f"{method} needs a tree: pass a function that binds one.")
 
-    def with_methods(self, names: Sequence[str]) -> "Study":
-        """The study with more methods, by name.
+    def with_methods(self, names: Sequence[Estimator]) -> "Study":
+        """The study with more methods: names, or functions.
 
         Example:
             >>> print(list(jr.study.paper("convex-full").with_methods(["chao1"]).methods)[-2:])
@@ -122,9 +127,19 @@ class Study:
         """
         methods = labelled(self)
         for name in names:
-            if not _is_called(methods.get(name), name):
+            if callable(name) or not _is_called(methods.get(name), name):
                 methods |= _labelled_apart(name, methods)
         return replace(self, methods=methods)
+
+
+def draws_communities(study: Study) -> bool:
+    """Whether each replicate has a community of its own."""
+    return callable(study.community) and registry.takes_key(study.community)
+
+
+def truth_sources(study: Study) -> list[Truth]:
+    """Each truth that the study names."""
+    return list(study.truth.values()) if isinstance(study.truth, Mapping) else [study.truth]
 
 
 def _is_called(method: Estimator | None, name: str) -> bool:
@@ -139,6 +154,9 @@ def plain(value: Any) -> Any:
     def convert(item: Any) -> Any:
         if isinstance(item, Community):
             return [item.weights, item.species]
+        if isinstance(item, Landscape):
+            arrays = (np.asarray(x, float).tobytes() for x in jax.tree.leaves(item))
+            return f"Landscape:{hashlib.sha256(b''.join(arrays)).hexdigest()[:12]}"
         if hasattr(item, "tolist"):
             return item.tolist()
         return list(item) if isinstance(item, range) else _fingerprint(item)

@@ -4,14 +4,23 @@ import json
 import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from jaxrich.core.options import Unused, parameters
 from jaxrich.core.status import InputError
 from jaxrich.core.text import suggest
-from jaxrich.estimators import registry
+from jaxrich.estimators import diversity, registry
 from jaxrich.estimators.community import Community
-from jaxrich.simulation.studies._design import Study, labelled
+from jaxrich.simulation.studies import _truths
+from jaxrich.simulation.studies._design import Study, labelled, truth_sources
+from jaxrich.simulation.studies._interval import WithInterval
+from jaxrich.simulation.studies._toml import of_a_family
+
+#: Modules whose functions may estimate the richness, though no named method is in them.
+_ALSO_OF_TOTALS = ("resampling", "shared")
 
 
 def check_options(study: Study, *, stored: bool) -> None:
@@ -56,8 +65,40 @@ def check_options(study: Study, *, stored: bool) -> None:
             fault(no_use("column", name), fatal=True)
         elif not all(isinstance(cell.get(name, ""), str) for cell in study.cells):
             fault(no_use("column", name), fatal=False)
+    for label in _not_of_richness(study):
+        advice = 'give a truth, such as "hill" for a Hill number'
+        fault(
+            f"{label} does not estimate richness, which is the default truth; {advice}.", fatal=True
+        )
     for name in (name for name in study.traced if name not in columns):
         fault(f"No column {name!r} can be traced; {suggest(name, sorted(columns))}", fatal=False)
+
+
+def _not_of_richness(study: Study) -> list[str]:
+    """The labels of those of our functions that the default truth would score wrongly."""
+    if study.truth != "richness":
+        return []
+    of_totals = {
+        x.target.split(".")[0]
+        for x in registry.METHODS
+        if x.kind != "tree" and isinstance(x.target, str)
+    }
+    found = []
+    for label, method in labelled(study).items():
+        bound: dict[str, Any] = {}
+        while isinstance(method, partial):
+            bound = method.keywords | bound
+            method = method.args[0] if isinstance(method, WithInterval) else method.func
+        place = (getattr(method, "__module__", None) or "").split(".")
+        if place[:2] != ["jaxrich", "estimators"] or place[2] in (*of_totals, *_ALSO_OF_TOTALS):
+            continue
+        orders = [({**study.options, **cell} | bound).get("order", 1) for cell in study.cells]
+        is_of_order_zero = method in (diversity.abundance, diversity.incidence) and not np.any(
+            orders
+        )
+        if not is_of_order_zero:
+            found.append(label)
+    return found
 
 
 def _taken(
@@ -72,22 +113,20 @@ def _taken(
             known |= {*entry.shared, *(option.name for option in entry.options)}
             taken |= dict.fromkeys(values.keys() & entry.shared) | entry.taken(values)
         else:
+            if method is of_a_family:  # which passes on only what that family takes
+                method = getattr(Community, values["family"])
+                taken["family"] = None
             known |= set(parameters(method)) - {"key", "data"}
             taken = dict.fromkeys(registry.accepted(method, values)) | taken
     return known, taken
 
 
-def _sources(study: Study) -> list[Any]:
-    return list(study.truth.values()) if isinstance(study.truth, Mapping) else [study.truth]
-
-
 def _functions(study: Study) -> list[Any]:
     """Those that make the community and the truths."""
-    own = (getattr(Community, x, None) if isinstance(x, str) else x for x in _sources(study))
-    return list(filter(callable, (study.community, *own)))
+    return [*filter(callable, [study.community]), *_truths.functions(study)]
 
 
 def _read_by_truths(study: Study) -> set[str]:
     if any("cell" in parameters(function) for function in _functions(study)):
         return {name for cell in study.cells for name in cell}
-    return {x for x in _sources(study) if isinstance(x, str)}
+    return {x for x in truth_sources(study) if isinstance(x, str)}

@@ -4,7 +4,7 @@ import json
 import zlib
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,12 +15,21 @@ from jaxrich.core import solve
 from jaxrich.core.frequencies import Frequencies, filled
 from jaxrich.core.options import parameters
 from jaxrich.core.status import InputError, Status
+from jaxrich.core.survey import Survey
 from jaxrich.estimators import registry
 from jaxrich.estimators._own import checked_call
 from jaxrich.simulation import simulate
 from jaxrich.simulation.folders import _folder
 from jaxrich.simulation.folders._recheck import is_ours
-from jaxrich.simulation.studies._design import Estimator, Study
+from jaxrich.simulation.generators._communities import sample_coverage
+from jaxrich.simulation.studies._design import Estimator, Study, draws_communities, labelled
+from jaxrich.simulation.studies._truths import (
+    SAMPLE_COVERAGE,
+    Column,
+    by_its_names,
+    own_truths,
+    varying_sources,
+)
 
 #: These keep a pair for each species, so one that was not found has an abundance of 0. A function
 #: may count on that, or may take its log.
@@ -39,16 +48,43 @@ def separate(study: Study, cell: Mapping[str, Any]) -> dict[str, Any]:
     return traced | {_STREAM: stream}
 
 
-def draw(study: Study, values: Mapping[str, Any], number: Array) -> tuple[Array, Any]:
-    """The key for the methods of one replicate, and its data set."""
+class Drawn(NamedTuple):
+    """One replicate: the key for its methods, its data, and values of its own, as its community."""
+
+    key: Array
+    data: Any
+    values: dict[str, Any]
+
+
+def draw(study: Study, values: Mapping[str, Any], number: Array) -> Drawn:
+    """The replicate of that number."""
     stream = jax.random.fold_in(jax.random.key(study.seed), values[_STREAM])
     data_key, method_key = jax.random.split(jax.random.fold_in(stream, number))
+    own: dict[str, Any] = {}
+    if draws_communities(study):
+        assert callable(study.community)
+        data_key, community_key = jax.random.split(data_key)
+        arguments = registry.arguments(study.community, values, "community", 1)
+        own["community"] = study.community(community_key, **arguments)
+        values = by_its_names(own["community"]) | dict(values)
+    data = _generate(study, values, data_key)
+    if SAMPLE_COVERAGE in varying_sources(study):
+        if study.generate is not simulate.individuals:
+            raise InputError(f"The truth {SAMPLE_COVERAGE!r} needs the generator individuals.")
+        sampler = values.get("sampler", study.sampler or "fast")
+        own[SAMPLE_COVERAGE] = sample_coverage(
+            data_key, values["community"], values["size"], sampler
+        )
+    return Drawn(method_key, data, own)
+
+
+def _generate(study: Study, values: Mapping[str, Any], key: Array) -> Any:
     keyed = parameters(study.generate)[:1] != ["community"]
     if is_ours(study.generate):
         values = {"sampler": study.sampler or "fast", **values}
     arguments = registry.arguments(study.generate, values, "generator", keyed)
     try:
-        return method_key, study.generate(*[data_key][:keyed], **arguments)
+        return study.generate(*[key][:keyed], **arguments)
     except (TypeError, ValueError, OverflowError, IndexError) as error:
         if isinstance(error, InputError) or not is_ours(study.generate):
             raise
@@ -57,14 +93,15 @@ def draw(study: Study, values: Mapping[str, Any], number: Array) -> tuple[Array,
 
 
 def apply(
-    study: Study,
-    method: Estimator,
-    values: Mapping[str, Any],
-    key: Array,
-    data: Any,
-) -> tuple[list[tuple[str, str]], Array]:
-    """Each statistic's name and kind; and a column of ``FIELDS`` for each, from one data set."""
+    study: Study, label: str, cell: Mapping[str, Any], values: Mapping[str, Any], drawn: Drawn
+) -> tuple[list[Column], Array]:
+    """The statistics of a method; and for each a column of ``FIELDS``, and any truth of its own."""
+    method, (key, data, own) = labelled(study)[label], drawn
+    values = by_its_names(own.get("community")) | own | dict(values)
     entry = _entry(method, values)
+    if entry and isinstance(data, Survey):
+        values = values | {"units": data.units}
+        data = data.incidence if entry.kind == "incidence" else data.abundance
     function: Any = entry.function if entry else method
     is_replicated = isinstance(data, Frequencies) and data.species.ndim == 2
     if entry and entry.kind != "replicates" and is_replicated:
@@ -76,8 +113,12 @@ def apply(
         mend = getattr(study.generate, "func", study.generate) in _WITH_ZEROS
         result = _own(partial(registry.call, function, key, options=options), data, mend)
     named = result.items() if isinstance(result, Mapping) else [("", result)]
-    names = [(str(name), _kind(x)) for name, x in named]
-    return names, jnp.stack([_fields(x) for _, x in named], axis=1)
+    columns = [Column(label, str(name), _kind(x)) for name, x in named]
+    fields = jnp.stack([_fields(x) for _, x in named], axis=1)
+    if varying_sources(study):
+        truths = own_truths(study, columns, values | {"cell": cell, "data": drawn.data})
+        fields = jnp.concatenate([fields, truths[None]])
+    return columns, fields
 
 
 def taken(method: Estimator, values: Mapping[str, Any]) -> set[str]:
@@ -105,7 +146,8 @@ def is_quick(method: Estimator) -> bool:
 
 def unpacked(results: Any) -> dict[str, Any]:
     """Results whose last axes are the field and the statistic, by field."""
-    fields = {name: results[..., index, :] for index, name in enumerate(_folder.FIELDS)}
+    names = (*_folder.FIELDS, _folder.TRUTH)[: results.shape[-2]]
+    fields = {name: results[..., index, :] for index, name in enumerate(names)}
     return fields | {"status": fields["status"].astype(np.int32)}
 
 

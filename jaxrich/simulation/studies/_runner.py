@@ -7,6 +7,7 @@ keeps them. Methods that were begun together are a *part*, which is computed and
 import json
 import zlib
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -75,6 +76,8 @@ def run(
         _require_one_design(study)
         plan = Plan(*hosts.agree(partial(_opening.plan, study, folder, stack)))
         steps = Steps(plan.arranged(study))
+        if plan.manifest is None:
+            steps.require_within_limits()
         parts = [_Part(steps, plan, number, memory) for number in range(len(plan.parts))]
         hosts.agree(partial(_compare_designs, plan, steps, folder))
         for part in parts:
@@ -173,13 +176,20 @@ def _compare_designs(plan: Plan, steps: Steps, folder: Path | None) -> None:
     grows = plan.cells != stored["design"]["cells"] or plan.parts != _folder.parts(stored)
     if stored["format_version"] >= 3 or _recheck.suspects(steps.study) or grows:
         _recheck.compare_statistics(folder, stored, steps)
+    if "traces" in stored:
+        # Cells are padded alike, so further ones may change the traces of those that are held.
+        held = stored["design"]["cells"]
+        as_stored = steps if plan.cells == held else Steps(replace(steps.study, cells=held))
+        _recheck.compare_traces(folder, stored["traces"], _recheck.traces(as_stored))
 
 
 def _record(plan: Plan, first: _Part, folder: Path | None, stack: ExitStack) -> Any:
     """Write the design in its folder, before any of its results. Give a new study's manifest."""
     steps, design = first.steps, describe(first.study)
     if folder is not None and plan.manifest is not None:
-        _folder.extend(folder, design, plan.parts, steps.beyond_the_design)
+        is_finished = np.min(plan.done) >= steps.study.replicates
+        more = {} if is_finished else _traces(steps)
+        _folder.extend(folder, design, plan.parts, steps.beyond_the_design, more)
         return None
     shape = first.executor.shape
     manifest = _folder.new_manifest(
@@ -191,8 +201,12 @@ def _record(plan: Plan, first: _Part, folder: Path | None, stack: ExitStack) -> 
         steps.beyond_the_design(),
     )
     if folder is not None:
-        _opening.begin(folder, manifest, stack)
+        _opening.begin(folder, manifest | _traces(steps), stack)
     return manifest
+
+
+def _traces(steps: Steps) -> dict[str, Any]:
+    return {"traces": _recheck.traces(steps)} if _recheck.suspects(steps.study) else {}
 
 
 def _require_one_design(study: Study) -> None:

@@ -12,18 +12,30 @@ import numpy as np
 from jax import Array
 
 from jaxrich.core.draws.in_force import using
+from jaxrich.core.limits import MOST_ROWS
 from jaxrich.core.running.sharing import with_fits_shared
 from jaxrich.core.running.staging import Staged, stage
 from jaxrich.core.running.steps import Series, Step
 from jaxrich.core.status import InputError
 from jaxrich.estimators import registry
+from jaxrich.simulation.folders._recheck import is_ours
 from jaxrich.simulation.studies import _cells
-from jaxrich.simulation.studies._design import Estimator, Study, labelled, plain
-from jaxrich.simulation.studies._replicate import apply, cpu_batch, draw, separate, taken, unpacked
-from jaxrich.simulation.studies._truths import Column, by_its_names, truths
+from jaxrich.simulation.studies._design import Study, draws_communities, labelled, plain
+from jaxrich.simulation.studies._replicate import (
+    Drawn,
+    apply,
+    cpu_batch,
+    draw,
+    separate,
+    taken,
+    unpacked,
+)
+from jaxrich.simulation.studies._truths import Column, by_its_names, truths, varying_sources
 
 #: The generator's place among a cell's steps.
 _GENERATOR = 0
+#: No limit of a generator is lower.
+_NEVER_TOO_LARGE = MOST_ROWS
 
 
 def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], dict[str, Array]]:
@@ -54,10 +66,10 @@ def chunk_function(study: Study, cell: Mapping[str, Any]) -> Callable[[Array], d
 
 
 class TracedMethod(NamedTuple):
-    """A method's step, and the name and kind of each statistic that it gives."""
+    """A method's step, and the statistics that it gives."""
 
     step: Step
-    names: list[tuple[str, str]]
+    columns: list[Column]
 
 
 class Steps:
@@ -99,7 +111,7 @@ class Steps:
         return Series(steps, range(self.study.replicates), self._traced[cell])
 
     def generator(self, cell: int) -> Staged:
-        """From a replicate's number to the key for its methods, and its data."""
+        """From a replicate's number to what is drawn for it."""
         study, values, padding = self.study, self._values[cell], self._padding[cell]
 
         def one(traced: dict[str, Any], row: tuple[Array, None]) -> Any:
@@ -107,7 +119,19 @@ class Steps:
 
         trace = partial(stage, one, self._traced[cell], (np.int64(0), None))
         names = registry.accepted(study.generate, values)
+        if draws_communities(study):
+            names |= registry.accepted(study.community, values)  # type: ignore[arg-type]
         return self._once(trace, cell, names, "generator", padding.get("width"))
+
+    def require_within_limits(self) -> None:
+        """Our generators refuse a number that is too large only if they can read it."""
+        study = self.study
+        for name in study.traced if is_ours(study.generate) else ():
+            values = [cell.get(name, -np.inf) for cell in study.cells]
+            cell = max(range(len(values)), key=lambda place: np.max(values[place]))
+            if np.max(values[cell]) > _NEVER_TOO_LARGE:
+                own = self._traced[cell] | self._values[cell] | self._padding[cell]
+                jax.eval_shape(partial(draw, study, own), 0)
 
     def method(self, cell: int, label: str) -> TracedMethod:
         """From what the generator gives to a column of fields for each statistic."""
@@ -115,20 +139,23 @@ class Steps:
         generated = self.generator(cell).computation
         shapes = tuple(variable.aval for variable in generated.jaxpr.outvars)
         drawn = jax.tree.unflatten(generated.results, shapes)
-        trace = partial(self._trace_method, method, cell, drawn)
+        trace = partial(self._trace_method, label, cell, drawn)
         setting = "method", label, generated.results, shapes, "units" in values
-        return self._once(trace, cell, taken(method, values), *setting)
+        # A replicate's truth is traced with the method, and may read any value.
+        names = values if varying_sources(self.study) else taken(method, values)
+        return self._once(trace, cell, names, *setting)
 
-    def _trace_method(self, method: Estimator, cell: int, drawn: Any) -> TracedMethod:
-        values = self._values[cell]
-        names: list[tuple[str, str]] = []
+    def _trace_method(self, label: str, cell: int, drawn: Drawn) -> TracedMethod:
+        values, cell_itself = self._values[cell], self.study.cells[cell]
+        columns: list[Column] = []
 
-        def one(traced: dict[str, Any], drawn: Any) -> Any:
-            names[:], results = apply(self.study, method, values | traced, *drawn)
+        def one(traced: dict[str, Any], drawn: Drawn) -> Any:
+            columns[:], results = apply(self.study, label, cell_itself, values | traced, drawn)
             return results
 
         staged = stage(one, self._traced[cell], drawn)
-        return TracedMethod(Step(staged, (_GENERATOR,), cpu_batch(method, values)), names)
+        batch = cpu_batch(labelled(self.study)[label], values)
+        return TracedMethod(Step(staged, (_GENERATOR,), batch), columns)
 
     def _once(
         self, trace: Callable[[], Any], cell: int, names: Iterable[str], *setting: Any
@@ -152,7 +179,7 @@ class Steps:
 
     def _columns_in(self, cell: int) -> list[Column]:
         labels = labelled(self.study)
-        return [Column(x, *name) for x in labels for name in self.method(cell, x).names]
+        return [column for label in labels for column in self.method(cell, label).columns]
 
     @cached_property
     def statistics(self) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from jaxrich.core.text import suggest
 from jaxrich.core.tracing import require_choice
 from jaxrich.estimators import registry
 from jaxrich.estimators.community import Community
+from jaxrich.estimators.landscape import Landscape
 from jaxrich.simulation import simulate
 from jaxrich.simulation.studies._design import Study, grid
 from jaxrich.simulation.studies._interval import with_interval
@@ -33,6 +34,7 @@ _TYPES: dict[str, Any] = {
     "name": str,
     "truth": str | dict,
     "community": str | list,
+    "pilot": str,
     "sampler": str,
     "interval": str | dict,
 }
@@ -42,8 +44,10 @@ def from_toml(path: str | PathLike[str]) -> Study:
     """Read a design: ``generate`` names a function of ``jr.simulate``, ``methods`` lists names,
     the table ``design`` holds the columns to cross, and ``options`` holds other arguments.
 
-    ``community`` names a family of ``jr.Community``, or a list of them to cross with the design. A
-    method with a dot in its name, such as ``diversity.abundance``, is that function of ``jr``.
+    ``community`` names a family of ``jr.Community``, or a list of them to cross with the design.
+    For the generator "survey", ``pilot`` names a file of counts beside the design, and a landscape
+    is fitted to it. A method with a dot in its name, such as ``diversity.abundance``, is that
+    function of ``jr``.
 
     A method, the generator, the community or a truth may be ``module:function``, from a file beside
     the design or an installed module. **Reading the design then runs that module.** ``interval``
@@ -91,12 +95,17 @@ def from_toml(path: str | PathLike[str]) -> Study:
     elif community is not None:
         settings["community"] = own.find(community) if ":" in community else _family(community)
         parameters += [] if ":" in community else _parameters(community)
+    if "pilot" in settings:
+        if community is not None:
+            raise InputError(f"{path.name} has both a pilot and a community; give one.")
+        settings["community"] = _landscape(path.parent / settings.pop("pilot"))
     if "truth" in settings:
         settings["truth"] = _truth(settings["truth"], own)
     wrong = texts & {"level", "units", *(p.name for p in parameters)}
     if wrong:
         raise InputError(f"In {path.name}, {min(wrong)} must hold numbers.")
-    needed = [p.name for p in parameters if p.default is p.empty and p.name != "richness"]
+    of_shapes = "units" if generate is simulate.survey else "richness"
+    needed = [p.name for p in parameters if p.default is p.empty and p.name != of_shapes]
     traced = [name for name in dict.fromkeys(needed) if cells and all(name in x for x in cells)]
     for name, value in settings.get("options", {}).items():
         numeric = name in ("level", "units") or name in (p.name for p in parameters)
@@ -116,6 +125,12 @@ def of_a_family(
     given = dict(richness=richness, sigma=sigma, shape=shape, exponent=exponent)
     given = {name: value for name, value in given.items() if value is not None}
     return _family(family)(**registry.arguments(_family(family), given, "community", 0))
+
+
+def _landscape(pilot: Path) -> Landscape:
+    from jaxrich.tables.design import landscape_of  # the one use of the readers in this layer
+
+    return landscape_of(pilot)
 
 
 def _family(name: Any) -> Callable[..., Community]:

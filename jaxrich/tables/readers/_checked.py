@@ -36,8 +36,17 @@ class _Block(NamedTuple):
         return f"{line}, column {heading} of {self.sheet.name}"
 
 
-def counts_in(sheet: Sheet, columns: Sequence[Column], label: Column | None = None) -> np.ndarray:
-    """The counts in those columns. An error gives the row's name from the column ``label``."""
+def counts_in(
+    sheet: Sheet,
+    columns: Sequence[Column],
+    label: Column | None = None,
+    *,
+    any_amount: bool = False,
+) -> np.ndarray:
+    """The counts in those columns. An error gives the row's name from the column ``label``.
+
+    Where ``any_amount`` will do, fractions are raised to whole numbers.
+    """
     block = _Block(sheet, columns, label)
     codes = sheet.codes_in(columns)
     is_used = np.zeros(len(sheet.words), bool)
@@ -60,6 +69,8 @@ def counts_in(sheet: Sheet, columns: Sequence[Column], label: Column | None = No
     has_blanks = is_used[0]
     if has_blanks:
         sheet.account.note("Blank cells were read as 0.")
+    if any_amount:
+        values = np.where(values > 0, np.ceil(values), values)
     return check_counts(values[codes], block.place_of)
 
 

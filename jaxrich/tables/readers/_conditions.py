@@ -51,6 +51,7 @@ class Condition:
             kept = self._in_order(distinct, decimal)
         else:
             named = self._named(levels)
+            self._require_one_spelling(named, levels)
             kept = {cell for cell in distinct if _plain(cell) in named}
             if self.sign == "!=":
                 kept = set(distinct) - kept
@@ -79,7 +80,20 @@ class Condition:
                 whole = comma.join(self.values)
                 if whole in levels:
                     return {whole}
-        return set(map(_plain, self.values))
+        return {_plain(value[1:-1] if _is_quoted(value) else value) for value in self.values}
+
+    def _require_one_spelling(self, named: set[str], levels: Collection[str]) -> None:
+        """7.50 may be the number 7.5, or another name, as plot 1.10 is not plot 1.1."""
+        unquoted = {_plain(value) for value in self.values if not _is_quoted(value)} & named
+        spellings = {_without_last_zeros(value): value for value in unquoted}
+        for level in levels:
+            value = spellings.get(_without_last_zeros(level))
+            if value and level not in named:
+                both = f"{self.column}{self.sign}{value},{level}"
+                raise InputError(
+                    f"Column {self.column!r} has both {value} and {level}. For one number give "
+                    f"--where '{both}', and for a name alone put it in double quotes."
+                )
 
     def _in_order(self, cells: list[str], decimal: str | None) -> set[str]:
         known = [cell for cell in cells if cell not in MISSING]
@@ -153,3 +167,11 @@ def pinned(conditions: Iterable[Condition], heading: str) -> bool:
 def _plain(cell: str) -> str:
     """QIIME 2 exports the year 2019 as 2019.0."""
     return cell.removesuffix(".0") if is_number(cell) else cell
+
+
+def _is_quoted(value: str) -> bool:
+    return value[:1] == value[-1:] == '"' and is_number(value[1:-1])
+
+
+def _without_last_zeros(cell: str) -> str:
+    return cell.rstrip("0").rstrip(".,") if re.fullmatch(r"-?\d*[.,]\d+", cell) else cell

@@ -13,6 +13,7 @@ from jaxrich.tables.readers._doubt import Doubt, either
 from jaxrich.tables.readers._flags import BLANK
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers._tables import from_matrix, regroup
+from jaxrich.tables.readers._units import are_side_by_side
 from jaxrich.tables.readers.formats import lineage
 from jaxrich.tables.readers.roles import Plan, Reason, Role
 from jaxrich.tables.readers.roles._names import are_units
@@ -28,7 +29,8 @@ def build_counts(plan: Plan) -> Table:
     names = plan.body.joined(labels, " / " if plan.samples_in_rows else " ")
     is_counted = _counted_rows(plan, labels)
     body = plan.body if is_counted.all() else plan.body.take(is_counted)
-    counts = sparse(counts_in(body, columns, labels[0] if labels else None))
+    label = labels[0] if labels else None
+    counts = sparse(counts_in(body, columns, label, any_amount=plan.hints.wants_presences))
 
     down = [names[row] for row in np.flatnonzero(is_counted)] if labels else None
     across = [column.name for column in columns] if body.header else None
@@ -92,6 +94,8 @@ def _described_by_columns(plan: Plan, body: Sheet, table: Table) -> Table:
 def _with_samples_in_columns(
     plan: Plan, body: Sheet, counts: Any, species: list[str] | None, samples: list[str] | None
 ) -> Table:
+    if samples and are_side_by_side(plan.hints.units, samples):
+        samples = _told_apart(samples)
     table = from_matrix(body.name, counts.T.tocsr(), samples, None)
     if species is not None:
         table = regroup(table, species)

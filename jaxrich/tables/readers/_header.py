@@ -89,7 +89,19 @@ def split_header(sheet: Sheet, hints: Hints) -> Sheet:
     if damaged:
         raise _wrong_length(sheet, damaged[0], width, has_header=top is not None)
     header = [] if top is None else heading(sheet, top, width, _CORNERS)
+    if top is not None:
+        body = _without_the_header_again(sheet, top, body)
     return replace(sheet, codes=sheet.codes[:, :width]).take(body, header=header)
+
+
+def _without_the_header_again(sheet: Sheet, top: int, body: np.ndarray) -> np.ndarray:
+    """Files may have been joined with their headers. In one column, a name may recur by chance."""
+    alike = body[sheet.codes[body, 0] == sheet.codes[top, 0]]
+    again = alike[np.all(sheet.codes[alike] == sheet.codes[top], axis=1)]
+    if not len(again) or sheet.width == 1:
+        return body
+    sheet.account.note(f"Skipped the header, which stands again from line {sheet.lines[again[0]]}.")
+    return np.setdiff1d(body, again)
 
 
 def _starts_with_number(sheet: Sheet, row: int) -> bool:

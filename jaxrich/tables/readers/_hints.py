@@ -38,6 +38,11 @@ class Hints:
     #: Whether this only tries out a reading, to see if it can be offered.
     trial: bool
 
+    @property
+    def wants_presences(self) -> bool:
+        """Whether any amount above zero, such as a cover, is only a presence."""
+        return self.layout == "incidence" and self.units is None
+
     @classmethod
     def of(cls, options: Keywords, *, several: bool, trial: bool) -> "Hints":
         """From all the options of ``jr.read``."""

@@ -29,9 +29,10 @@ def from_sheet(sheet: Sheet, hints: Hints) -> Table:
 
 
 def _from_body(body: Sheet, hints: Hints) -> Table:
-    plan = formats.claim(body, hints)
-    if plan:
-        return _from_plan(plan)
+    claimed = formats.claim(body, hints)
+    if claimed:
+        kind, plan = claimed
+        return kind.finish(_from_plan(plan))
     plan = Plan(body, hints)
     try:
         return _from_plan(plan)

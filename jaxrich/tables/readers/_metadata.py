@@ -71,6 +71,9 @@ class _Link(NamedTuple):
 def attach(table: Table, sheet: Sheet) -> Table:
     """Add a sheet's columns to the metadata. Samples that it lacks are left out."""
     body = under_its_header(sheet)
+    if body.header[0] in {*table.samples, *(table.groups or ())} - set(body.column(0).text()):
+        body = replace(sheet, header=[f"#{place + 1}" for place in range(sheet.width)])
+        sheet.account.note(f"{sheet.name} has no header, so its columns are #1, #2 and so on.")
     link = max(_links(table, body), key=lambda each: each.matches)
     known = set(link.in_table)
     uses = Counter(link.in_metadata)
@@ -179,7 +182,8 @@ def grouped(table: Table, names: Sequence[str]) -> Table:
         raise InputError("No sample meets all the conditions.")
     rows.sort(key=lambda row: [_order(value) for value in labels[row]])
     groups = tuple(" / ".join(labels[row]) for row in rows)
-    return noting(replace(table.select(rows), groups=groups, units={}), *lookalikes(groups))
+    units = table.units if table.tallied else {}
+    return noting(replace(table.select(rows), groups=groups, units=units), *lookalikes(groups))
 
 
 def _order(value: str) -> tuple[float, list[str | int]]:

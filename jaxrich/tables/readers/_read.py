@@ -207,6 +207,7 @@ def _from_one(source: Any, hints: Hints, account: Account) -> Table:
 
     if "rank" not in account.obeyed and lineage.are_lineages(table.species or ()):
         table = lineage.at_one_rank(table, hints, account)
+        lineage.ask_about_the_unplaced(table, hints, account)
     if hints.rank and "rank" not in account.obeyed:
         raise InputError(f"{table.name} has no lineages, and no column for --rank {hints.rank}.")
     if hints.layout == "incidence":

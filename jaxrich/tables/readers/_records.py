@@ -9,10 +9,10 @@ import numpy as np
 from jaxrich.tables.readers._cells import lookalikes
 from jaxrich.tables.readers._checked import counts_in
 from jaxrich.tables.readers._column import Column, first_rows
-from jaxrich.tables.readers._conditions import Condition, levels_of
 from jaxrich.tables.readers._counts import presences
-from jaxrich.tables.readers._doubt import Doubt, Unmet
+from jaxrich.tables.readers._doubt import Doubt
 from jaxrich.tables.readers._flags import BLANK, locate
+from jaxrich.tables.readers._selecting import meeting, own_conditions, require_a_line
 from jaxrich.tables.readers._sheet import Labels, Sheet, labelled
 from jaxrich.tables.readers.roles import Plan, Role, Verdict
 from jaxrich.tables.table import Part, Table, listing, plural, sparse
@@ -86,46 +86,37 @@ def _chosen_lines(plan: Plan) -> tuple[Sheet, np.ndarray]:
     has_role[list(plan.rows)] = True
     is_record = np.ones(plan.body.height, bool)
     is_record[[row for row, verdict in plan.rows.items() if verdict.role == Role.SUMMARY]] = False
-    is_chosen = _meeting_the_conditions(plan, is_record)
-    body = plan.body if is_chosen.all() else plan.body.take(is_chosen)
-    return body, ~has_role[is_chosen]
-
-
-def _meeting_the_conditions(plan: Plan, is_record: np.ndarray) -> np.ndarray:
-    """Which of the records meet the conditions on the file's own columns."""
-    body = plan.body
-    is_chosen = is_record.copy()
-    own = [condition for condition in plan.hints.where if locate(condition.column, body.header)]
-    for condition in own:
-        is_chosen[is_record] &= _meets(plan, condition, is_record)
-    if not is_chosen.any():
-        raise Unmet(f"No line of {body.name} meets all the conditions.")
+    own = own_conditions(plan.body, plan.hints)
+    of_sightings = {x: column for x, column in own.items() if _describes_sightings(plan, column)}
+    of_places = {x: column for x, column in own.items() if x not in of_sightings}
+    is_chosen = meeting(plan.body, plan.hints, of_places, is_record)
+    is_wanted = meeting(plan.body, plan.hints, of_sightings, is_record)
+    require_a_line(plan.body, is_chosen & is_wanted)
     if own:
-        body.account.note(f"--where kept {_kept(plan, is_record, is_chosen)} of {body.name}.")
-    return is_chosen
+        kept = _kept(plan, is_record, is_chosen, is_chosen & is_wanted)
+        plan.body.account.note(f"--where kept {kept} of {plan.body.name}.")
+    body = plan.body if is_chosen.all() else plan.body.take(is_chosen)
+    return body, (is_wanted & ~has_role)[is_chosen]
 
 
-def _meets(plan: Plan, condition: Condition, rows: np.ndarray) -> np.ndarray:
-    account = plan.body.account
-    column = plan.body.columns[locate(condition.column, plan.body.header)[0]]
-    cells = column.text(rows)
-    levels = levels_of(cells, account.levels.get(condition, ()))
-    account.levels[condition] = levels
-    account.tested[condition] = 1
-    is_met = condition.meets(column.name, cells, levels, plan.hints.decimal)
-    if not plan.hints.several:
-        condition.require_its_values(levels)
-    return is_met
+def _describes_sightings(plan: Plan, column: Column) -> bool:
+    """As the species, its family or its count does. A unit with none such was still searched."""
+    species, places = plan.having(Role.SPECIES), plan.having(Role.SAMPLE, Role.UNIT)
+    if column in plan.having(Role.SPECIES, Role.COUNT):
+        return True
+    return (
+        not column.splits(species) and column.splits(places) and not plan.body.is_unique(*species)
+    )
 
 
-def _kept(plan: Plan, is_record: np.ndarray, is_chosen: np.ndarray) -> str:
+def _kept(plan: Plan, is_record: np.ndarray, is_chosen: np.ndarray, is_counted: np.ndarray) -> str:
     """Such as "2 of 3 samples, in 40 of 61 lines"."""
     places, noun = plan.having(Role.SAMPLE), "sample"
     if not places and plan.having(Role.UNIT):
         places, noun = plan.having(Role.UNIT), "unit"
     before = plan.body.take(is_record).distinct(*places)
     after = plan.body.take(is_chosen).distinct(*places)
-    lines = f"{is_chosen.sum():,} of {is_record.sum():,} lines"
+    lines = f"{is_counted.sum():,} of {is_record.sum():,} lines"
     return f"{after:,} of {plural(before, noun)}, in {lines}"
 
 
@@ -166,7 +157,9 @@ def _amounts(plan: Plan, body: Sheet, is_sighting: np.ndarray, is_named: np.ndar
     values = (is_uncounted & is_named).astype(float)
     is_counted = is_sighting & ~is_uncounted
     label = plan.having(Role.SPECIES)[-1]
-    values[is_counted] = counts_in(body.take(is_counted), tallies, label).sum(1)
+    values[is_counted] = counts_in(
+        body.take(is_counted), tallies, label, any_amount=plan.hints.wants_presences
+    ).sum(1)
     return _Amounts(values, is_uncounted)
 
 

@@ -10,15 +10,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import chardet
+
 from jaxrich.core.status import InputError
 
 MAX_BYTES = 2**30
 ZIP_MARK = b"PK\x03\x04"
 _GZIP_MARK = b"\x1f\x8b"
-#: The encodings that may open with a byte-order mark. UTF-32's begins as UTF-16's does.
-_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
-#: So many bytes show whether text is UTF-16, in which Latin letters are half zeros.
-_OPENING = 4096
+#: Short tables cannot tell the code pages apart, so only the commonest is tried.
+_ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _BLOCK = 2**24
 _LONGEST_REASON = 80
 
@@ -88,14 +88,16 @@ def damaged(name: str, kind: str) -> Iterator[None]:
 
 
 def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
-    """Text with "\\n" line ends: as marked, else UTF-16 or UTF-8 if it is, else Windows-1252."""
-    encoding = encoding or _evident_encoding(content[:_OPENING])
-    try:
-        try:
-            text = content.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            text = content.decode(encoding or "cp1252")
+    """Text with "\\n" line ends, in the encoding that is given or that the bytes show."""
+    if encoding is None:
+        found = chardet.detect(
+            content, include_encodings=_ENCODINGS, max_bytes=MAX_BYTES, compat_names=False
+        )
+        encoding = found["encoding"] or "utf-8"
+        if encoding == "cp1252":
             notes.append(f"{name} is not UTF-8 and was read as Windows-1252; see --encoding.")
+    try:
+        text = content.decode(encoding)
     except LookupError:
         raise InputError(f"There is no text encoding {encoding!r}.") from None
     except UnicodeError:
@@ -104,16 +106,6 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
         fault = f"{name} is not text in a known encoding, BIOM, .qza or a workbook"
         raise InputError(f"{fault}; save it as CSV in UTF-8, or give --encoding.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _evident_encoding(opening: bytes) -> str | None:
-    for encoding in _MARKED:
-        if opening.startswith("\ufeff".encode(encoding)):
-            return encoding
-    if opening.count(0) <= len(opening) // 4:
-        return None
-    zeros_come_second = opening[1::2].count(0) > opening[0::2].count(0)
-    return "utf-16-le" if zeros_come_second else "utf-16-be"
 
 
 def _read_capped(stream: Any, name: str) -> bytes:

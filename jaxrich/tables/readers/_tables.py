@@ -86,6 +86,8 @@ def nothing(like: Table, name: str) -> Table:
         none = wrap(Frequencies, table.pairs.abundance, 0 * table.pairs.species)
         table = replace(table, pairs=none)
     note = f"{name} has no data, and was taken as a sample in which nothing was found."
+    if table.tallied:
+        table = replace(table, units={name: table.units[table.samples[0]]})
     return replace(table, name=name, samples=(name,), groups=None, metadata={}, notes=(note,))
 
 
@@ -93,12 +95,13 @@ def join(tables: Sequence[Table]) -> Table:
     """Several files as one table, matched by species name. A file of units is one group."""
     if len(set(map(_kind, tables))) > 1:
         raise InputError("The files must all have the same layout, and the same open class if any.")
-    first = tables[0]
+    first, samples = tables[0], _joined_samples(tables)
     data = _joined_pairs(tables) if first.counts is None else _joined_counts(tables)
     return replace(
         first,
         name=", ".join(table.name for table in tables),
-        samples=_joined_samples(tables),
+        samples=samples,
+        units=_joined_units(tables, samples),
         counts=data.counts,
         species=data.species,
         pairs=data.pairs,
@@ -138,6 +141,13 @@ def _joined_samples(tables: Sequence[Table]) -> tuple[str, ...]:
     if len(set(samples)) == len(samples):
         return samples
     return tuple(f"{table.name}: {name}" for table in tables for name in table.samples)
+
+
+def _joined_units(tables: Sequence[Table], samples: tuple[str, ...]) -> dict[str, int]:
+    if not tables[0].tallied:
+        return dict(tables[0].units)
+    units = (table.units[name] for table in tables for name in table.samples)
+    return dict(zip(samples, units, strict=True))
 
 
 def _joined_groups(tables: Sequence[Table]) -> tuple[str, ...] | None:

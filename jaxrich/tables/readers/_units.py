@@ -1,6 +1,6 @@
 """Making a table incidence data, with its numbers of sampling units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +28,10 @@ def as_presences(table: Table) -> Table:
 def apply_units(table: Table, units: Any) -> Table:
     """Record the numbers of units: of groups with empty ones, or of tallied incidences."""
     require_units(table)
+    if table.groups is None and table.counts is not None and are_side_by_side(units, table.samples):
+        sites = tuple(name for name, count in units.items() for _ in range(count))
+        note = "The units were given to the sites of --units in their order."
+        table = noting(replace(table, groups=sites), note)
     if units == "first":
         table, units = _without_first_entries(table)
     elif not _has_a_row_for_each_unit(table):
@@ -47,6 +51,14 @@ def apply_units(table: Table, units: Any) -> Table:
         elif size < len(rows):
             raise InputError(f"{name!r} has records from {len(rows)} units, more than {size}.")
     return replace(table, units=sizes, incidence=True)
+
+
+def are_side_by_side(units: Any, samples: Sequence[str]) -> bool:
+    """Whether --units names sites that no sample is, and their units add up to the samples."""
+    if not isinstance(units, Mapping) or len(units) < 2 or not units.keys().isdisjoint(samples):
+        return False
+    are_whole = all(isinstance(count, int | np.integer) for count in units.values())
+    return are_whole and sum(units.values()) == len(samples)
 
 
 def _has_a_row_for_each_unit(table: Table) -> bool:

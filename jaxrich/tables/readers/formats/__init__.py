@@ -13,6 +13,7 @@ from jaxrich.core.status import InputError
 from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._doubt import Empty
 from jaxrich.tables.readers._hints import ROLES, Hints
+from jaxrich.tables.readers._selecting import chosen_first
 from jaxrich.tables.readers._sheet import Sheet
 from jaxrich.tables.readers.formats import (
     camtrap,
@@ -23,6 +24,7 @@ from jaxrich.tables.readers.formats import (
     features,
     kraken,
     mothur,
+    paleobiology,
     picard,
 )
 from jaxrich.tables.readers.formats._format import Format
@@ -35,6 +37,7 @@ _FORMATS = (
     *mothur.FORMATS,
     *clones.FORMATS,
     *camtrap.FORMATS,
+    *paleobiology.FORMATS,
     *darwin_core.FORMATS,
     *features.FORMATS,
 )
@@ -72,14 +75,16 @@ def _refuse_by_name(sheet: Sheet) -> None:
             raise InputError(f"{sheet.name} is {what}.")
 
 
-def claim(body: Sheet, hints: Hints) -> Plan | None:
-    """A plan with the roles of the first format whose signature fits, where no flag gives them."""
+def claim(body: Sheet, hints: Hints) -> tuple[Format, Plan] | None:
+    """The first format whose signature fits; and a plan with the roles that no flag gives."""
     kind = captures.layout_of(body, hints) or _recognised(body)
     if kind is None:
         return None
+    if kind.joins_lines:
+        body, hints = chosen_first(body, hints)
     body = kind.prepare(body, hints)
     columns = {role: names for role, names in hints.columns.items() if role not in kind.spent}
-    return _plan(kind, body, replace(hints, columns=columns))
+    return kind, _plan(kind, body, replace(hints, columns=columns))
 
 
 def _recognised(body: Sheet) -> Format | None:

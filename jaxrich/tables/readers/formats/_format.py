@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._sheet import Sheet
+from jaxrich.tables.table import Table
 
 #: Folded headings that mean the same, the best first.
 Headings = tuple[str, ...]
@@ -21,6 +22,10 @@ def each_of(*headings: str) -> tuple[Headings, ...]:
 
 def _as_it_is(body: Sheet, hints: Hints) -> Sheet:
     return body
+
+
+def _the_same(table: Table) -> Table:
+    return table
 
 
 def _last_column(body: Sheet, hints: Hints) -> list[Column]:
@@ -50,6 +55,10 @@ class Format:
     incidence: bool = False
     #: The roles whose flags ``prepare`` obeys, and which then no longer apply.
     spent: tuple[str, ...] = ()
+    #: Whether ``prepare`` joins lines, which --where must then have chosen first.
+    joins_lines: bool = False
+    #: Makes the table out of that which the roles give.
+    finish: Callable[[Table], Table] = _the_same
 
     def fits(self, headings: set[str], header: str) -> bool:
         """Whether a table with these folded headings, and this header, is of the format."""

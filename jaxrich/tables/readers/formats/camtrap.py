@@ -4,6 +4,8 @@ An animal may be listed once for its event, and again for each image. By the spe
 events exclude one another, so that their counts can be added.
 """
 
+from collections import Counter
+
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import Column
@@ -22,7 +24,7 @@ _TERMS = {
 
 def _animals_of_events(body: Sheet, hints: Hints) -> Sheet:
     _require_its_terms(body)
-    return _only_animals(_at_one_level(body, hints), hints)
+    return _as_species(_only_animals(_at_one_level(body, hints), hints), hints)
 
 
 def _require_its_terms(body: Sheet) -> None:
@@ -79,12 +81,35 @@ def _only_animals(body: Sheet, hints: Hints) -> Sheet:
     return body.blanked(~is_animal, [species, *body.headed("count")])
 
 
+def _as_species(body: Sheet, hints: Hints) -> Sheet:
+    """Where a species has several names, with a column in which its subspecies have its own."""
+    column = body.headed("scientificname")[0]
+    names = [name for name in column.all_levels if name]
+    apart = {
+        names[i]
+        for x in (hints.keep, hints.ignore)
+        for i in body.account.match(x, names, rows=True)
+    }
+    species = {name: " ".join(name.split()[:2]) for name in names if name not in apart}
+    forms = Counter(species.values())
+    merged = {name: own for name, own in species.items() if own != name and forms[own] > 1}
+    if merged:
+        body.account.note(f"Counted as their species, unless given to --keep: {listing(merged)}.")
+        return body.with_column("(species)", [merged.get(name, name) for name in column.text()])
+    return body
+
+
+def _species(body: Sheet, hints: Hints) -> list[Column]:
+    added = [column for column in body.columns if column.name == "(species)"]
+    return added or body.headed("scientificname")[:1]
+
+
 FORMATS = (
     Format(
         "Camtrap DP observations",
         marks=each_of("deploymentid", "observationlevel", "scientificname"),
         prepare=_animals_of_events,
-        species=("scientificname",),
+        species=_species,
         sample=("deploymentid",),
         count=("count",),
     ),

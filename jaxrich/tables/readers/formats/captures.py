@@ -2,10 +2,12 @@
 
 In the layout "individuals", a line is one individual, and a column says how often it was met. In
 "histories", a line has a 0 or 1 for each occasion or list, and perhaps how many had that history.
-Both become records, so that the other columns can select and group the lines.
+Both become records, so that the other columns can select and group the lines. Histories end as
+incidence frequencies, whose size does not grow with the number of individuals.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +17,11 @@ from jaxrich.tables.readers._checked import counts_in
 from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers._doubt import Doubt, either
 from jaxrich.tables.readers._hints import Hints
-from jaxrich.tables.readers._sheet import Sheet, check_shape
+from jaxrich.tables.readers._sheet import Sheet
+from jaxrich.tables.readers._tables import from_pairs
 from jaxrich.tables.readers.formats._format import Format, Pick
 from jaxrich.tables.readers.roles import Plan, Role, capture_columns
-from jaxrich.tables.table import listing
+from jaxrich.tables.table import Table, counts_of, listing
 
 
 class _Histories(NamedTuple):
@@ -41,10 +44,10 @@ def _times_met(body: Sheet, hints: Hints) -> list[Column]:
 
 
 def _as_records(body: Sheet, hints: Hints) -> Sheet:
-    """A line for each individual on each occasion, beside the covariates of its history."""
+    """Each line with how often its individuals were caught, and how many they are."""
     plan = Plan(body, hints)
     frequency = _frequency(plan)
-    columns = capture_columns.occasions(plan, frequency)
+    columns = capture_columns.settled_occasions(plan, frequency)
     if not columns:
         form = "a column of 0 and 1 for each of two or more occasions, or one of texts such as 0110"
         raise InputError(f"{body.name} holds no capture histories, which need {form}.")
@@ -56,17 +59,18 @@ def _as_records(body: Sheet, hints: Hints) -> Sheet:
     body.account.note(f"The occasions are {listing(occasions)}, and each line is {each}.")
     if numbers[~caught.any(1)].any():
         body.account.note("Those never caught were left out: they are what is estimated.")
-    numbers[~caught.any(1)] = 0
+    times = [f"{count} of {len(occasions)}" for count in caught.sum(1)]
+    return body.with_column("(caught)", times).with_column("(individuals)", list(map(str, numbers)))
 
-    lines = int(numbers.sum()) * len(occasions)
-    check_shape(f"{body.name}, with a line for each individual and occasion,", lines, body.width)
-    history = np.repeat(np.arange(body.height), numbers)
-    individual = np.repeat(np.arange(len(history)), len(occasions))
-    records = body.take(history[individual])
-    records = records.with_column("(occasion)", occasions * len(history))
-    records = records.with_column("(caught)", caught[history].ravel().astype(str).tolist())
-    names = [f"{body.name}, individual {each + 1}" for each in individual]
-    return records.with_column("(individual)", names)
+
+def _as_frequencies(table: Table) -> Table:
+    """From a table whose species are the numbers of captures, such as "2 of 5"."""
+    times, occasions = np.array([name.split(" of ") for name in table.species or ()], int).T
+    rows = [(times, row) for row in counts_of(table, "").toarray()]
+    pairs = from_pairs(table.name, table.samples, rows).pairs
+    units = dict.fromkeys(table.samples, int(occasions[0]))
+    tallied: dict[str, Any] = dict(pairs=pairs, incidence=True, tallied=True, units=units)
+    return replace(table, counts=None, species=None, **tallied)
 
 
 def _added(name: str) -> Pick:
@@ -79,6 +83,12 @@ def _frequency(plan: Plan) -> list[Column]:
         return plan.having(Role.COUNT)
     candidates = capture_columns.frequencies(plan)
     headed = [column for column in candidates if column.word in words.FREQUENCIES]
+    if not candidates:
+        # Lines that each have another history are tallies, whatever number stands beside them.
+        histories = capture_columns.occasions(plan, [])
+        if histories and plan.body.is_unique(*histories):
+            numbers = [each for each in plan.open() if each.is_numeric and not each.is_explained]
+            candidates = [column for column in numbers if column not in histories]
     if len(headed) == 1 or not candidates:
         return headed
     doubt = "may say how many had each history"
@@ -104,10 +114,10 @@ LAYOUTS = {
         "capture histories",
         marks=(),
         prepare=_as_records,
-        unit=_added("(occasion)"),
-        count=_added("(caught)"),
-        spent=("count",),
-        incidence=True,
+        species=_added("(caught)"),
+        count=_added("(individuals)"),
+        spent=("count", "unit"),
+        finish=_as_frequencies,
     ),
 }
 

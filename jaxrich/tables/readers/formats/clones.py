@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -146,7 +146,7 @@ def _is_given(cell: str) -> bool:
 
 def _are_productive(body: Sheet) -> list[bool]:
     """A chain that makes no receptor is found in a cell by chance, and would split its clone."""
-    marks = body.headed("productive")
+    marks = body.headed("productive", "functional")
     if not marks:
         return [True] * body.height
     return marks[0].where(lambda cell: _is_given(cell) and cell.lower() not in _FALSE).tolist()
@@ -214,7 +214,9 @@ def _format(name: str, clones: _Clones, count: Headings = (), marks: Headings = 
     if count and not clones.is_standard:
         needed.append(count)
     counts = ("onepercell", *count)
-    return Format(name, tuple(needed), prepare=clones, sample=_SAMPLES, count=counts)
+    return Format(
+        name, tuple(needed), prepare=clones, sample=_SAMPLES, count=counts, joins_lines=True
+    )
 
 
 _AIRR = _Clones(
@@ -222,6 +224,14 @@ _AIRR = _Clones(
     genes=("vcall", "jcall"),
     ids=("cloneid",),
     cells="cellid",
+    is_standard=True,
+)
+#: Change-O's own format, from before it took up AIRR's.
+_CHANGEO = _Clones(
+    sequence=("junction", "sequenceinput", "sequenceid"),
+    genes=("vcall", "jcall"),
+    ids=("clone",),
+    cells="cell",
     is_standard=True,
 )
 _CONTIGS = _Clones(
@@ -249,7 +259,12 @@ _MOLECULES = (
 )
 _TEMPLATES = ("templates", "counttemplates", "estimatednumbergenomes", "counttemplatesreads")
 _READS = ("countreads", "reads", "seqreads", "count", "copy")
+_CHANGEO_COPIES = ("umicount", "dupcount")
 FORMATS = (
+    replace(
+        _format("Change-O", _CHANGEO, _CHANGEO_COPIES, marks=("sequenceid", "vcall", "jcall")),
+        pattern=r"\bSEQUENCE_ID\b(?!.*\bCLONE_ID\b)",  # AIRR's headings are in lower case
+    ),
     _format("AIRR rearrangements", _AIRR, _COPIES, marks=("sequenceid", "vcall", "jcall")),
     _format("Cell Ranger contigs", _CONTIGS, marks=("barcode", "rawclonotypeid")),
     _format("MiXCR clones", _MIXCR, (*_MOLECULES, "clonecount", "readcount")),

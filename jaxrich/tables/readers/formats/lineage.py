@@ -1,6 +1,7 @@
 """Species named by lineages, such as k__Bacteria|p__Firmicutes, as in MetaPhlAn and QIIME."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from jaxrich.core.status import InputError
 from jaxrich.tables.readers._account import Account
+from jaxrich.tables.readers._doubt import Doubt
 from jaxrich.tables.readers._hints import Hints
 from jaxrich.tables.readers._tables import regroup
 from jaxrich.tables.readers._words import RANK_LETTERS, RANKS, rank_of
-from jaxrich.tables.table import Table, counts_of, noting, sparse
+from jaxrich.tables.table import Table, counts_of, listing, noting, sparse
 
 _PREFIX = re.compile(r"([a-z])(__|:)")
 _SEPARATOR = re.compile(r"\s*[|;]\s*")
@@ -64,6 +66,22 @@ def at_one_rank(
     left_out = f"left out {names.count(None):,} {others}"
     note = f"Counted the lineages at the {level}, and {left_out}; see --rank."
     return noting(regroup(table, names), note)
+
+
+def ask_about_the_unplaced(table: Table, hints: Hints, account: Account) -> None:
+    """A lineage that stands apart from the first level on, and repeats one word, names no taxon."""
+    names = table.species or ()
+    paths = [_path(name) for name in names]
+    roots = Counter(path[0] for path in paths)
+    kept = account.match(hints.keep, names, rows=True)
+    unplaced = [
+        names[place]
+        for place, path in enumerate(paths)
+        if roots[path[0]] == 1 < len(path) - 1 and len(set(path[1:])) == 1 and place not in kept
+    ]
+    if unplaced:
+        doubt = f"In {table.name}, {listing(unplaced)} may be the reads with no taxon."
+        raise Doubt(doubt, {"ignore": unplaced}, {"keep": unplaced}, insist=True)
 
 
 def _path(lineage: str) -> Path:

@@ -89,7 +89,8 @@ def _compare(metrics: Sheet, histogram: Sheet, hints: Hints) -> None:
     histogram = replace(histogram, decimal=".")
     sizes, sets = counts_in(histogram, [histogram.headed(*_SIZES)[0], all_sets[0]]).T
     in_sets, in_all = sizes @ sets, np.nansum(examined[0].values)
-    if in_sets < in_all:
+    # A lost line would hold a larger set than the last. Fewer pairs only lack their mates.
+    if in_all - in_sets > sizes.max():
         held = f"holds only {in_sets:,.0f} of its {in_all:,.0f} read pairs"
         cause = "it is cut short, or MarkDuplicates ran with READ_NAME_REGEX=null"
         doubt = f"The histogram in {histogram.name} {held}: {cause}."

@@ -26,7 +26,7 @@ from jaxrich.tables.readers import _words as words
 from jaxrich.tables.readers._column import Column
 from jaxrich.tables.readers.roles import capture_columns
 from jaxrich.tables.readers.roles._counts import plan_counts
-from jaxrich.tables.readers.roles._layout import are_records, or_records
+from jaxrich.tables.readers.roles._layout import are_records, or_records, set_a_host_aside
 from jaxrich.tables.readers.roles._otherwise import flags_to_fill_in, other_readings
 from jaxrich.tables.readers.roles._plan import Plan
 from jaxrich.tables.readers.roles._records import plan_records
@@ -39,6 +39,7 @@ def assign(plan: Plan) -> None:
     """Give a role to every column, and to every row that is not counted."""
     if not plan.signature:
         _set_empty_columns_aside(plan)
+        set_a_host_aside(plan)
         plan.records = are_records(plan)
     if plan.records:
         plan_records(plan)

@@ -33,6 +33,12 @@ _VALUES_TO_FOLLOW, _SPECIES_FOLLOWS, _SAMPLE_FOLLOWS = 5, 0.25, 0.5
 _DISTINCT_AS_IDS = 0.9
 #: In a list of words, "total" is a summary only if so many bits agree.
 _BITS_IN_PROSE = 3
+#: With fewer species or units, a row may cap the others by chance.
+_SPECIES_UNDER_A_CAP, _UNITS_OF_A_CAP = 6, 5
+#: The commonest species is in this share of the units; or in this, beneath a name that stands out.
+_NEAR_A_CAP, _NEAR_IF_NAMED_APART = 0.85, 0.5
+#: The share of the samples in which some species is in every unit.
+_OFTEN_REACHED = 0.5
 
 
 def _is_headed_as_units(item: Item) -> bool:
@@ -54,10 +60,27 @@ def _leads_under_another_name(item: Item) -> bool:
     return is_odd and item.could_be_units
 
 
+def _caps_the_others(item: Item) -> bool:
+    """Incidences crowd up against their number of units, where a dominant species stands clear."""
+    axis = item.axis
+    if axis.are_columns or len(axis) < _SPECIES_UNDER_A_CAP or item.low < _UNITS_OF_A_CAP:
+        return False
+    if not item.could_be_units or item.is_headed_as_total or _names.is_taxon(item.name):
+        return False
+    nearest = np.delete(axis.values, item.index, axis=0).max(0) / item.values
+    if axis.is_firm:
+        is_unlike = item.is_odd or _names.only_looks_latin(item.name, everywhere=True)
+        return bool(is_unlike and nearest.min() >= _NEAR_IF_NAMED_APART)
+    is_one_number = len(item.values) > 1 and np.ptp(item.values) == 0
+    is_near_everywhere = len(item.values) > 1 and nearest.min() >= _NEAR_A_CAP
+    return bool(is_one_number or is_near_everywhere or np.mean(nearest == 1) >= _OFTEN_REACHED)
+
+
 #: For the first and the last species, whatever the pattern of names.
 AS_UNITS: tuple[Rule[Item], ...] = (
     Rule(Role.DOUBTED, Reason.UNITS, _is_headed_as_units),
     Rule(Role.DOUBTED, Reason.UNITS, _leads_under_another_name, WEAK_SIGN),
+    Rule(Role.DOUBTED, Reason.UNITS, _caps_the_others, WEAK_SIGN),
 )
 
 

@@ -9,7 +9,7 @@ from jaxrich.tables.readers._doubt import Answer, Doubt, either
 from jaxrich.tables.readers.roles import _likely, _names
 from jaxrich.tables.readers.roles import _weights as weights
 from jaxrich.tables.readers.roles._plan import Plan
-from jaxrich.tables.readers.roles._terms import Role
+from jaxrich.tables.readers.roles._terms import Reason, Role
 
 #: Records seldom have more than a few columns that could be counts, and hardly ever many.
 _FEW_NUMBERS, _MANY_NUMBERS = 4, 8
@@ -32,6 +32,32 @@ class _Columns:
     @property
     def numeric(self) -> list[Column]:
         return [column for column in self.rest if column.is_numeric]
+
+
+def set_a_host_aside(plan: Plan) -> None:
+    """A column headed as the species may be the host or the bait of a table's samples."""
+    headed = plan.species_columns()
+    if Role.SPECIES in plan.told or not headed or plan.hints.layout == "records":
+        return
+    counts = plan.having(Role.COUNT) or [column for column in plan.open() if column.could_count]
+    if not headed[-1].is_text or plan.hints.samples == "columns" or plan.hints.rank:
+        return
+    if _names.are_species([column.name for column in counts]) and len(counts) > 1:
+        plan.give(headed, Role.COVARIATE, Reason.HEADING)
+        return
+    if len(counts) <= _FEW_NUMBERS or plan.body.is_unique(*headed):
+        return
+    naming = [each for each in plan.open() if each.is_text and each.is_unique and each < headed[0]]
+    if naming and not any(map(_may_name_species, naming)):
+        doubt = "may name the species of records, or the host or bait of each row's sample"
+        answers = {"ignore": headed}, {"species_column": headed}
+        raise plan.ask(headed, doubt, *answers, insist=True)
+
+
+def _may_name_species(column: Column) -> bool:
+    if column.word in words.SAMPLES:
+        return False
+    return words.is_identifier(column.name) or not column.name or _names.are_species(column.levels)
 
 
 def are_records(plan: Plan) -> bool:

@@ -34,6 +34,8 @@ def plan_records(plan: Plan) -> None:
         plan.give(find_count(plan, species[-1]), Role.COUNT, Reason.HEADING)
     if not plan.having(Role.COUNT) and not plan.rows:
         _ask_about_marks(plan, species)
+    if not (plan.unsettled or Role.UNIT in plan.told):
+        _ask_about_finer_units(plan, species)
     plan.set_aside([column for column in plan.open() if column.is_text], Reason.TEXT)
     plan.set_aside(plan.open(), Reason.NOT_THE_COUNT)
     leave_out_lines(plan, species)
@@ -90,6 +92,26 @@ def _find_places(plan: Plan) -> None:
         coarser = {"unit_column": units[:1]} if plan.having(Role.UNIT) else {"ignore": units}
         finer = {"unit_column": units}
         doubt = plan.ask(units, "could mark the sampling units", finer, coarser, insist=True)
+        plan.unsettled = Unsettled.of(doubt)
+
+
+def _ask_about_finer_units(plan: Plan, species: list[Column]) -> None:
+    """A column headed as the unit may be only its kind, if another's values each lie within one."""
+    body, sites, units = plan.body, plan.having(Role.SAMPLE), plan.having(Role.UNIT)
+    repeats = body.height - body.distinct(*sites, *units, *species) if units else 0
+
+    def is_finer(column: Column) -> bool:
+        is_nested = not units[0].splits([*sites, column]) and column.splits([*sites, *units])
+        if not is_nested or 2 * body.distinct(*sites, column) > body.height:
+            return False
+        return 2 * (body.height - body.distinct(*sites, column, *species)) < repeats
+
+    finer = [column for column in plan.open() if repeats and column.is_full and is_finer(column)]
+    if finer:
+        answers = either("unit_column", *([column] for column in finer), units)
+        doubt = plan.ask(
+            [*finer, *units], "could each mark the sampling units", *answers, insist=True
+        )
         plan.unsettled = Unsettled.of(doubt)
 
 

@@ -1,6 +1,7 @@
 """Which columns could hold capture-recapture data."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from jaxrich.tables.readers.roles._terms import Role
 
 _FEWEST_OCCASIONS = 2
 _HISTORY = re.compile(rf"[01]{{{_FEWEST_OCCASIONS},}}")
+_DIGITS = re.compile(r"\d+")
 #: Of the individuals that were met, at least this share were met only once.
 _OFTEN_ONCE = 0.25
 
@@ -55,10 +57,9 @@ def is_text_of_histories(column: Column) -> bool:
 
 
 def _is_occasion(column: Column) -> bool:
-    """A sex that is coded as 0 and 1 is none, but "day 1" may be."""
-    is_covariate = column.word in words.COVARIATES | words.FREQUENCIES
+    """Whether it could be one. A sex that is coded as 0 and 1 could."""
     is_binary = np.nanmax(column.values) <= 1  # text among them is refused by its line
-    return bool(is_binary and not is_covariate)
+    return bool(is_binary and column.word not in words.FREQUENCIES)
 
 
 def _is_mistyped_occasion(column: Column) -> bool:
@@ -79,12 +80,57 @@ def occasions(plan: Plan, frequency: list[Column]) -> list[Column]:
     return marks if len(marks) >= _FEWEST_OCCASIONS else []
 
 
+def settled_occasions(plan: Plan, frequency: list[Column]) -> list[Column]:
+    """Those that a flag names, or that the file shows to be occasions. Any other is asked about."""
+    if plan.having(Role.UNIT):
+        return plan.having(Role.UNIT)
+    grouping = plan.body.account.match(plan.hints.group, plan.body.header)
+    columns = [column for column in occasions(plan, frequency) if column.index not in grouping]
+    if len(columns) < _FEWEST_OCCASIONS:
+        return list(filter(is_text_of_histories, columns))
+    evident = _in_a_series(columns) or _with_captures_of_their_own(columns, frequency)
+    doubted = [column for column in columns if column not in (*evident, *plan.kept_columns())]
+    if not doubted:
+        return columns
+    others = [column for column in columns if column not in doubted]
+    answers = [{"ignore": doubted}] if len(others) >= _FEWEST_OCCASIONS else []
+    doubt = "may be an occasion, or may describe the individuals"
+    raise plan.ask(doubted, doubt, *answers, {"keep": doubted}, insist=True)
+
+
+def _in_a_series(columns: list[Column]) -> list[Column]:
+    """Those headed as "t1", "t2", … or "a", "b", …; or all, if there are no headings."""
+    names = [column.name for column in columns]
+    if not any(names):
+        return columns
+    stems = [_DIGITS.sub("0", name) if _DIGITS.search(name) else None for name in names]
+    commonest, count = Counter(stems).most_common(1)[0]
+    if commonest is not None and count >= _FEWEST_OCCASIONS:
+        return [column for column, stem in zip(columns, stems, strict=True) if stem == commonest]
+    letters = [column for column in columns if len(column.name) == 1]
+    steps = np.diff([ord(column.name) for column in letters])
+    return letters if len(steps) and np.all(steps == 1) else []
+
+
+def _with_captures_of_their_own(columns: list[Column], frequency: list[Column]) -> list[Column]:
+    """A line whose only 1 is in a column was caught there, unless the uncaught are listed."""
+    caught = np.nan_to_num([column.values for column in columns]) > 0
+    is_met = frequency[0].values != 0 if frequency else np.ones(caught.shape[1], bool)
+    if np.any(is_met & ~caught.any(0)):
+        return []
+    is_alone = (caught & is_met & (caught.sum(0) == 1)).any(1)
+    return [column for column, alone in zip(columns, is_alone, strict=True) if alone]
+
+
 def frequencies(plan: Plan) -> list[Column]:
     """Those that could say how many individuals had each line's history."""
     if plan.having(Role.COUNT):
         return plan.having(Role.COUNT)
     columns = [column for column in _numbers(plan) if not _is_occasion(column)]
-    return [each for each in columns if each.could_count and not is_text_of_histories(each)]
+    found = [each for each in columns if each.could_count and not is_text_of_histories(each)]
+    # One that holds a negative number or a fraction is refused by its line, and never passed over.
+    flawed = [each for each in plan.open(words.FREQUENCIES) if each.numbers and each not in found]
+    return sorted(found + flawed)
 
 
 def are_tallied_histories(plan: Plan) -> bool:
