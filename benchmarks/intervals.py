@@ -97,6 +97,10 @@ def indices(sets=400):
 
 
 def random_tree(rng, tips):
+    return jr.read_tree(random_newick(rng, tips), [f"t{i}" for i in range(tips)])
+
+
+def random_newick(rng, tips):
     """Its tips are joined at random."""
 
     def newick(node, height):
@@ -106,7 +110,7 @@ def random_tree(rng, tips):
         return f"{inner}:{height - node.dist}"
 
     root = hierarchy.to_tree(hierarchy.linkage(rng.normal(size=(tips, 2)), "average"))
-    return jr.read_tree(newick(root, root.dist) + ";", [f"t{i}" for i in range(tips)])
+    return newick(root, root.dist) + ";"
 
 
 def on_a_tree(sets):

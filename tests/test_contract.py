@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import approx, compilations, row
+from support import approx, compilations, row, tiered
 
 import jaxrich as jr
 from jaxrich.estimators import registry
@@ -180,7 +180,18 @@ def assert_same(first, second, tolerance):
         )
 
 
-@pytest.mark.parametrize("name", CASES)
+SLOW = (
+    "convex.plugin", "convex.bootstrap", "penalized.fit", "penalized.fit_continuous",
+    "penalized.profile", "penalized.profile_interval", "penalized.tune", "penalized.bootstrap",
+    "bpm.sample", "mixture.pcg", "mixture.bootstrap", "rational_ratio_no_f1", "ensemble.incidence",
+    "geometric", "poisson_lognormal", "forecast.incidence", "forecast.effort",
+    "forecast.good_toulmin", "forecast.backtest", "evenness", "diversity.bootstrap",
+    "similarity.bootstrap", "similarity.partition", "phylo.hill", "phylo.hill_bootstrap",
+    "curves.incidence", "curves.bootstrap", "phylo.curve_bootstrap",
+)  # fmt: skip
+
+
+@pytest.mark.parametrize("name", tiered({name: name for name in CASES}, SLOW))
 def test_contract(name):
     case, keys = CASES[name], jax.random.split(jax.random.key(0), 3)
 
@@ -276,6 +287,8 @@ OTHERS = {
     ),
     "a drawn community": lambda x: jr.ensemble.community(KEY, frequencies(x)).species,
     "expected": lambda x: jr.simulate.expected(jr.Community(x), 50).to_dense(3),
+    "landscape": lambda x: jr.landscape.predict(jr.Survey(x.reshape(3, 3)), 6.0)[:2],
+    "a survey": lambda x: jr.simulate.survey(KEY, jr.Landscape(x, 0.5), 3, width=9).counts,
     "rarefy": lambda x: jr.simulate.rarefy(KEY, x, 40),
     "convex gradient": jax.grad(lambda x: jr.convex.fit(frequencies(x)).estimate),
     "implicit gradient": jax.grad(
@@ -324,7 +337,7 @@ def test_every_named_method_has_a_case():
 
 def test_every_public_estimator_has_a_case():
     covered = {case.function for case in CASES.values()}
-    elsewhere = {"compare", "simulate", "study", "plot", "likelihood"}
+    elsewhere = {"compare", "simulate", "study", "plot", "likelihood", "landscape"}
     helpers = {"paper_grid", "default_lambdas", "newton", "model", "ordinary_moments"}
     wrapped = {"partition", "dykstra", "community", "cross_validate", "survey"}  # the last by pcg
     for module in (getattr(jr, x) for x in set(jr.__all__) - elsewhere):

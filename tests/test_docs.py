@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 
+import jax
 import nbclient
 import nbformat
 import pytest
@@ -11,7 +12,9 @@ from support import ROOT, shared
 
 from jaxrich.cli.main import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# test_papers.py runs the notebook of the papers, so that each is computed once.
+NOTEBOOKS = sorted(set((ROOT / "notebooks").glob("*.ipynb")) - {ROOT / "notebooks/4_papers.ipynb"})
 # A block that needs a GPU, a cluster, an installation or a long time is fenced as "bash". A "text"
 # block directly after another is what that prints, and is compared with it.
 BLOCK = re.compile(
@@ -74,11 +77,15 @@ def test_links(page):
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.name)
 @pytest.mark.long
 def test_notebook(path, monkeypatch):
-    if "papers" not in path.name:  # the others compile for longer than they run
-        monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+    monkeypatch.setenv(
+        "JAX_DISABLE_MOST_OPTIMIZATIONS", "1"
+    )  # they compile for longer than they run
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir)
+    for name in re.findall(r"\.\./\.\./shared/([\w/.]+)", path.read_text()):
+        shared(name)
 
     def pictures(notebook):
         return sum(

@@ -10,7 +10,7 @@ from support import ROOT
 
 import jaxrich as jr
 
-REFERENCE = (ROOT / "docs" / "reference" / "index.rst").read_text()
+REFERENCE = (ROOT / "docs" / "reference" / "api.rst").read_text()
 PREAMBLE = textwrap.dedent(re.search(r"python\n\n(.*?)\n\.\. ", REFERENCE, re.DOTALL)[1])
 
 

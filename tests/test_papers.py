@@ -1,12 +1,14 @@
 """``jaxrich reproduce``, and the commands and options that the papers need."""
 
+import json
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import brentq
-from support import approx, shared
+from support import ROOT, approx, shared
 
 import jaxrich as jr
 from jaxrich.cli import citing
@@ -14,7 +16,8 @@ from jaxrich.cli.main import main
 from jaxrich.cli.parser import COMMANDS
 from jaxrich.estimators import registry
 from jaxrich.estimators.references import DESCRIPTIONS, REFERENCES
-from jaxrich.papers._report import Value, _verdict
+from jaxrich.papers import reproduce
+from jaxrich.papers._report import Value, Work, _verdict, compare
 
 #: Which published figures must agree to their printed digits: data, method and quantity.
 EXACT = {
@@ -32,12 +35,30 @@ NEAR = {
     "bpm": r"(traffic|root|scrapie) bpm.* (estimate|lower)",
     "incidence": r".* bands_apart_to",
 }
+#: And which must agree, or come out under a change that the report names.
+EXPLAINED = {
+    "convex": r"tomato (convex_empirical|ace1) .*|microbial chao1 .*",
+    "penalized": r".* Method 0 estimate",
+    "bpm": r"scrapie pcg (lower|upper)",
+    "incidence": r".* [QR][-+*0-9]+|south pd estimate",
+}
+
+
+def test_a_reason_is_given_only_if_the_figure_comes_out():
+    work, cell = Work(None), ("Table 4", "north", "chao2")
+    work.add(*cell, estimate=30, se=5)
+    work.vary(cell, "by a change", estimate=36.281, se=8.4)
+    why = compare("incidence", work).query("verdict == 'differs'")["why"].tolist()
+    assert why == ["The paper's figure comes out by a change.", "Unexplained."]
 
 
 @pytest.mark.long
 @pytest.mark.optimised
 @pytest.mark.parametrize("name", EXACT)
-def test_a_paper_is_reproduced(name, tmp_path, capsys):
+def test_a_paper_is_reproduced(name, tmp_path, capsys, monkeypatch):
+    once = cache(lambda name: reproduce(name, shared("data")))
+    for place in ("jaxrich.cli.reproduce.reproduce", "jaxrich.reproduce"):
+        monkeypatch.setattr(place, lambda name, _: once(name))
     assert main(["reproduce", name, "--data", str(shared("data")), "--out", str(tmp_path)]) == 0
     table = pd.read_csv(tmp_path / name / "table.csv", dtype={"published": str})
     figure = table["data"] + " " + table["method"] + " " + table["quantity"]
@@ -48,10 +69,18 @@ def test_a_paper_is_reproduced(name, tmp_path, capsys):
     assert set(exact["verdict"]) == {"agrees"}
     assert set(near["verdict"]) <= {"agrees", "within simulation error"}
     assert "no data" not in set(table["verdict"])
-    assert "not a known difference" not in capsys.readouterr().out
+    explained = table[figure.str.fullmatch(EXPLAINED[name])]
+    assert len(explained) and not explained["why"].fillna("").str.contains("Unexplained").any()
+    assert capsys.readouterr().out.splitlines()[2].startswith("- Holds: ")
     report = (tmp_path / name / "report.md").read_text(encoding="utf-8")
     pictures = re.findall(r"\]\((.*\.png)\)", report)
     assert pictures and all((tmp_path / name / x).exists() for x in pictures)
+
+    cells = json.loads((ROOT / "notebooks/4_papers.ipynb").read_text())["cells"]
+    preface, *sections = ("".join(x["source"]) for x in cells if x["cell_type"] == "code")
+    exec(preface, names := {"display": str})
+    (section,) = (x for x in sections if f'"{name}"' in x)
+    assert eval(section, names).axes
 
 
 def test_without_data_it_does_what_it_can_and_says_where_they_are():

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
-from support import approx, counts, dataset
+from support import approx, counts, dataset, tiered
 
 import jaxrich as jr
 from jaxrich.core.estimate import report
@@ -28,7 +28,14 @@ def small_samples():
     return np.minimum(rng.poisson(rates) * (np.arange(600) < np.geomspace(2, 600, 32)[:, None]), 30)
 
 
-@pytest.mark.parametrize("method", registry.METHODS, ids=lambda x: f"{x.kind}-{x.name}")
+METHODS = {f"{x.kind}-{x.name}": x for x in registry.METHODS}
+SLOW = (
+    "replicates-gamma_poisson", "replicates-penalized", "abundance-unpmle", "abundance-pnpmle",
+    "abundance-pcg", "abundance-bpm", "tree-pd",
+)  # fmt: skip
+
+
+@pytest.mark.parametrize("method", tiered(METHODS, SLOW))
 def test_an_ok_interval_is_possible(method):
     table, more = small_samples(), {}
     if method.kind == "incidence":
@@ -117,5 +124,15 @@ def test_a_poor_fit_outranks_unbounded_and_has_no_limit(name):
         ([14, 4, 4, 1, 0, 0, 0, 1], "gamma_poisson", "uninformative"),
     ],
 )
+@pytest.mark.long
 def test_the_known_faults(f, method, word):
     assert jr.estimate(jr.Frequencies.from_dense(f), method, **effort(method)).status[0] == word
+
+
+@pytest.mark.parametrize(
+    "method", [jr.abundance.chao_bunge, jr.abundance.ratio_regression, jr.doubtful.rational_ratio]
+)
+def test_a_formula_that_misses_its_own_model_is_not_ok(method):
+    table = np.random.default_rng(0).negative_binomial(2, 0.4, (200, 500))
+    result = jax.vmap(method)(jr.Frequencies.from_counts(table))
+    assert np.mean((result.status == 0) & ((result.lower > 500) | (result.upper < 500))) < 0.06

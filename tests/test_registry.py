@@ -51,7 +51,7 @@ def test_no_method_is_named_where_all_are_run():
     )
     names = "|".join(set(registry.NAMES) - {"pd"})
     paths = [*ROOT.glob("jaxrich/tables/*.py"), *ROOT.glob("jaxrich/cli/*.py")]
-    for path in [*paths, *(ROOT / f"jaxrich/simulation/_{x}.py" for x in ("runner", "chunk"))]:
+    for path in [*paths, *ROOT.glob("jaxrich/simulation/studies/_[rs]*.py")]:
         for line in path.read_text().splitlines():
             assert panels.search(line) or not re.search(f"[\"']({names})[\"']", line), (path, line)
 

@@ -11,9 +11,9 @@ from jaxrich.tables.examples import EXAMPLES
 from jaxrich.tables.layouts import DATA_LAYOUTS
 
 _STUDIES = (
-    "convex-comparison, convex-robustness, convex-full, penalized-lambda, penalized-tuning, "
-    "penalized-wide, penalized-misspecified, penalized-one-se, penalized-one-se-coverage, "
-    "penalized-best-lambda, bpm, bpm-growth, or a TOML file"
+    "convex-comparison, convex-robustness, convex-full, convex-large, penalized-lambda, "
+    "penalized-tuning, penalized-wide, penalized-misspecified, penalized-one-se, "
+    "penalized-one-se-coverage, penalized-best-lambda, bpm, bpm-growth, or a TOML file"
 )
 _MEASURES = "hill, phylo_hill, completeness, evenness, repeated, fisher_alpha"
 _TREE = ("tree", "depth", "drop_missing")

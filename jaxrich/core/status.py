@@ -203,7 +203,7 @@ _EXPLANATIONS = {
         "observed richness. The sample says little about the total."
     ),
     Status.NARROW_INTERVAL: (
-        "The interval has no width, or leaves no room for even one unseen species, so it "
-        "understates the uncertainty."
+        "The interval has no width, or leaves no room for one unseen species or for the formula's "
+        "bias, so it understates the uncertainty."
     ),
 }

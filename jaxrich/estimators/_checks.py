@@ -1,6 +1,8 @@
 """Whether the first frequencies contradict a model. Each check is a test in closed form."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +17,10 @@ from jaxrich.core.shapes import ScalarLike
 CELLS = 13
 _ONE_PERCENT = 2.326
 _STRICT = 3.2  # for the worst of several contrasts
+#: Of a negative binomial with an unknown total; and the counts for which it is worked out.
+_PARAMETERS, _EXPECTED_CELLS = 3, 64
+#: At a bias of so many standard errors, a 95% interval holds 88% of the time.
+_MOST_BIAS = 0.75
 
 
 def too_large(chi_square: Array, freedom: Array, species: Array) -> Array:
@@ -42,22 +48,49 @@ def misfit(observed: Array, expected: Array, species: Array, parameters: ArrayLi
     return too_large(chi_square, own.sum().astype(species.dtype) - parameters, species)
 
 
-def not_gamma_poisson(data: Frequencies, cutoff: ScalarLike) -> Array:
-    """Whether no negative binomial fits f_1 to f_cutoff, at most 10 cells, by least χ².
+class GammaPoisson(NamedTuple):
+    """The negative binomial that fits the first frequencies best.
+
+    Attributes:
+        expected: Its numbers of species seen 0, 1, 2, … times.
+        is_rejected: Whether χ² rejects even that one.
+    """
+
+    expected: Array
+    is_rejected: Array
+
+
+def gamma_poisson(data: Frequencies, cutoff: ScalarLike) -> GammaPoisson:
+    """By least χ², for f_1 to f_cutoff, and at most 10 cells.
 
     Given its shape α, log f_k − log[Γ(k + α)/k!] is a line in k, and f_k is its weight.
     """
     f, k = lax.stop_gradient(data.to_dense(10)), np.arange(1, 11)
     weight = jnp.where((f >= 5) & (k <= cutoff), f, 0)
-    shapes = np.geomspace(1e-3, 1e3, 160)
-    curve = np.array([[math.lgamma(i + a) - math.lgamma(i + 1) for i in k] for a in shapes])
-    curve -= curve[:, :1] + (curve[:, 1:2] - curve[:, :1]) * (k - 1)  # keeps float32's digits
-    y = jnp.log(f + 0.5)[None] - curve.astype(f.dtype)
-    x = k.astype(f.dtype) - divide(weight @ k.astype(f.dtype), weight.sum())
-    y -= divide(y @ weight, weight.sum())[:, None]
-    y -= divide(y @ (weight * x), weight @ x**2)[:, None] * x[None]
-    cells = jnp.sum(weight > 0).astype(f.dtype)
-    return too_large(jnp.min(y**2 @ weight), cells - 3, weight.sum())
+    shapes, every = np.geomspace(1e-3, 1e3, 160), np.arange(_EXPECTED_CELLS)
+    logs = np.array([[math.lgamma(i + a) - math.lgamma(i + 1) for i in every] for a in shapes])
+    # Less a line, which keeps float32's digits.
+    logs -= logs[:, 1:2] + (logs[:, 2:3] - logs[:, 1:2]) * (every - 1)
+    curves = jnp.asarray(logs, f.dtype)
+    y = jnp.log(f + 0.5)[None] - curves[:, k]
+    centre = divide(weight @ k.astype(f.dtype), weight.sum())
+    x = k.astype(f.dtype) - centre
+    levels, slopes = divide(y @ weight, weight.sum()), divide(y @ (weight * x), weight @ x**2)
+    chi_squares = (y - levels[:, None] - slopes[:, None] * x[None]) ** 2 @ weight
+    best, cells = jnp.argmin(chi_squares), jnp.sum(weight > 0).astype(f.dtype)
+    expected = jnp.exp(
+        curves[best] + levels[best] + slopes[best] * (every.astype(f.dtype) - centre)
+    )
+    return GammaPoisson(
+        jnp.where(cells >= _PARAMETERS, expected, jnp.nan),
+        too_large(chi_squares[best], cells - _PARAMETERS, weight.sum()),
+    )
+
+
+def is_biased(unseen: Callable[[Frequencies], Array], model: GammaPoisson, se: Array) -> Array:
+    """Whether a formula that approximates the model misses it by more than its error allows."""
+    exact = Frequencies.from_dense(jnp.nan_to_num(model.expected[1:], posinf=0))
+    return jnp.abs(unseen(exact) - model.expected[0]) > _MOST_BIAS * lax.stop_gradient(se)
 
 
 def not_poisson_mixture(data: Frequencies, cutoff: ScalarLike) -> Array:

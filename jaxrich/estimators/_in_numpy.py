@@ -19,7 +19,7 @@ class Sample(NamedTuple):
     species: np.ndarray
 
     @classmethod
-    def of(cls, abundance: np.ndarray, species: Any) -> "Sample":
+    def of(cls, abundance: Any, species: Any) -> "Sample":
         species = np.broadcast_to(species, abundance.shape)
         is_seen = (abundance > 0) & (species > 0)
         values, places = np.unique(abundance[is_seen], return_inverse=True)
@@ -38,7 +38,7 @@ class Sample(NamedTuple):
         """One for each species."""
         return np.repeat(self.abundance, self.species)
 
-    def count(self, abundance: Any) -> Any:  # type: ignore[override]
+    def count(self, abundance: Any) -> Any:
         return self.species[self.abundance == abundance].sum()
 
     def to_dense(self, width: int) -> np.ndarray:
@@ -48,8 +48,8 @@ class Sample(NamedTuple):
 class Units(NamedTuple):
     """A ``Survey`` in NumPy, with a column only for each species that was found."""
 
-    counts: np.ndarray
-    strata: np.ndarray
+    counts: Any
+    strata: Any
 
     @property
     def units(self) -> int:

@@ -5,6 +5,7 @@ errors come from the delta method and intervals are log-normal in the unseen par
 results are within 1e-4 of float64, relatively, away from a formula's poles.
 """
 
+from collections.abc import Callable
 from math import comb
 
 import jax.numpy as jnp
@@ -19,7 +20,7 @@ from jaxrich.core.shapes import ScalarLike
 from jaxrich.core.status import Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators import _formulas as formulas
-from jaxrich.estimators._checks import not_gamma_poisson
+from jaxrich.estimators._checks import gamma_poisson, is_biased
 from jaxrich.estimators._formulas import closed_form
 
 __all__ = [
@@ -227,7 +228,7 @@ def chao_bunge(data: Frequencies, *, cutoff: ScalarLike = 10, level: float = 0.9
         return divide(seen - f.count(1), repeated_share(f)) - seen
 
     status = flag(status, (repeated_share(data) == 0, Status.UNDEFINED))
-    return closed_form(unseen, data, status, level, misfit=not_gamma_poisson(data, cutoff))
+    return _of_gamma_poisson(unseen, data, status, level, cutoff)
 
 
 def chao_bunge_lowered(
@@ -280,7 +281,7 @@ def lanumteang_bohning(data: Frequencies, *, level: float = 0.95) -> Estimate:
     variance += (3 / 4) ** 2 * ratio**6 * f3 * (1 - divide(f3, observed))
     se = sqrt(variance + divide(observed * unseen, observed + unseen))
     status = flag(status, (f1 == 0, Status.NO_SINGLETONS), (f2 * f3 == 0, Status.UNDEFINED))
-    status = flag(status, (not_gamma_poisson(data, 5), Status.POOR_FIT))
+    status = flag(status, (gamma_poisson(data, 5).is_rejected, Status.POOR_FIT))
     estimate = observed + unseen
     return report(observed, estimate, se, normal_interval(estimate, se, level), status)
 
@@ -316,7 +317,21 @@ def ratio_regression(data: Frequencies, *, cutoff: int = 10, level: float = 0.95
         return f[0] * jnp.exp(jnp.where(usable.sum() < 2, 0, slope * centre - weight @ ratio))
 
     status = flag(status, (present[0] & (usable.sum() < 2), Status.UNDEFINED))
-    return closed_form(unseen, data, status, level, misfit=not_gamma_poisson(data, cutoff))
+    return _of_gamma_poisson(unseen, data, status, level, cutoff)
+
+
+def _of_gamma_poisson(
+    unseen: Callable[[Frequencies], Array],
+    data: Frequencies,
+    status: Array,
+    level: float,
+    cutoff: ScalarLike,
+) -> Estimate:
+    """A cutoff, or a line through the ratios, makes a formula too low where the tail is long."""
+    model = gamma_poisson(data, cutoff)
+    result = closed_form(unseen, data, status, level, misfit=model.is_rejected)
+    is_off = is_biased(unseen, model, result.se)
+    return result._replace(status=flag(result.status, (is_off, Status.NARROW_INTERVAL)))
 
 
 def _factor(data: Frequencies, size_correction: bool) -> Array | int:

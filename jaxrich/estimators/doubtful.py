@@ -165,11 +165,14 @@ def _by_ratios(data: Frequencies, first: int, level: float) -> Estimate:
         (~free, Status.FALLBACK),
     )
     se = sqrt(variance)
-    return report(
-        data.observed,
-        floor + unseen,
-        se,
-        log_interval(floor, floor + unseen, se, level),
-        status,
-        floor=floor,
-    )
+    lower, upper = log_interval(floor, floor + unseen, se, level)
+    # The data chose the free curve over the negative binomial's, so there is room for that too.
+    plain = fit(jnp.log(last + 1))[0]
+    has_plain = positive & jnp.all(plain[:2] > 0)
+    share = divide(added(jnp.where(has_plain, plain, point)), unseen, 1)
+    # Noise in the ratios raises the curve's estimate, so there is room for Chao's bound as well.
+    previous = first / (first + 1) * f[0] ** 2 / f[1]
+    bound = previous if first == 1 else previous + previous**2 / (2 * f[0])
+    lower = floor + (lower - floor) * jnp.minimum(jnp.minimum(share, divide(bound, unseen, 1)), 1)
+    upper = floor + (upper - floor) * jnp.maximum(share, 1)
+    return report(data.observed, floor + unseen, se, (lower, upper), status, floor=floor)

@@ -154,7 +154,7 @@ def _plain(result: Any) -> Any:
     if isinstance(result, Mapping):
         return {name: _plain(x) for name, x in result.items()}
     if hasattr(result, "estimate"):
-        fields = {name: getattr(result, name, np.nan) for name in Estimate._fields}
+        fields: dict[str, Any] = {name: getattr(result, name, np.nan) for name in Estimate._fields}
         return Estimate(**fields | {"status": getattr(result, "status", 0)})
     if isinstance(result, bool | np.bool_):
         return Test(float(not result))

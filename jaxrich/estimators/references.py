@@ -87,7 +87,7 @@ REFERENCES = {
     "alunni2018": Reference(
         "Alunni Fegatelli and Tardella 2018",
         "Alunni Fegatelli, D. and Tardella, L. (2018). Moment-based Bayesian Poisson mixtures for"
-        " inferring unobserved units.",
+        " inferring unobserved units. arXiv:1806.06489.",
     ),
     "bell2002": Reference(
         "Bell and McCaffrey 2002",
@@ -186,12 +186,16 @@ REFERENCES = {
     ),
     "chao2020": Reference(
         "Chao et al. 2020",
-        "Chao, A. et al. (2020). Quantifying sample completeness and comparing diversities among "
-        "assemblages. Ecological Research 35, 292–314.",
+        "Chao, A., Kubota, Y., Zelený, D., Chiu, C.-H., Li, C.-F., Kusumoto, B., Yasuhara, M., "
+        "Thorn, S., Wei, C.-L., Costello, M. J. and Colwell, R. K. (2020). Quantifying sample "
+        "completeness and comparing diversities among assemblages. "
+        "Ecological Research 35, 292–314.",
     ),
     "chao2023": Reference(
         "Chao et al. 2023",
-        "Chao, A. et al. (2023). Rarefaction and extrapolation with beta diversity under a "
+        "Chao, A., Thorn, S., Chiu, C.-H., Moyes, F., Hu, K.-H., Chazdon, R. L., Wu, J., Magnago, "
+        "L. F. S., Dornelas, M., Zelený, D., Colwell, R. K. and Magurran, A. E. (2023). "
+        "Rarefaction and extrapolation with beta diversity under a "
         "framework of Hill numbers: the iNEXT.beta3D standardization. Ecological Monographs 93, "
         "e1588.",
     ),
@@ -274,7 +278,7 @@ REFERENCES = {
     "paynter2020": Reference(
         "Paynter and Willis 2020",
         "Paynter, A. and Willis, A. D. (2020). Tuning parameter selection for a penalized "
-        "estimator of species richness. Journal of Applied Statistics.",
+        "estimator of species richness.",
     ),
     "rocchetti2011": Reference(
         "Rocchetti et al. 2011",

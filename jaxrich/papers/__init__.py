@@ -34,4 +34,5 @@ def reproduce(name: str, data: str | PathLike[str] | None = None) -> Reproductio
         raise InputError(f"There is no paper {name!r}; {suggest(name, PAPERS)}")
     work = Work(data)
     PAPERS[name].compute(work)
-    return Reproduction(PAPERS[name], compare(name, work.values), work.figures, work.notes)
+    table = compare(name, work)
+    return Reproduction(PAPERS[name], table, work.figures, work.notes, work.conclusions)

@@ -24,6 +24,7 @@ _RATIO_CUTOFFS = {"traffic": 7, "root": 16}
 #: The shares by which another run of the sampler, or of a bootstrap, may move a figure.
 _CHANCE_IN_AN_ESTIMATE, _CHANCE_IN_A_LIMIT = 0.03, 0.1
 _PCG_DRAWS = 100
+_KNOWN_TOTALS = {"traffic": 9461, "polyps_low": 584, "polyps_high": 722}
 
 
 def _compute(work: Work) -> None:
@@ -36,6 +37,17 @@ def _compute(work: Work) -> None:
     for prior in ("reciprocal", "rissanen"):
         _record(
             work, "traffic", f"bpm, {prior} prior", "bpm", richness_prior=prior, chain_draws=1000
+        )
+
+    for name, truth in _KNOWN_TOTALS.items():
+        lower, upper = (work.values[_TABLES[name], name, "bpm", x].ours for x in ("lower", "upper"))
+        claim = f"For {name} the interval contains the known total, {truth:,}."
+        work.conclusions[claim] = lower <= truth <= upper
+    scrapie = _TABLES["scrapie"], "scrapie", "pcg"
+    above = "The paper's interval lies above the estimate, which it puts down to numerical trouble."
+    for limit in ("lower", "upper"):
+        work.check(
+            scrapie, limit, above, lambda x: float(x) > work.values[*scrapie, "estimate"].ours
         )
 
     posteriors = {name: details[name, "bpm"] for name in _TABLES}
@@ -62,7 +74,10 @@ def _record(work: Work, name: str, label: str, method: str, **options: Any) -> N
 
 
 def _ratio_regression(work: Work, name: str) -> None:
-    """Not by ``estimate``, which would stay below scrapie's open class; the paper counts it."""
+    """Not by ``estimate``, which would stay below scrapie's open class.
+
+    The paper's text says that it does too, but its estimate comes out only if "10+" is taken as 10.
+    """
     with running(example(name)) as run:
         found = run.samples(abundance.ratio_regression, cutoff=_RATIO_CUTOFFS.get(name, 10))
     figures = dict(estimate=found.estimate[0], lower=found.lower[0], upper=found.upper[0])

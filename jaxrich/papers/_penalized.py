@@ -7,7 +7,7 @@ from scipy.stats import nbinom
 from jaxrich import plot
 from jaxrich.core.status import Status
 from jaxrich.estimators import penalized
-from jaxrich.papers._report import Paper, Work
+from jaxrich.papers._report import KEYS, Paper, Work, published
 from jaxrich.simulation.designs._sequels import ETAS
 from jaxrich.tables.readers import read
 from jaxrich.tables.table import Table
@@ -20,6 +20,7 @@ _PASOLLI = (
 _YEARS = ("2009", "2010", "2011")
 _PUBLISHED_LAMBDAS = {"2009": 550.0, "2010": 225.0, "2011": 230.0, "Pasolli": 905.0}
 _RICHNESS = 1000
+_FAR = 100
 #: The authors' expected largest count is a simulated mean, which we allow this share.
 _CHANCE_IN_THE_LARGEST = 0.03
 
@@ -31,6 +32,8 @@ def _compute(work: Work) -> None:
         return
     with jax.enable_x64():
         paths = {name: _analyse(work, name, table) for name, table in tables.items()}
+    lowered = [not x.estimate >= x.estimates[0] and np.isfinite(x.estimate) for x in paths.values()]
+    work.conclusions["On real data, Method 3 gives a lower estimate than Method 0."] = all(lowered)
     work.figures["paths"] = plot.penalty_path(paths)
 
 
@@ -66,13 +69,21 @@ def _analyse(work: Work, name: str, table: Table) -> penalized.Tuning:
     title = "Section 7.2" if name == "Pasolli" else "Table 6"
     replicates, key = table.frequencies(), jax.random.key(0)
 
-    def record(method: str, fitted: penalized.PenalizedFit) -> None:
-        work.add(
-            title, name, method, estimate=fitted.estimate, alpha=fitted.alpha, delta=fitted.delta
-        )
+    printed = published("penalized").set_index(KEYS)["published"]
 
-    record("Method 0", penalized.fit(replicates, 0.0))
-    record("Method 3, at its λ", penalized.fit(replicates, _PUBLISHED_LAMBDAS[name]))
+    for method, lam in (("Method 0", 0.0), ("Method 3, at its λ", _PUBLISHED_LAMBDAS[name])):
+        cell, fitted = (title, name, method), penalized.fit(replicates, lam)
+        work.add(*cell, estimate=fitted.estimate, alpha=fitted.alpha, delta=fitted.delta)
+        # Where ours has no maximum, any far larger C shows that the likelihood still rises.
+        its_own = float(printed[(*cell, "estimate")])
+        ours = float(np.nan_to_num(fitted.estimate, nan=_FAR * its_own))
+        both = penalized.profile(replicates, np.array([its_own, ours]), lam)
+        work.vary(cell, "at the paper's own C", alpha=both.alpha[0], delta=both.delta[0])
+        is_higher = bool(both.objective[1] > both.objective[0])
+        where = "at our C" if np.isfinite(fitted.estimate) else "at a hundred times its C"
+        reason = f"The paper's C is not the maximum: the likelihood is higher {where}."
+        work.check(cell, "estimate", reason, lambda _, holds=is_higher: holds)  # type: ignore[misc]
+
     theirs = penalized.tune(key, replicates, as_published=True)
     work.add(title, name, "Method 3", lam=theirs.lam)
     tuned = penalized.tune(key, replicates, theirs.lambdas)

@@ -7,7 +7,7 @@ each is left out in turn. If that jackknife shows more error than was supposed, 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -161,15 +161,30 @@ class Jackknife:
         limits = lower - more, upper + more
         checked = _report(observed, estimate, np.maximum(se, errors), limits, status, possible)
         # Where the units show no error at all, as for one individual, the result stands.
-        unchanged = result._replace(status=status)
+        unchanged = result._replace(status=cast(Any, status))
         return jax.tree.map(lambda a, b: np.where(errors > 0, a, b), checked, unchanged)
+
+    def in_lone_clumps(self, orders: Any = 1) -> np.ndarray:
+        """For each survey and order, the share of the species seen repeatedly but in one unit.
+
+        Another survey would miss such species as it does singletons. The pooled counts hide that,
+        and so overstate how complete a sample is by up to this share.
+        """
+        shares = []
+        for counts in self.surveys.values():
+            totals, presences = counts.sum(0), (counts > 0).sum(0)
+            weights = totals ** np.reshape(orders, (-1, 1)) * (totals > 0)
+            is_a_clump = (presences == 1) & (totals > 1) & (not self.incidence)
+            shares.append(weights @ is_a_clump / np.maximum(weights.sum(1), 1))
+        return np.array(shares)
 
     @cached_property
     def _left_out(self) -> tuple[LeftOut, np.ndarray]:
         """And for each of its values, a number that those of one survey in one result share."""
         first = np.cumsum(self._blocks) - self._blocks
         wholes = self._blocks.sum() + np.arange(len(self.surveys))
-        sets, owners, strata = [], [], []
+        sets: list[np.ndarray] = []
+        owners, strata = [], []
         for owner, members in enumerate(self._members):
             losers = [members] if self.are_matched else members[:, None]
             for losing in losers:

@@ -190,7 +190,8 @@ def _by_units(
     limits = curve.coverage_lower, curve.coverage_upper
     band = Estimate(absent, curve.coverage, 0 * curve.se, *limits, curve.status)
     band = jackknife.widened(band, errors[:, 1], (0, 1))
-    return curve._replace(coverage_lower=band.lower, coverage_upper=band.upper)
+    lower: Any = np.maximum(band.lower - jackknife.in_lone_clumps()[:, :, None], 0)
+    return curve._replace(coverage_lower=lower, coverage_upper=band.upper)
 
 
 def common_coverage(run: Run) -> float:

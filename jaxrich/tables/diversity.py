@@ -114,7 +114,8 @@ def estimate_diversity(
             if name == "repeated":
                 options |= _depths(table, view, depth_column, size, run.notes)
             if name == "evenness":
-                options |= dict(index=index, coverage=coverage or common_coverage(run))
+                common = np.full(len(view.names), coverage or common_coverage(run))
+                options |= dict(index=index, coverage=common)
             source = dict(tree=tree, depth=depth, drop_missing=drop_missing)
             result = reshaped(_measured(run, name, source, options), (len(view.names), -1))
             jackknife = Jackknife(run, level, table.incidence, by_row=name == "phylo_hill")
@@ -146,18 +147,22 @@ def _by_units(
         run, owners = left_out.run, left_out.owners
         if name == "phylo_hill":
             return run.trees(phylo.hill, source, order=options["order"]).estimate
-        own = dict(options)
+        own = {k: x[owners] if isinstance(x, np.ndarray) else x for k, x in options.items()}
         if name == "repeated":
             # Without a block, a sample may fall below the common size, and is then taken whole.
             share = run.view.sizes / np.maximum(jackknife.run.view.sizes[owners], 1)
-            own["depth"] = np.maximum(np.round(options["depth"][owners] * share), run.view.sizes)
-            own["size"] = np.minimum(options["size"][owners], own["depth"])
+            own["depth"] = np.maximum(np.round(own["depth"] * share), run.view.sizes)
+            own["size"] = np.minimum(own["size"], own["depth"])
         function = getattr(diversity, name if name != "hill" else _HILL[jackknife.incidence])
         return run.samples(function, cpu_batch=0, **own).estimate
 
     is_share = name in ("completeness", "evenness")
     least = np.where(orders == 0, result.observed, name == "hill") if "hill" in name else 0
-    return jackknife.with_errors(result, statistic, (least, 1 if is_share else np.inf))
+    result = jackknife.with_errors(result, statistic, (least, 1 if is_share else np.inf))
+    if name == "completeness" and jackknife.surveys:
+        lower: Any = np.maximum(result.lower - jackknife.in_lone_clumps(orders), 0)
+        return result._replace(lower=lower)
+    return result
 
 
 def _orders(measure: str, orders: Any) -> tuple[Any, ...]:

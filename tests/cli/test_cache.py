@@ -44,6 +44,7 @@ def used(filled, tmp_path):
     return shutil.copytree(filled[0], tmp_path / "cache"), filled[1]
 
 
+@pytest.mark.quick
 def test_standard_input_and_the_cache(filled):
     (cache, expected), written = filled, entries(filled[0])
     assert start(cache)() == expected and entries(cache) == written

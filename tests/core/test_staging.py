@@ -52,6 +52,7 @@ def test_a_batch_follows_what_its_function_reads(reading, monkeypatch):
     assert jr.batch(method, jr.Frequencies.stack([DATA]))[0] == 108
 
 
+@pytest.mark.quick
 def test_a_bootstrap_follows_what_its_function_reads(key):
     weights = np.ones(3)
 
@@ -82,6 +83,7 @@ def test_the_same_computation_is_compiled_once():
         assert bool(compiled) == expected
 
 
+@pytest.mark.quick
 def test_order_and_structure_tell_computations_apart():
     functions = (
         lambda x, y: x - y,

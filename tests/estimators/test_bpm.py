@@ -157,6 +157,7 @@ def test_the_sum_over_n(prior):
         assert np.ptp(ours - exact) < 2e-3
 
 
+@pytest.mark.long
 def test_summaries_agree_with_arviz_at_twenty_moments(key):
     import arviz  # not at the top: its import writes a file, over which parallel workers race
 

@@ -118,6 +118,7 @@ def test_phylogenetic_orders():
         assert values[int(row.options.get("q", row.option))] == approx(row.value, rel=row.rtol), row
 
 
+@pytest.mark.quick
 def test_all_pairs_and_single_pairs_agree_with_the_peers():
     for (files, names), rows in references(*jr.similarity.INDICES).groupby(["data", "sample"]):
         among = None if "incidence" in files else names.split("|")

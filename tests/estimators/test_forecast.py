@@ -96,6 +96,7 @@ def test_a_census_is_forecast_better_than_by_the_baselines(key):
     assert ours.error < 0.04 < 0.3 < theirs.error and ours.coverage >= 0.9 > theirs.coverage
 
 
+@pytest.mark.quick
 def test_the_table_of_forecasts():
     frame = jr.estimate_forecast(jr.example("traffic"), sizes=[4056, 20280])
     assert list(frame.columns) == [

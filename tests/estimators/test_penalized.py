@@ -185,6 +185,7 @@ def test_continuous_fit_is_differentiable_in_lambda(replicates):
 
 
 @pytest.mark.parametrize("method", [penalized.METHODS[i] for i in (1, 2, 4)])
+@pytest.mark.long
 def test_split_methods_by_their_definitions(key, method):
     """With two replicates every split is one against the other."""
     table, lambdas = simulated((0.5, 0.3), (2, 400)), np.array([2.0, 10, 30])
@@ -215,6 +216,7 @@ def test_a_choice_at_the_edge_is_a_status(key, replicates):
     assert penalized.tune(key, replicates, LAMBDAS + 5).status == Status.GRID_EDGE
 
 
+@pytest.mark.long
 def test_bootstrap_repeats_the_tuning(key, replicates):
     result, draws = penalized.bootstrap(key, replicates, LAMBDAS, return_draws=True)
     tuned = penalized.tune(key, replicates, LAMBDAS)

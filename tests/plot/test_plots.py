@@ -22,6 +22,7 @@ def test_estimates_show_each_interval_under_its_literal_name():
     assert list(axes.collections[0].get_segments()[0][:, 0]) == [frame.lower[0], frame.upper[0]]
 
 
+@pytest.mark.quick
 def test_curves_are_solid_then_dashed():
     figure = drawn(jr.plot.curves(jr.estimate_curves(jr.example("barrington"))))
     solid, dashed, mark = figure.axes[0].lines[:3]
@@ -38,6 +39,7 @@ def test_fitted_frequencies_follow_the_data():
     assert [convex.get_ydata()[0], mixture.get_ydata()[0]] == approx([1317, 1317], rel=0.01)
 
 
+@pytest.mark.quick
 def test_penalty_path_and_posterior(key):
     data = counts(np.random.default_rng(0).negative_binomial(0.5, 0.3, 400))
     tuning = jr.penalized.tune(key, data)

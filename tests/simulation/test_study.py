@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from support import approx, calls, snapshot, unzipped
+from support import approx, calls, snapshot, tiered, unzipped
 
 import jaxrich as jr
 from jaxrich.cli.main import main
@@ -206,6 +206,7 @@ def test_one_ctrl_c_lets_a_write_finish(ctrl_c, tmp_path, monkeypatch, presses, 
     assert _folder.finished(tmp_path, 0) == kept
 
 
+@pytest.mark.quick
 def test_the_summary_counts_failures(tmp_path):
     results = jr.study.run(small(), tmp_path)
     summary, values = (
@@ -331,7 +332,10 @@ def test_convex_comparison_beside_table_1(tmp_path, capsys):
     )
 
 
-@pytest.mark.parametrize("name", jr.study.PAPERS)
+STUDIES = {name: name for name in jr.study.PAPERS}
+
+
+@pytest.mark.parametrize("name", tiered(STUDIES, STUDIES.keys() - {"convex-full"}))
 def test_each_chunk_function_exports_for_cuda(name):
     study = jr.study.paper(name)
     function = jax.jit(jr.study.chunk_function(study, study.cells[0]))

@@ -14,6 +14,7 @@ from jaxrich.tables.output import render
 COLUMNS = ["sample", "method", "observed", "estimate", "se", "lower", "upper", "status"]
 
 
+@pytest.mark.quick
 def test_the_default_panel_is_float64_whatever_the_setting(key):
     with jax.enable_x64(False):
         result = jr.estimate(jr.example("traffic")).set_index("method", drop=False)
@@ -26,6 +27,7 @@ def test_the_default_panel_is_float64_whatever_the_setting(key):
     assert "convex" in result.attrs["notes"][-1]
 
 
+@pytest.mark.long
 def test_every_abundance_method_copes_with_huge_counts_beside_an_empty_sample():
     names = [m.name for m in registry.METHODS if m.kind in ("abundance", "replicates")]
     table = np.array([[200000, 50000, 3, 2, 1, 1], [0] * 6])
@@ -125,6 +127,7 @@ def test_shared():
     assert tuple(result.loc["1 & 3", "chao1_shared"][:3]) == approx(expected[:3])
 
 
+@pytest.mark.quick
 def test_tables_of_many_widths_compile_few_times(caplog):
     with jax.log_compiles():
         for width in range(1, 120, 7):

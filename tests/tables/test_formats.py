@@ -161,6 +161,7 @@ GBIF = "gbifID\tgenus\tspecies\tscientificName\tindividualCount\tlocality\tdecim
         ("site,species\nZu\u0308rich,a\nZürich,a\n", {}, {"Zürich": {"a": 2}}),
     ],
 )
+@pytest.mark.quick
 def test_formats(text, options, expected):
     assert cells(read(text, **options)) == expected
 

@@ -225,6 +225,7 @@ def binary_files():
     return [biom_bytes(1), json.dumps(dense).encode(), biom_bytes(2), qza, workbook(SHEET)]
 
 
+@pytest.mark.quick
 def test_biom_qza_and_workbooks():
     for content in binary_files():
         assert cells(read(content)) == cells(read(gzip.compress(content))) == COUNTS
@@ -234,6 +235,7 @@ def test_biom_qza_and_workbooks():
     assert cells(read(workbook([["notes"]], SHEET), sheet=None)) == COUNTS
 
 
+@pytest.mark.long
 def test_damaged_input_never_gives_a_traceback():
     rng = np.random.default_rng(1)
     texts = [
@@ -313,6 +315,7 @@ def test_limits(monkeypatch, tmp_path):
             read(content)
 
 
+@pytest.mark.quick
 def test_python_objects():
     frame = pd.DataFrame(MATRIX, pd.Index(list("xy"), name="site"), list("abc"))
     for data in (

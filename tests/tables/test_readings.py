@@ -58,6 +58,7 @@ def test_the_right_reading_is_taken_or_offered_first(case):
     assert [f.sum(), chao] == approx([case.observed, case.estimate], rel=1e-3)
 
 
+@pytest.mark.long
 def test_every_line_runs_for_every_file_and_with_its_headings_unknown():
     asked = 0
     for path in [*Path(__file__).with_name("files").iterdir(), *FOLDER.glob("*.*")]:

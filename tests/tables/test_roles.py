@@ -185,6 +185,7 @@ INTRUDERS = {
 
 
 @pytest.mark.parametrize("kind", INTRUDERS)
+@pytest.mark.long
 def test_what_values_betray_is_left_out_or_asked_about(kind):
     rng = np.random.default_rng(1)
     for _ in range(40):

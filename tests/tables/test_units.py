@@ -162,3 +162,9 @@ def test_a_table_gives_its_surveys_with_their_empty_units():
     surveys = jr.read(TABLE, units={"wood": 15}).surveys()
     assert (surveys["wood"].units, surveys["heath"].units) == (15, 4)
     assert jax.device_get(surveys["wood"].totals).sum() == COUNTS.sum()
+
+
+def test_completeness_leaves_room_for_species_that_one_unit_holds_alone():
+    counts = np.hstack([np.full((6, 3), 5), 10 * np.eye(6, dtype=int), np.eye(6, dtype=int)])
+    row = jr.estimate_diversity(counts, "completeness", orders=1, replicates=True).iloc[0]
+    assert row["estimate"] > 0.95 and row["lower"] < 1 - 66 / counts.sum()

@@ -1,6 +1,6 @@
 """Differences between groups, and p-values that allow for their number."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -85,7 +85,7 @@ def contrasts(
 
 @compiled("of_means")
 def freedoms_and_statuses(
-    result: Comparison, weights: Array, *, of_means: bool = False
+    result: Comparison, weights: Any, *, of_means: bool = False
 ) -> tuple[Array, Array]:
     """Of each row of weights. Each is judged by itself, and not by the fit's other terms."""
     if result.sandwich is None:

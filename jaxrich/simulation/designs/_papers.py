@@ -19,6 +19,7 @@ PAPERS = (
     "convex-comparison",
     "convex-robustness",
     "convex-full",
+    "convex-large",
     "penalized-lambda",
     "penalized-tuning",
     "penalized-wide",
@@ -54,12 +55,14 @@ def _convex(part: str) -> Study:
         sizes = [50, 100, 200, 400, 800, 1500, 3000, 5000, 10000]
         cells = grid(richness=sizes, nu=[1.01, 1.05, 1.1, 1.3, 1.5, 1.75])
         methods += ["convex_bootstrap"]
+    elif part == "large":
+        cells = grid(richness=[100_000, 500_000], nu=1.1)  # the paper's p0 of 0.218
     else:
         cells = grid(richness=[100, 5000], nu=[1.01, 1.75])
         methods += ["chao_bunge", "chao1", "ace1", "lanumteang_bohning"]
     generate = simulate.nonconvex if part == "robustness" else simulate.convex
     # The paper reports Chao and Bunge's formula as it stands, negative values and all.
-    options = {} if part == "full" else {"keep_cutoff": True}
+    options = {"keep_cutoff": True} if "chao_bunge" in methods else {}
     return Study(generate, cells, methods, options=options, traced=("richness", "nu"))
 
 
