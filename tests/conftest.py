@@ -14,12 +14,20 @@ gc.set_threshold(200_000)  # tracing makes millions of small objects
 #: know, so they are for one version of JAX.
 HASTY_FLAGS = (
     "--xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true "
-    "--xla_cpu_parallel_codegen_split_count=1"
+    "--xla_cpu_parallel_codegen_split_count=1 --xla_cpu_multi_thread_eigen=false"
 )
+#: The workers inherit these. Each has a core, and glibc then keeps the memory that compiling frees.
+FOR_WORKERS = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**31),
+    "MALLOC_TOP_PAD_": str(2**27),
+}
 
 
 def pytest_configure(config):
     """XLA reads its flags once, so the tests that compile as for users are a run of their own."""
+    os.environ.update(FOR_WORKERS | dict(os.environ))
     if config.option.markexpr != "optimised" and jax.__version__.startswith("0.10."):
         os.environ.setdefault("XLA_FLAGS", HASTY_FLAGS)
     if hasattr(config, "cache"):  # the workers share what they compile, and a later run finds it

@@ -91,3 +91,13 @@ def test_a_curves_panels_groups_and_scales():
     assert len(jr.plot.curves(frame, kinds=["coverage"]).axes) == 3
     with pytest.raises(jr.InputError, match="no group 'c'"):
         jr.plot.curves(frame, groups=["c"])
+
+
+def test_a_crowded_profile_has_a_log_scale_and_each_groups_median_on_top():
+    names, groups = np.arange(30).astype(str), np.repeat(["a", "b"], 15)
+    estimates = np.outer(np.arange(100, 130), [100, 1]).ravel()
+    frame = pd.DataFrame({"sample": names.repeat(2), "order": [0, 2] * 30, "estimate": estimates})
+    colours = dict(zip(names, groups, strict=True))
+    (axes,) = jr.plot.diversity(frame.assign(measure="hill"), color_by=colours).axes
+    medians = sorted(list(bars.lines[0].get_ydata()) for bars in axes.containers)
+    assert axes.get_yscale() == "log" and medians == [[10_700, 107], [12_200, 122]]

@@ -106,3 +106,14 @@ def test_the_decimal_mark_reaches_a_comparison_from_the_command_line(tmp_path, c
     assert pd.read_csv(io.StringIO(capsys.readouterr().out)).estimate[1] == approx(
         np.polyfit(frame.ph, frame.estimate, 1)[0]
     )
+
+
+def test_rows_carry_their_samples_metadata():
+    known = pd.DataFrame({"sample": list("123"), "site": list("aab"), "size": ["007", "8", "9"]})
+    table = jr.read(np.array([COUNTS] * 3), metadata=known)
+    frame = jr.with_metadata(jr.summary(table), table)
+    assert frame.iloc[0, :3].tolist() == ["1", "a", "007"] and frame.columns[2] == "sample_size"
+    grouped = jr.read(table, group="site")
+    assert list(jr.with_metadata(jr.estimate(grouped, "chao1"), grouped)["size"]) == ["mixed", "9"]
+    with pytest.raises(jr.InputError, match="give --metadata"):
+        jr.with_metadata(frame, jr.read(np.array([COUNTS])))

@@ -1,7 +1,7 @@
 """The memory that a traced program needs, told without compiling it.
 
 It is the most bytes that are alive at once if the operations run in the order of the trace. The
-compiler fuses many of them and so needs less, typically a third to a tenth.
+compiler fuses many of them and so needs less: for an H100, from as much to a sixth of it.
 """
 
 import math

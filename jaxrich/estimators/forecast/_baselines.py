@@ -97,7 +97,9 @@ def chao(
 
         new, slope = jax.value_and_grad(added)(data.species)
         se = _with_clumps(sqrt(slope**2 @ data.species + new), sample, new, dispersion)
-        return new, se, *log_interval(0 * new, new, se, level)
+        lower, upper = log_interval(0 * new, new, se, level)
+        # Species come whole, so a limit of under one must allow for none.
+        return new, se, jnp.where(lower < 1, 0, lower), upper
 
     return _short_range(
         assemble(
