@@ -11,7 +11,7 @@ from support import ROOT
 import jaxrich as jr
 
 REFERENCE = (ROOT / "docs" / "reference" / "api.rst").read_text()
-PREAMBLE = textwrap.dedent(re.search(r"python\n\n(.*?)\n\.\. ", REFERENCE, re.DOTALL)[1])
+PREAMBLE = textwrap.dedent(re.search(r"python\n\n(.*?)\n\njr\n", REFERENCE, re.DOTALL)[1])
 
 
 def public(name, value):

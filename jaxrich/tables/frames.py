@@ -64,7 +64,8 @@ def with_metadata(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     if "sample" not in frame or not frame["sample"].isin(known).all():
         raise InputError("Only rows that are each of one sample or group can have its metadata.")
     frame, after = frame.copy(), frame.columns.get_loc("sample") + 1
-    for place, covariate in enumerate(table.metadata, after):
+    covariates = [name for name, values in table.metadata.items() if values != table.samples]
+    for place, covariate in enumerate(covariates, after):
         name = covariate
         while name in frame:
             name = f"sample_{name}"

@@ -110,7 +110,7 @@ def _cell(column: str, value: Any) -> str:
         return "-" if column in _AMOUNTS else ""
     if not isinstance(value, float):
         return literal(str(value))
-    if column.endswith("p_value"):
+    if column.endswith("p_value") or (column == "freedom" and value < 100):
         return f"{value:.3g}"
     if column.startswith(_SHARES):
         return f"{value:.3f}"

@@ -91,6 +91,7 @@ def test_a_folder_from_an_accelerator_need_not_round_alike(tmp_path):
     shift = np.zeros(1)
     study = replace(STUDY, methods={"own": lambda data: data.observed * (1 + shift[0])})
     manifest = jr.study.run(study, tmp_path).manifest
+    manifest["traces"]["traced_by"] = manifest["traces"]["traced_by"].replace("cpu", "gpu")
     (tmp_path / "manifest.json").write_text(json.dumps(manifest | {"device": "NVIDIA H100"}))
     shift[0] = 1e-5
     with pytest.warns(UserWarning, match="does not quite give"):

@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from support import approx, counts, row
+from support import approx, compilations, counts, row
 
 import jaxrich as jr
 from jaxrich.estimators import registry
@@ -128,11 +128,11 @@ def test_shared():
 
 
 @pytest.mark.quick
-def test_tables_of_many_widths_compile_few_times(caplog):
-    with jax.log_compiles():
+def test_tables_of_many_widths_compile_few_times():
+    with compilations() as compiled:
         for width in range(1, 120, 7):
             jr.estimate(np.arange(1, width + 1), "jackknife2", level=0.9)
-    assert 1 <= caplog.text.count("Finished XLA compilation of jit(step)") <= 3
+    assert 1 <= len(compiled) <= 3
 
 
 def test_output_keeps_names_as_text():
