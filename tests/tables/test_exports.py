@@ -78,6 +78,13 @@ def test_fossils_are_counted_at_a_rank_and_every_collection_is_a_unit():
         assert (table.species, len(table.samples), table.counts.sum()) == ((name,), 4, units)
 
 
+def test_a_fossil_that_is_always_found_alone_is_still_a_species():
+    together = [(unit, f"Beta {name}") for unit in range(30) for name in ("minor", "major", "alba")]
+    alone = [(unit, "Alpha sola") for unit in range(30, 42)]
+    rows = ((number, *row) for number, row in enumerate(together + alone))
+    assert len(read(lines("occurrence_no,collection_no,accepted_name", rows)).species) == 4
+
+
 @pytest.mark.parametrize("label", ["Muestras", "Anzahl Proben", "Relevés", "样方数"])
 @pytest.mark.parametrize("names", [BIRDS, LATIN], ids=["common", "Latin"])
 def test_a_row_that_caps_its_columns_draws_a_question(label, names):

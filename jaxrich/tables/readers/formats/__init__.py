@@ -113,6 +113,7 @@ def _plan(kind: Format, body: Sheet, hints: Hints) -> Plan:
             plan.told.add(role)
     plan.set_aside(plan.open(), Reason.FORMAT, kind.name)
     plan.records = not kind.wide
+    plan.has_only_taxa = kind.has_only_taxa
     plan.is_rewritten = bool(kind.spent)
     body.account.note(f"Read as {kind.name}.")
     return plan

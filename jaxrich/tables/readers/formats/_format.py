@@ -53,6 +53,8 @@ class Format:
     wide: bool = False
     #: Whether only presence counts.
     incidence: bool = False
+    #: Whether its names come from a list of taxa, so that none is a total or an empty visit.
+    has_only_taxa: bool = False
     #: The roles whose flags ``prepare`` obeys, and which then no longer apply.
     spent: tuple[str, ...] = ()
     #: Whether ``prepare`` joins lines, which --where must then have chosen first.

@@ -52,5 +52,6 @@ FORMATS = (
         prepare=_named_to_the_rank,
         unit=("collectionno",),
         incidence=True,
+        has_only_taxa=True,
     ),
 )

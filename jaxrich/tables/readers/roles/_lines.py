@@ -69,7 +69,7 @@ def leave_out_lines(plan: Plan, species: list[Column]) -> None:
     kept = set(plan.kept_rows(names))
     is_ignored = np.isin(name_of_line, plan.ignored_rows(names))
     plan.leave_out(np.flatnonzero(is_ignored), Role.COVARIATE, Reason.IGNORE_FLAG)
-    if species[0].word in words.TEXT or _names.are_prose(names):
+    if plan.has_only_taxa or species[0].word in words.TEXT or _names.are_prose(names):
         return
 
     folded = words.fold_all(names)

@@ -35,6 +35,8 @@ class Plan:
         self.has_range = False
         #: Whether a format made these lines from the file's, and has given its own account of that.
         self.is_rewritten = False
+        #: Whether a format vouches that each name is that of a taxon.
+        self.has_only_taxa = False
 
         for role, names in hints.columns.items():
             self._obey_role_flag(Role(role), names)
