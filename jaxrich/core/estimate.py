@@ -12,20 +12,11 @@ from jax.typing import ArrayLike
 from jaxrich.core.display import brief
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import Codes, Values
-from jaxrich.core.status import InputError, Status
+from jaxrich.core.status import VOID, InputError, Status
 
 Result = TypeVar("Result")
 #: No sample can show that it saw less than one part in so many.
 _MOST_UNSEEN = 100
-# With these statuses there is no number to report.
-VOID = (
-    Status.EMPTY,
-    Status.INVALID,
-    Status.UNDEFINED,
-    Status.ZERO_COVERAGE,
-    Status.TOO_FEW_UNITS,
-    Status.IMPROPER,
-)
 
 
 @brief

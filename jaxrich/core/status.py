@@ -108,6 +108,15 @@ class Status(IntEnum):
         return _EXPLANATIONS[self]
 
 
+#: With these statuses there is no number to report.
+VOID = (
+    Status.EMPTY,
+    Status.INVALID,
+    Status.UNDEFINED,
+    Status.ZERO_COVERAGE,
+    Status.TOO_FEW_UNITS,
+    Status.IMPROPER,
+)
 #: With these there may be a number, but nothing should be built on it.
 NOT_TO_BE_USED = (
     Status.UNINFORMATIVE,
@@ -115,12 +124,7 @@ NOT_TO_BE_USED = (
     Status.BELOW_OBSERVED,
     Status.NOT_CONVERGED,
     Status.UNBOUNDED,
-    Status.EMPTY,
-    Status.INVALID,
-    Status.UNDEFINED,
-    Status.ZERO_COVERAGE,
-    Status.TOO_FEW_UNITS,
-    Status.IMPROPER,
+    *VOID,
 )
 _EXPLANATIONS = {
     Status.OK: "No check failed.",

@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrich.core.estimate import VOID, Estimate
+from jaxrich.core.estimate import Estimate
 from jaxrich.core.running.batch import batch
 from jaxrich.core.running.platform import workers
-from jaxrich.core.status import InputError
+from jaxrich.core.status import VOID, InputError
 from jaxrich.simulation.generators._rarefy import rarefy
 from jaxrich.tables._pairs import all_pairs, filled_cells
 from jaxrich.tables._running import Run

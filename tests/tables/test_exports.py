@@ -78,6 +78,13 @@ def test_fossils_are_counted_at_a_rank_and_every_collection_is_a_unit():
         assert (table.species, len(table.samples), table.counts.sum()) == ((name,), 4, units)
 
 
+@pytest.mark.parametrize("spelled", [str.upper, str.lower, str.title])
+def test_change_o_is_known_in_any_case(spelled):
+    header = spelled("sequence_id,v_call,j_call,junction,dupcount,clone")
+    rows = [("a", "V1", "J1", "TGT", 4, 7), ("b", "V1", "J1", "TGC", 6, 7)]
+    assert frequencies(read(lines(header, rows))) == {10: 1}
+
+
 def test_a_fossil_that_is_always_found_alone_is_still_a_species():
     together = [(unit, f"Beta {name}") for unit in range(30) for name in ("minor", "major", "alba")]
     alone = [(unit, "Alpha sola") for unit in range(30, 42)]

@@ -263,7 +263,9 @@ _CHANGEO_COPIES = ("umicount", "dupcount")
 FORMATS = (
     replace(
         _format("Change-O", _CHANGEO, _CHANGEO_COPIES, marks=("sequenceid", "vcall", "jcall")),
-        pattern=r"\bSEQUENCE_ID\b(?!.*\bCLONE_ID\b)",  # AIRR's headings are in lower case
+        # It has a heading that is its own, and none of those that AIRR put in their place.
+        pattern=r"(?i)^(?=.*(^|\t)(clone|dupcount|cell|functional)(\t|$))"
+        r"(?!.*\b(clone.id|cell.id|duplicate.count)\b)",
     ),
     _format("AIRR rearrangements", _AIRR, _COPIES, marks=("sequenceid", "vcall", "jcall")),
     _format("Cell Ranger contigs", _CONTIGS, marks=("barcode", "rawclonotypeid")),
