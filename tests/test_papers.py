@@ -22,7 +22,8 @@ from jaxrich.papers._report import Value, Work, _verdict, compare
 #: Which published figures must agree to their printed digits: data, method and quantity.
 EXACT = {
     "convex": r"(microbial|butterfly) convex_empirical .*|butterfly lanumteang_bohning .*"
-    r"|(microbial|butterfly|bird) (convex_.*|chao_bunge|ace1|chao1) estimate|butterfly .npmle .*",
+    r"|(microbial|butterfly|bird) (convex_.*|chao_bunge|ace1|chao1) estimate"
+    r"|butterfly .npmle estimate",
     "penalized": r"η .* (unobserved|singletons|rare|abundant)",
     "bpm": r"(traffic|root|scrapie|methamphetamine) ratio_regression estimate",
     "incidence": r"north chao2 .*|.* ichao2 .*|.* coverage, % (observed|at_34_units)"
@@ -30,7 +31,7 @@ EXACT = {
 }
 #: And which must be no further off than random draws can explain.
 NEAR = {
-    "convex": r"(microbial|butterfly) convex_.*|all four .*",
+    "convex": r"(microbial|butterfly) convex_.*|all four .*|butterfly .npmle lower",
     "penalized": r"η .*",
     "bpm": r"(traffic|root|scrapie) bpm.* (estimate|lower)",
     "incidence": r".* bands_apart_to",

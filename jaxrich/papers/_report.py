@@ -135,7 +135,7 @@ class Reproduction:
         lines += [f"Of {len(self.table)} published figures, {tally}.", ""]
         differing = self.table[self.table["verdict"] == DIFFERS]
         for why, rows in differing.groupby("why", sort=False):
-            lines.append(f"- {', '.join(rows['method'].unique())} ({len(rows)}): {why}")
+            lines.append(f"- {'; '.join(rows['method'].unique())} ({len(rows)}): {why}")
         lines += [f"- {note}" for note in self.notes]
         for name, holds in self.paper.studies.items():
             lines.append(f"- For {holds}, run `jaxrich study {name} --out FOLDER`.")
