@@ -35,7 +35,7 @@ def test_a_cell_fails_if_too_many_are_ok_and_wrong(ok, wrong, fails):
         ("diversity: hill", {"designs": PATCHY}),
         ("diversity: completeness", {"designs": PATCHY}),
         ("similarity", {"designs": PATCHY}),
-        ("compare", {"names": ["own responses"]}),
+        ("compare", {"names": ["10 wide, 40"]}),
     ],
 )
 def test_a_claim_holds(name, options):

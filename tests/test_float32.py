@@ -113,7 +113,10 @@ GENERATORS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(set(simulate.__all__) - {"expected", "rarefy", "average"}))
+OF_OTHER_KINDS = {"expected", "rarefy", "average", "survey"}
+
+
+@pytest.mark.parametrize("name", sorted(set(simulate.__all__) - OF_OTHER_KINDS))
 def test_generators(name):
     generate, size = GENERATORS[name]
 
@@ -126,6 +129,14 @@ def test_generators(name):
     np.testing.assert_allclose(*both(summary), 0.02)
     with jax.enable_x64(False), pytest.raises(jr.InputError, match="jax_enable_x64"):
         generate(2 * 10**7)
+
+
+def test_a_survey_and_its_landscape():
+    truth = jr.Landscape(np.geomspace(0.01, 10, 250), 0.3)
+    pilot = np.asarray(simulate.survey(KEY, truth, 20).counts)
+    np.testing.assert_allclose(*both(lambda: simulate.survey(KEY, truth, 2000).counts.sum()), 0.03)
+    fitted = both(lambda: jr.Landscape.from_survey(jr.Survey(pilot)).observed(80, 0.5))
+    np.testing.assert_allclose(*fitted, 0.02)
 
 
 def test_an_average_and_its_slope():

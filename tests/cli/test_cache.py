@@ -95,7 +95,8 @@ def test_a_full_disk(filled, tmp_path):
     def full():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 
-    assert start(tmp_path / "cache", full, PYTHONDONTWRITEBYTECODE="1")() == filled[1]
+    out, err, code = start(tmp_path / "cache", full, PYTHONDONTWRITEBYTECODE="1")()
+    assert (out, code) == filled[1][::2] and b"Error writing persistent" in err
     assert {path.stat().st_size for path in entries(tmp_path / "cache")} == {100}
     assert start(tmp_path / "cache")() == filled[1]
 
@@ -108,5 +109,7 @@ def test_a_cache_that_cannot_be_written(used, tmp_path):
     (cache / "jaxrich" / ".lockfile").mkdir()
     (cache / "jaxrich").chmod(0o500)
     (tmp_path / "file").touch()
-    assert start(cache)() == start(tmp_path / "file")() == expected
-    assert start(cache, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "file"))() == expected
+    assert start(tmp_path / "file")() == expected
+    out, err, code = start(cache)()
+    assert (out, code) == expected[::2] and b"Error writing persistent" in err
+    assert start(cache, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "file"))()[::2] == expected[::2]

@@ -266,7 +266,8 @@ def test_the_accelerator_branch_gives_the_same_fits_and_draws(key):
             with platform.target(branch):
                 fits = jax.vmap(jr.convex.fit)(data)
                 intervals = [
-                    f(key, row(data, 0), draws=50) for f in (jr.convex.plugin, jr.convex.bootstrap)
+                    f(key, row(data, 0), draws=50, solver="exact")
+                    for f in (jr.convex.plugin, jr.convex.bootstrap)
                 ]
             results.append(
                 np.concatenate([fits.pmf(np.arange(1, 300)).ravel(), fits.status, *intervals], None)
@@ -285,7 +286,8 @@ def test_rounding_chooses_neither_knots_nor_draws(key):
         bends.append(k[1:-1][np.diff(fit, 2) > 1e-10].tolist())
 
     def run(data):
-        both = (f(key, data, draws=10).se for f in (jr.convex.plugin, jr.convex.bootstrap))
+        intervals = jr.convex.plugin, jr.convex.bootstrap
+        both = (f(key, data, draws=10, solver="exact").se for f in intervals)
         return jr.convex.fit(data).knots, jnp.stack(list(both))
 
     results = []

@@ -54,6 +54,7 @@ def test_a_random_method_is_held_to_its_draws_only_where_they_were_made(tmp_path
         jr.study.run(noisy, tmp_path)
     manifest = jr.study.load(tmp_path).manifest
     manifest["provenance"]["rounding"] = "another machine's"
+    manifest["traces"]["traced_by"] = "another release"
     (tmp_path / "manifest.json").write_text(json.dumps(manifest))
     with pytest.warns(UserWarning, match="does not quite give"):
         jr.study.run(noisy, tmp_path)
