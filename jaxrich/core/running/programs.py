@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, make_single_device_sharding
 
 from jaxrich.core.running import platform
 from jaxrich.core.running.footprint import footprint
@@ -62,7 +62,7 @@ class Placement:
         self.devices = devices
         self.mesh = Mesh(np.array(devices), (_BLOCKS,))
         if len(devices) == 1:
-            self.by_block = self.everywhere = SingleDeviceSharding(devices[0])
+            self.by_block = self.everywhere = make_single_device_sharding(devices[0])
         else:
             self.by_block = NamedSharding(self.mesh, PartitionSpec(_BLOCKS))
             self.everywhere = NamedSharding(self.mesh, PartitionSpec())
