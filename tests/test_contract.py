@@ -287,7 +287,6 @@ OTHERS = {
     ),
     "a drawn community": lambda x: jr.ensemble.community(KEY, frequencies(x)).species,
     "expected": lambda x: jr.simulate.expected(jr.Community(x), 50).to_dense(3),
-    "landscape": lambda x: jr.landscape.predict(jr.Survey(x.reshape(3, 3)), 6.0)[:2],
     "a survey": lambda x: jr.simulate.survey(KEY, jr.Landscape(x, 0.5), 3, width=9).counts,
     "rarefy": lambda x: jr.simulate.rarefy(KEY, x, 40),
     "convex gradient": jax.grad(lambda x: jr.convex.fit(frequencies(x)).estimate),

@@ -155,7 +155,8 @@ def _plain(result: Any) -> Any:
         return {name: _plain(x) for name, x in result.items()}
     if hasattr(result, "estimate"):
         fields: dict[str, Any] = {name: getattr(result, name, np.nan) for name in Estimate._fields}
-        return Estimate(**fields | {"status": getattr(result, "status", 0)})
+        fields["status"] = getattr(result, "status", 0)
+        return Estimate(**fields)
     if isinstance(result, bool | np.bool_):
         return Test(float(not result))
     for name in ("p_value", "pvalue"):  # ours, and SciPy's
