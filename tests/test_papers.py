@@ -38,7 +38,7 @@ NEAR = {
 }
 #: And which must agree, or come out under a change that the report names.
 EXPLAINED = {
-    "convex": r"tomato (convex_empirical|ace1) .*|microbial chao1 .*",
+    "convex": r"tomato (convex_empirical estimate|ace1 .*)|microbial chao1 .*",
     "penalized": r".* Method 0 estimate",
     "bpm": r"scrapie pcg (lower|upper)",
     "incidence": r".* [QR][-+*0-9]+|south pd estimate",
