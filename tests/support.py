@@ -1,6 +1,7 @@
 """Data and helpers that the tests share."""
 
 import io
+import shlex
 import subprocess
 import sys
 import zipfile
@@ -13,6 +14,7 @@ import pandas as pd
 import pytest
 
 import jaxrich as jr
+from jaxrich.cli import parser
 from jaxrich.core.running.executor import Executor
 
 ROOT = Path(__file__).parent.parent
@@ -85,6 +87,17 @@ def read(content, **options):
     return jr.read(
         io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options
     )
+
+
+def keywords(line):
+    options = vars(parser.build().parse_args(["summary", *shlex.split(line, comments=True)]))
+    return {name: value for name, value in options.items() if name not in ("command", "files")}
+
+
+def refusal(text, **options):
+    with pytest.raises(jr.InputError) as caught:
+        read(text, **options)
+    return caught.value
 
 
 def cells(table):

@@ -1,16 +1,14 @@
 """Exports and field sheets that could be misread: each is right at once, or after one question."""
 
 import io
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import approx, cells, read
+from support import approx, cells, keywords, read, refusal
 
 import jaxrich as jr
-from jaxrich.cli import parser
 from jaxrich.tables.assemblages import assemblages
 
 FOLDER = Path(__file__).with_name("exports")
@@ -18,17 +16,6 @@ CASES = pd.read_csv(FOLDER / "cases.csv", keep_default_na=False)
 LISTS = [(1, 1, 1, 5), (1, 1, 0, 8), (1, 0, 1, 6), (0, 1, 1, 7), (1, 0, 0, 34), (0, 1, 0, 19)]
 BIRDS = ["Amsel", "Meise", "Fink", "Star", "Specht", "Kleiber", "Zeisig"]
 LATIN = ["Poa annua", "Carex nigra", "Juncus effusus", "Acer campestre", "Salix alba", "Ilex opaca"]
-
-
-def keywords(line):
-    options = vars(parser.build().parse_args(["summary", *shlex.split(line, comments=True)]))
-    return {name: value for name, value in options.items() if name not in ("command", "files")}
-
-
-def question(text, **options):
-    with pytest.raises(jr.InputError) as caught:
-        read(text, **options)
-    return caught.value
 
 
 def lines(header, rows):
@@ -97,7 +84,7 @@ def test_a_fossil_that_is_always_found_alone_is_still_a_species():
 def test_a_row_that_caps_its_columns_draws_a_question(label, names):
     counts = [(12, 8), (9, 7), (4, 1), (2, 2), (1, 0), (1, 1), (0, 1)]
     rows = [(label, 12, 9), *((name, *own) for name, own in zip(names, counts, strict=False))]
-    asked = question(lines("species,north,south", rows))
+    asked = refusal(lines("species,north,south", rows))
     assert {"units": "first"} in asked.readings
 
 
@@ -111,7 +98,7 @@ def test_a_dominant_species_draws_none():
 def test_a_covariate_of_0_and_1_is_never_taken_for_an_occasion(name):
     rows = [(*row[:3], mark, row[3]) for row in [*LISTS, (0, 0, 1, 23)] for mark in (0, 1)]
     text = lines(f"clinic,registry,pharmacy,{name},freq", rows)
-    assert question(text, layout="histories").readings[0] == {"ignore": [name]}
+    assert refusal(text, layout="histories").readings[0] == {"ignore": [name]}
     right = {1: 152, 2: 42, 3: 10}
     assert frequencies(read(text, layout="histories", ignore=name)) == right
     named = read(text, layout="histories", unit_column="clinic,registry,pharmacy")
@@ -122,7 +109,7 @@ def test_a_covariate_of_0_and_1_is_never_taken_for_an_occasion(name):
 def test_a_list_is_an_occasion_if_it_alone_caught_somebody_or_is_in_a_series():
     text = lines("hospital,treatment,police,freq", [*LISTS, (0, 0, 1, 23)])
     assert frequencies(read(text)) == {1: 76, 2: 21, 3: 5}
-    assert "police" in str(question(lines("hospital,treatment,police,freq", LISTS)))
+    assert "police" in str(refusal(lines("hospital,treatment,police,freq", LISTS)))
     many = [(*row[:3], row[3] * 10**6) for row in LISTS]
     for header in ("t1,t2,t3,freq", "a,b,c,freq"):
         assert frequencies(read(lines(header, many))) == {1: 53e6, 2: 21e6, 3: 5e6}
@@ -132,7 +119,7 @@ def test_a_list_is_an_occasion_if_it_alone_caught_somebody_or_is_in_a_series():
 @pytest.mark.parametrize("flaw", [-2, 2.5])
 def test_a_frequency_is_never_dropped(heading, flaw):
     text = lines(f"ch,{heading}", [("0001", 5), ("0011", 3), ("0110", flaw), ("1000", 7)])
-    assert str(flaw) in str(question(text, layout="histories"))
+    assert str(flaw) in str(refusal(text, layout="histories"))
 
 
 def test_cover_is_presence_only_where_that_is_asked_for():
@@ -140,7 +127,7 @@ def test_cover_is_presence_only_where_that_is_asked_for():
     text = lines(",".join(["plot", *LATIN[:3]]), rows)
     view = assemblages(read(text, layout="incidence"), incidence=True)
     assert view.counts.toarray().tolist() == [[2, 2, 2]]
-    assert "whole number" in str(question(text))
+    assert "whole number" in str(refusal(text))
 
 
 @pytest.mark.parametrize("where", ["species!=Pica pica", "family!=Corvidae", "count<2"])
@@ -155,7 +142,7 @@ def test_two_spellings_of_a_number_are_asked_about():
     text = lines(
         ",".join(["site,ph", *LATIN[:2]]), [("a", 7.5, 1, 2), ("b", "7.50", 2, 1), ("c", 7, 1, 1)]
     )
-    assert "both 7.5 and 7.50" in str(question(text, where="ph!=7.5"))
+    assert "both 7.5 and 7.50" in str(refusal(text, where="ph!=7.5"))
     assert read(text, where="ph!=7.5,7.50").samples == ("c",)
     assert read(text, where='ph="7.5"').samples == ("a",)
 
@@ -179,7 +166,7 @@ def test_picards_pairs_without_a_mate_are_no_cut(examined, is_read):
     if is_read:
         assert frequencies(read(text)) == {1: 9, 2: 2, 3: 1}
     else:
-        assert "cut short" in str(question(text))
+        assert "cut short" in str(refusal(text))
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,15 @@
 """Sheets as they come from the field, and exports as their makers write them."""
 
 import io
-import shlex
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import approx, cells, read
+from support import approx, cells, keywords, read, refusal
 
 import jaxrich as jr
-from jaxrich.cli import parser
 from jaxrich.tables.assemblages import assemblages
 
 FOLDER = Path(__file__).with_name("field")
@@ -25,17 +23,6 @@ def times_caught(table):
     data = table.frequencies()
     pairs = zip(data.abundance[0].tolist(), data.species[0].tolist(), strict=True)
     return {times: number for times, number in pairs if number}, *table.units.values()
-
-
-def keywords(line):
-    options = vars(parser.build().parse_args(["summary", *shlex.split(line, comments=True)]))
-    return {name: value for name, value in options.items() if name not in ("command", "files")}
-
-
-def refusal(text, **options):
-    with pytest.raises(jr.InputError) as caught:
-        read(text, **options)
-    return caught.value
 
 
 def as_first_offered(source, flags=""):
