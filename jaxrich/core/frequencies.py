@@ -13,6 +13,7 @@ from jaxtyping import Float
 from jaxrich.core import solve
 from jaxrich.core.counts import check_counts, tally_dense
 from jaxrich.core.display import is_concrete
+from jaxrich.core.numerics import ordered
 from jaxrich.core.running.mapping import lanewise
 from jaxrich.core.shapes import Counts, ScalarLike
 from jaxrich.core.slopes import unknown_slope
@@ -287,16 +288,13 @@ def _canonical(abundance: Array, species: Array) -> tuple[Array, Array]:
     key = jnp.where(species > 0, abundance, jnp.inf)
 
     def merge() -> tuple[Array, Array]:
-        ordered, weight = solve.shortcut(
-            jnp.any(key[1:] < key[:-1]),
-            lambda: tuple(x.T for x in lax.sort((key.T, species.T), num_keys=1)),
-            lambda: (key, species),
-        )
-        slot = jnp.cumsum(ordered != jnp.concatenate([ordered[:1], ordered[:-1]]), axis=0)
+        rising = ordered(key.T).T
+        is_new = rising != jnp.concatenate([rising[:1], rising[:-1]])
+        place = jax.vmap(jnp.searchsorted, 1, 1)(rising, key)
+        slot = jnp.take_along_axis(jnp.cumsum(is_new, axis=0), place, axis=0)
         where = slot, jnp.arange(key.shape[1])
-        return jnp.full_like(key, jnp.inf).at[where].set(ordered), (0 * weight).at[where].add(
-            weight
-        )
+        distinct = jnp.full_like(key, jnp.inf).at[where].set(key)
+        return distinct, (0 * species).at[where].add(species)
 
     tidy = jnp.all((key[1:] > key[:-1]) | jnp.isinf(key[1:]))
     merged, weight = solve.shortcut(~tidy, merge, lambda: (key, species))

@@ -1,5 +1,6 @@
 """Arithmetic that keeps its digits, and its gradients finite."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -44,6 +45,23 @@ def snap(value: Array) -> Array:
     between devices, must not choose the side.
     """
     return jnp.round(value * 2.0**26) / 2.0**26
+
+
+@jax.custom_jvp
+def ordered(values: Array) -> Array:
+    """``jnp.sort`` of floats, by way of their bits: a CPU sorts whole numbers four times as fast."""
+    whole = jnp.iinfo(f"int{jnp.finfo(values.dtype).bits}")
+
+    def mirrored(bits: Array) -> Array:
+        """The bits of a negative float fall as it rises, and these rise with it."""
+        return jnp.where(bits < 0, bits ^ whole.max, bits)
+
+    keys = mirrored(lax.bitcast_convert_type(values, whole.dtype))
+    keys = jnp.where(jnp.isnan(values), whole.max, keys)  # a NaN of either sign goes last
+    return lax.bitcast_convert_type(mirrored(jnp.sort(keys, stable=False)), values.dtype)
+
+
+ordered.defjvp(lambda primals, tangents: jax.jvp(jnp.sort, primals, tangents))
 
 
 def expm1_over(value: Array, scale: ArrayLike) -> Array:

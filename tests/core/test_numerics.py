@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from support import approx
 
 from jaxrich.core.draws import exact
-from jaxrich.core.numerics import log_rising
+from jaxrich.core.numerics import log_rising, ordered
 from jaxrich.core.solve import find_root
 
 
@@ -61,3 +61,13 @@ def test_a_draw_ignores_its_neighbours(key):
     np.testing.assert_array_equal(
         exact.binomial(key, trials, 0.4)[:300], exact.binomial(key, trials[:300], 0.4)
     )
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_sorting_by_bits_agrees_with_numpy(dtype):
+    odd = [np.nan, -np.nan, np.inf, -np.inf, 0.0, -0.0, 1e-30, -1e-30]
+    values = np.append(odd, np.random.default_rng(0).normal(0, 1e3, 40)).astype(dtype)
+    rows = np.stack([values, -values])
+    np.testing.assert_array_equal(jax.jit(ordered)(rows), np.sort(rows))
+    slopes = jax.jit(jax.grad(lambda x: ordered(x)[0]))(values[len(odd) :])
+    np.testing.assert_array_equal(slopes, values[len(odd) :] == values[len(odd) :].min())

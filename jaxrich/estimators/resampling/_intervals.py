@@ -7,7 +7,7 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
 from jaxrich.core.estimate import normal_quantile, tails
-from jaxrich.core.numerics import divide
+from jaxrich.core.numerics import divide, ordered
 from jaxrich.core.shapes import PerDraw, Scalar
 
 INTERVALS = ("percentile", "basic", "bca", "studentized")
@@ -57,11 +57,11 @@ def studentized(
 
 def quantiles(values: Array, probabilities: Any) -> list[Array]:
     """Linear quantiles that skip NaN and, unlike NumPy's, can be infinite."""
-    ordered, last = jnp.sort(values), jnp.sum(~jnp.isnan(values)) - 1
+    rising, last = ordered(values), jnp.sum(~jnp.isnan(values)) - 1
 
     def at(probability: Any) -> Array:
         index, share = jnp.divmod(probability * last.astype(values.dtype), 1)
-        low, high = (ordered[jnp.clip(index.astype(int) + i, 0, last)] for i in (0, 1))
+        low, high = (rising[jnp.clip(index.astype(int) + i, 0, last)] for i in (0, 1))
         between = jnp.where(jnp.isinf(low), low, low + share * (high - low))
         return jnp.where((low == high) | (share == 0), low, between)
 

@@ -7,24 +7,24 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxrich.core import solve
 from jaxrich.core.estimate import Estimate, flag
 from jaxrich.core.frequencies import Frequencies, canonical, filled, screen
-from jaxrich.core.running.mapping import anywhere, grouped, mapped
+from jaxrich.core.running.mapping import anywhere, grouped, in_groups, mapped
 from jaxrich.core.shapes import PerDraw, RandomKey
 from jaxrich.core.slopes import INTERVAL, unknown_slope
 from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled
-from jaxrich.estimators.resampling._draws import Outcome, Plan, conclude, replicate
+from jaxrich.estimators.resampling._draws import Outcome, Plan, conclude
 from jaxrich.estimators.resampling._intervals import deviation, limits, studentized
 from jaxrich.estimators.resampling._members import Species
 from jaxrich.estimators.resampling._schemes import by_species
 from jaxrich.estimators.resampling._statistic import Layout, Statistic
 
 OTHER_SCHEMES = 'resample="individuals", or "units" for presences'
-_DRAWS_IN_CACHE = 1600
+_DRAWS_IN_CACHE = 6400
 
 
 def prepare(estimator: Callable[..., Any], data: Frequencies) -> tuple[Statistic, Any]:
@@ -79,7 +79,7 @@ def _draws(
     richness: Array,
 ) -> tuple[PerDraw, PerDraw | None]:
     """Each draw's estimate; and its jackknife error, if the interval needs that."""
-    # The draws of a few data sets fill a CPU's cache.
+    # More draws than these overflow a CPU's cache. With fewer, its cores wait for each other.
     in_cache = max(_DRAWS_IN_CACHE // plan.draws, 1)
 
     def at(width: int) -> tuple[PerDraw, PerDraw | None]:
@@ -101,12 +101,13 @@ def _draws_of_pairs(
     pairs: Frequencies,
     richness: Array,
 ) -> tuple[PerDraw, PerDraw | None]:
-    def outcome(data: Frequencies) -> Outcome:
-        return statistic.outcomes((Species(data),))
+    def value(data: Frequencies) -> Array:
+        return statistic.outcomes((Species(data),)).value
 
-    # Without the barrier, each of the estimator's sums would transpose the draws again.
-    drawn = lax.optimization_barrier(by_species(key, pairs, richness, plan.draws))
-    values = replicate(outcome, drawn, cpu_group=plan.batch_size)
+    drawn = by_species(key, pairs, richness, plan.draws)
+    # The draws were made along the last axis. Left there, each sum of the estimator runs along it.
+    as_made = jax.tree.map(jnp.transpose, drawn)
+    values = in_groups(jax.vmap(value, -1), as_made, cpu_group=plan.batch_size, axis=-1)
     if plan.interval != "studentized":
         return values, None
     moments = mapped(partial(_jackknife, plan, layout, statistic), drawn, cpu_group=1)
