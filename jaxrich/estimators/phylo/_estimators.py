@@ -29,7 +29,7 @@ from jaxrich.estimators.curves._curves import (
     reach,
     targets,
 )
-from jaxrich.estimators.diversity import hill_result
+from jaxrich.estimators.diversity._profile import hill_result
 from jaxrich.estimators.phylo._survey import Survey, observe, simulate
 from jaxrich.estimators.phylo._tree import Tips, Tree, chain_lengths, chain_tops
 from jaxrich.estimators.resampling._classes import spread
