@@ -49,7 +49,7 @@ def snap(value: Array) -> Array:
 
 @jax.custom_jvp
 def ordered(values: Array) -> Array:
-    """``jnp.sort`` of floats, by way of their bits: a CPU sorts whole numbers four times as fast."""
+    """``jnp.sort`` of floats, by their bits: a CPU sorts whole numbers four times as fast."""
     whole = jnp.iinfo(f"int{jnp.finfo(values.dtype).bits}")
 
     def mirrored(bits: Array) -> Array:

@@ -1,6 +1,7 @@
 """The designs that spend a budget, or that just reach a target: one for each number of units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -30,16 +31,15 @@ class Brief(NamedTuple):
     budget: float | None
     richness: float | None
     coverage: float | None
-    max_units: float
-    max_depth: float
+    max_units: int | None
+    max_depth: float | None
 
-    def check(self, **limits: float | None) -> None:
+    def check(self) -> None:
         """Refuse what has no best design."""
-        aims = {name: getattr(self, name) for name in ("budget", "richness", "coverage")}
-        if sum(x is not None for x in aims.values()) != 1:
+        aims = self.budget, self.richness, self.coverage
+        if sum(x is not None for x in aims) != 1:
             raise InputError("Give one of --budget, --richness and --coverage.")
-        costs = {"unit_cost": self.unit_cost, "individual_cost": self.individual_cost}
-        for name, value in (aims | costs | limits).items():
+        for name, value in self._asdict().items():
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"--{name.replace('_', '-')} must be above 0, not {value:g}.")
         if self.budget and self.budget < self.unit_cost + self.individual_cost:
@@ -67,15 +67,15 @@ class Plans:
     def of(cls, landscape: Landscape, brief: Brief) -> "Plans":
         per_unit = float(landscape.per_unit)
         affordable = (brief.budget or math.inf) / (brief.unit_cost + brief.individual_cost)
-        most = math.floor(min(affordable, brief.max_units, _MOST_UNITS))
+        most = math.floor(min(affordable, brief.max_units or math.inf, _MOST_UNITS))
         units = np.geomspace(1, max(most, 1), _CANDIDATES).round()
         if brief.budget:
             depths = (brief.budget / units - brief.unit_cost) / (brief.individual_cost * per_unit)
-            depths = np.minimum(depths, brief.max_depth)
+            depths = np.minimum(depths, brief.max_depth or math.inf)
         else:
-            measure, target = "observed" if brief.richness else "coverage", brief.richness
-            deepest = min(brief.max_depth, _MOST_DEPTH)
-            depths = _depths(landscape, units, target or brief.coverage, deepest, measure)
+            measure = Landscape.observed if brief.richness else Landscape.coverage
+            deepest = min(brief.max_depth or math.inf, _MOST_DEPTH)
+            depths = _depths(landscape, units, brief.richness or brief.coverage, deepest, measure)
         table = pd.DataFrame({"units": units.astype(int), "depth": depths})
         table["individuals"] = per_unit * table["depth"]
         table["cost"] = units * (brief.unit_cost + brief.individual_cost * table["individuals"])
@@ -110,20 +110,20 @@ class Plans:
     def notes(self) -> list[str]:
         """What the user must check of the best design."""
         depth = self.table["depth"][self.table["loss"].idxmin()]
-        if depth > 1 and math.isinf(self.brief.max_depth):
+        if depth > 1 and self.brief.max_depth is None:
             return ["If a unit holds only so many individuals, give --max-depth."]
         return []
 
 
 @partial(jax.jit, static_argnames="measure")
 def _depths(
-    landscape: Landscape, units: Array, target: Array, deepest: Array, measure: str
+    landscape: Landscape, units: Array, target: Array, deepest: Array, measure: Callable[..., Array]
 ) -> Array:
     """At which each number of units reaches the target; NaN where it cannot."""
 
     def depth(units: Array) -> Array:
         def excess(log_depth: Array) -> Array:
-            return getattr(landscape, measure)(units, jnp.exp(log_depth)) / target - 1
+            return measure(landscape, units, jnp.exp(log_depth)) / target - 1
 
         ends = jnp.log(_LEAST_DEPTH), jnp.log(deepest)
         return jnp.where(excess(ends[1]) >= 0, jnp.exp(find_root(excess, *ends).value), jnp.nan)

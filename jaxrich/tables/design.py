@@ -1,6 +1,5 @@
 """``jr.estimate_design``: more units, or deeper ones?"""
 
-import math
 from typing import Any
 
 import jax
@@ -67,9 +66,8 @@ def estimate_design(
     """
     tails(level)
     require_coverage(coverage)
-    limits = max_units or math.inf, max_depth or math.inf
-    brief = Brief(unit_cost, individual_cost, budget, richness, coverage, *limits)
-    brief.check(max_units=max_units, max_depth=max_depth)
+    brief = Brief(unit_cost, individual_cost, budget, richness, coverage, max_units, max_depth)
+    brief.check()
     with running(read(data, **reading)) as run:
         frames, surfaces = [], {}
         for name, pilot in _pilots(run.table).items():
