@@ -18,14 +18,15 @@ from jaxrich.core.status import InputError, Status
 from jaxrich.estimators._in_numpy import as_arrays, is_a_sample, made_up, unpadded
 
 
-def on_host(function: Callable[..., Any]) -> Callable[..., Any]:
+def on_host(function: Callable[..., Any], *, like: Any = None) -> Callable[..., Any]:
     """A NumPy or SciPy function as a method, for studies, ``jr.batch``, bootstraps and tables.
 
     It is called for one sample at a time. That has the attributes of ``Frequencies``, in NumPy and
     with no padding, and ``counts`` with one for each species. A ``Survey`` likewise has only the
     species that were found, and replicates come as a list. If its first parameter is ``key`` or
     ``rng``, that is a NumPy generator. It may give a number, a boolean, a ``jr.Estimate`` or a dict
-    of these; one call on a made-up sample shows which.
+    of these. One call on a made-up sample shows which, unless ``like`` is an example of a result.
+    If that call raises, a number is expected.
 
     An exception makes that sample's result NaN, and the first is shown as a warning. The function
     must not call JAX or jaxrich, has no gradient, and is no faster on a GPU.
@@ -39,7 +40,7 @@ def on_host(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     if not callable(function):
         raise InputError("jr.on_host takes a function of a sample.")
-    return _Hosted(function)
+    return _Hosted(function, like)
 
 
 class _Hosted:
@@ -47,7 +48,8 @@ class _Hosted:
 
     __wrapped__: Callable[..., Any]
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], like: Any) -> None:
+        self.like = like
         self.__name__ = type(function).__name__
         update_wrapper(self, getattr(function, "func", function), updated=())
         self.__wrapped__ = function
@@ -89,7 +91,7 @@ class _Hosted:
         trial = jax.tree.map(made_up, inputs, is_leaf=is_a_sample)
         try:
             with warnings.catch_warnings(action="ignore"):
-                result = self.run(trial, fixed)
+                result = self.run(trial, fixed) if self.like is None else self.like
         except Exception:
             return 0.0
         form = _plain(result)
@@ -123,8 +125,7 @@ class _Call:
         is_valid = not any(np.isnan(x).any() for x in map(np.asarray, jax.tree.leaves(inputs[1])))
         try:
             if is_valid:
-                result = _plain(self.hosted.run(inputs, dict(self.fixed)))
-                values = [float(x) for x in self.structure.flatten_up_to(result)]
+                values = self._numbers(self.hosted.run(inputs, dict(self.fixed)))
         except Exception as error:
             if self.hosted.unshown.acquire(blocking=False):
                 warnings.warn(
@@ -133,6 +134,16 @@ class _Call:
                     stacklevel=1,
                 )
         return self.structure.unflatten([np.asarray(x, self.dtype) for x in values])
+
+    def _numbers(self, result: Any) -> list[float]:
+        if result is None:
+            return [np.nan] * self.structure.num_leaves
+        numbers, structure = jax.tree.flatten(_plain(result))
+        if structure != self.structure:
+            raise TypeError(
+                "its result has another form than was expected; give jr.on_host an example as like="
+            )
+        return [float(x) for x in numbers]
 
 
 class Test(NamedTuple):
@@ -154,9 +165,9 @@ def _plain(result: Any) -> Any:
     if isinstance(result, Mapping):
         return {name: _plain(x) for name, x in result.items()}
     if hasattr(result, "estimate"):
-        fields: dict[str, Any] = {name: getattr(result, name, np.nan) for name in Estimate._fields}
+        fields: dict[str, Any] = {name: getattr(result, name, None) for name in Estimate._fields}
         fields["status"] = getattr(result, "status", 0)
-        return Estimate(**fields)
+        return Estimate._make(map(_plain, fields.values()))
     if isinstance(result, bool | np.bool_):
         return Test(float(not result))
     for name in ("p_value", "pvalue"):  # ours, and SciPy's

@@ -80,6 +80,16 @@ def test_it_takes_a_generator_and_options_and_gives_any_kind_of_result():
     assert summary["rejection_rate"][["test", "yes"]].tolist() == [1, 1]
 
 
+def test_a_function_that_refuses_the_made_up_sample_is_told_how_to_show_its_result():
+    def small(data):
+        assert data.total < 100
+        return {"seen": data.observed}
+
+    with pytest.warns(UserWarning, match="give jr.on_host an example as like="):
+        assert np.isnan(jr.on_host(small)(counts(COUNTS)))
+    assert jr.on_host(small, like={"seen": 0})(counts(COUNTS)) == {"seen": len(COUNTS)}
+
+
 def test_a_survey_and_replicates_come_without_padding():
     survey = jr.Survey([[3, 0, 1], [2, 0, 0]])
     assert jr.on_host(lambda x: 10 * x.counts.shape[1] + x.incidence.count(2))(survey) == 21
