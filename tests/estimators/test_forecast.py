@@ -126,6 +126,16 @@ def test_two_classes_of_rates_are_a_poor_fit():
     assert jr.forecast.abundance(counts(table, 256), TIMES).status[4] == S.POOR_FIT
 
 
+def test_the_interval_holds_where_the_tail_ends_abruptly():
+    rng, rates = np.random.default_rng(0), 180 / np.arange(1, 151)
+    held = []
+    for sample in rng.poisson(rates, (40, len(rates))):
+        result = jr.forecast.abundance(counts(sample, 256), TIMES)
+        truth = np.sum(sample + rng.poisson(9 * rates) > 0)
+        held.append(result.lower[4] <= truth <= result.upper[4])
+    assert np.mean(held) >= 0.88
+
+
 def test_the_lower_limit_does_not_fall_with_effort():
     lower = jr.estimate_forecast(jr.example("traffic"), [50, 100]).lower
     assert lower[1] >= lower[0]

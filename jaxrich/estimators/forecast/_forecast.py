@@ -28,7 +28,7 @@ from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators.curves import _subsample
 from jaxrich.estimators.forecast import _clumps
-from jaxrich.estimators.forecast._posterior import RATES, Posterior, chances, fit
+from jaxrich.estimators.forecast._posterior import RATES, SMOOTH, Posterior, chances, fit
 from jaxrich.estimators.forecast._prior import SETTINGS, Settings
 
 #: The censuses tested up to this many times the effort, from at least so many individuals.
@@ -144,7 +144,8 @@ def effort(
         def excess(log_times: Array) -> Array:
             centre, deviation = _log_new(posterior, jnp.exp(log_times), size, at_least, SETTINGS)
             deviation = with_clumps(deviation, sample, jnp.exp(centre), dispersion)
-            return centre + side * normal_quantile(level) * deviation - goal
+            limits = centre + side * normal_quantile(level) * deviation
+            return jnp.where(side < 0, limits.min(), limits[SMOOTH]) - goal
 
         # A lower limit can fall again, so a scan brackets the first crossing.
         scan = jnp.linspace(1e-9, np.log(_MOST_TIMES), 17)
@@ -185,8 +186,11 @@ def forecast(
         new = jnp.exp(centre)
         deviation = with_clumps(deviation, sample, new, dispersion)
         factor = jnp.exp(jnp.minimum(normal_quantile(level) * deviation, 30))
+        # A sample seldom shows whether its tail ends, so the lower limit allows for either kind.
+        lower, upper = jnp.min(new / factor), new[SMOOTH] * factor[SMOOTH]
         # Half a species on each side, as what is found is a whole number.
-        return new, new * deviation, jnp.maximum(new / factor - 0.5, 0), new * factor + 0.5
+        limits = jnp.maximum(lower - 0.5, 0), upper + 0.5
+        return new[SMOOTH], new[SMOOTH] * deviation[SMOOTH], *limits
 
     def beyond(times: Array) -> tuple[Array, ...]:
         new, se, lower, upper = jax.vmap(added)(jnp.append(_WAYPOINTS, times))
@@ -282,7 +286,8 @@ def _log_new(
 ) -> tuple[Array, Array]:
     """The mean and the standard deviation of the log of the new species, for times above 1.
 
-    The weights do not depend on ``times`` and each prior's number rises with it, so the mean does.
+    Both have a value for each kind of tail. The weights do not depend on ``times`` and each prior's
+    number rises with it, so the mean does.
     """
     if at_least == 1:
         gain = np.exp(-RATES) * -jnp.expm1(-(times - 1) * RATES)
@@ -295,7 +300,8 @@ def _log_new(
     slopes = jnp.einsum("pj,pjr->pr", terms, posterior.basis) / new[:, None]
     variances = jnp.einsum("pr,prs,ps->p", slopes, posterior.covariance, slopes)
     centre = posterior.weights @ log(new)
-    variance = posterior.weights @ (variances + (log(new) - centre) ** 2)
+    between = (log(new)[None] - centre[:, None]) ** 2
+    variance = jnp.sum(posterior.weights * (variances[None] + between), axis=1)
     # The count's own Poisson noise, and the model's error, which millions of species do not lessen.
     variance += jax.nn.softplus(-centre) + (settings.floor * jnp.log(times) ** 2) ** 2
     return centre, jnp.sqrt(variance)

@@ -14,11 +14,15 @@ from jaxrich.estimators._checks import too_large
 from jaxrich.estimators.forecast._prior import EDGES, LOG_RATES, Settings, bases
 
 RATES = np.exp(LOG_RATES)
+SMOOTH, ENDING = range(2)
 _MOST_LOG_SPECIES = 60
 
 
 class Posterior(NamedTuple):
-    """Under each prior, the species at each rate and the covariance of their logs, as B C B′."""
+    """Under each prior, the species at each rate and the covariance of their logs, as B C B′.
+
+    The ``weights`` of the priors have a row for each kind of tail: ``SMOOTH`` and ``ENDING``.
+    """
 
     weights: Array
     species: Array
@@ -56,9 +60,12 @@ def fit(data: Frequencies, units: Array | None, settings: Settings) -> Posterior
         ).laplace()
     )
     evidence, species, covariance, gap, misfit = fits(means, factors)
-    weights = jax.nn.softmax(evidence + np.log([prior[3] for prior in settings.priors]))
-    poor = misfit[weights.argmax()] | _has_a_valley(species[weights.argmax()])
-    return Posterior(weights, species, factors, covariance, ~(weights @ gap < 0.05), poor)
+    evidence += np.log([prior.weight for prior in settings.priors])
+    ends = np.isfinite([prior.end for prior in settings.priors])
+    weights = jnp.stack([jax.nn.softmax(evidence, where=kind) for kind in (~ends, ends)])
+    best = weights[SMOOTH].argmax()
+    poor = misfit[best] | _has_a_valley(species[best])
+    return Posterior(weights, species, factors, covariance, ~(weights[SMOOTH] @ gap < 0.05), poor)
 
 
 def _has_a_valley(species: Array) -> Array:

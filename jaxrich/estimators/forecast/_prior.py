@@ -5,6 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+#: The log rates at which a tail may end. One that ends lower is much like one that goes on.
+_ENDS = (-3, -1.75, -0.75, 0.25)
+#: Below its end, w is lowered by so much.
+_DROP = 100
+
 
 class Prior(NamedTuple):
     """The slope of w at u = 0 is normal, and its curvature is a Gaussian process in u."""
@@ -15,6 +20,7 @@ class Prior(NamedTuple):
     weight: float = 1.0
     slope: float = -0.5
     slope_sd: float = 2.0
+    end: float = -np.inf  # the u below which there are no species
 
 
 class Settings(NamedTuple):
@@ -30,13 +36,17 @@ class Settings(NamedTuple):
 
 
 def settings(curvature: float = -0.16, **more: Any) -> Settings:
-    """Five priors that bend gently about that curvature, and four for even or clumped rates."""
+    """Five priors that bend gently about that curvature, and four for even or clumped rates.
+
+    In the last few the tail of rare species ends abruptly. They bear on the lower limit alone.
+    """
     shapes = ((0.08, 4, 1), (0.15, 1, 1), (0.15, 4, 1), (0.4, 1, 0.1), (1.5, 1, 1e-3))
     peaked = ((-1, 0.3, 4, 4), (-4, 1, 4, 10), (-16, 2, 4, 30), (-1, 4, 1, 4))
     return Settings(
         (
             *(Prior(curvature, *shape) for shape in shapes),
             *(Prior(mean, sd, reach, 1e-3, 0, slope_sd) for mean, sd, reach, slope_sd in peaked),
+            *(Prior(curvature / 2, 0.15, 4, end=end) for end in _ENDS),
         ),
         **more,
     )
@@ -60,10 +70,10 @@ def bases(priors: tuple[Prior, ...]) -> tuple[np.ndarray, np.ndarray]:
     twice = np.where((u[None] * u[:, None] >= 0) & (between > 0), between, 0) * STEP
     twice[:, u == 0] /= 2
     means, factors = [], []
-    for mean, deviation, reach, _, slope, slope_sd in priors:
+    for mean, deviation, reach, _, slope, slope_sd, end in priors:
         covariance = deviation**2 * np.exp(-np.abs(u[:, None] - u[None]) / reach)
         values, vectors = np.linalg.eigh(covariance)
         curves = twice @ (vectors * np.sqrt(values))[:, -_RANK:]
-        means.append(slope * u + mean * u**2 / 2)
+        means.append(slope * u + mean * u**2 / 2 - _DROP * (u < end))
         factors.append(np.column_stack([np.full_like(u, _LEVEL_SD), slope_sd * u, curves]))
     return np.array(means), np.array(factors)
