@@ -24,7 +24,11 @@ LEAST_UNITS = 5
 MOST_BLOCKS = 60
 #: The same for a method that may take seconds for each sample.
 BLOCKS_FOR_A_SLOW_METHOD = 20
+#: A bias that falls as the root of the units, as in Bray–Curtis, is twice the jackknife's.
+_SLOW_BIAS = 2
 BY_UNITS = "The standard errors allow for the differences between the sampling units."
+#: For each survey of each result, the row of that result, and its values without each block.
+Values = list[tuple[int, np.ma.MaskedArray]]
 
 
 def has_units(table: Table) -> bool:
@@ -120,28 +124,40 @@ class Jackknife:
         return np.where(self._units > 1, np.minimum(self._units, self.most_blocks), 0)
 
     def with_errors(
-        self, result: Estimate, statistic: Callable[[LeftOut], Any], within: tuple[Any, Any]
+        self,
+        result: Estimate,
+        statistic: Callable[[LeftOut], Any],
+        within: tuple[Any, Any],
+        *,
+        is_lowered: Any = False,
     ) -> Estimate:
         """The result, with room for the error that the units show in a statistic.
 
         Any room that the limits left for bias stays. They go no further than ``within``.
+        Where clumps make the estimate too low, ``is_lowered``, the upper limit allows for that too.
         """
         if not self.surveys:
             return result
-        return self.widened(result, self.errors(statistic, np.shape(result.estimate)), within)
+        estimate = np.asarray(result.estimate)
+        values = self._values(statistic, estimate.shape)
+        result = self.widened(result, _errors(values, estimate.shape), within)
+        room = is_lowered * _SLOW_BIAS * np.fmax(-_biases(values, estimate), 0)
+        upper: Any = np.maximum(result.upper, np.minimum(result.upper + room, within[1]))
+        return result._replace(upper=upper)
 
     def errors(self, statistic: Callable[[LeftOut], Any], shape: tuple[int, ...]) -> np.ndarray:
         """In that shape, whose first axis is the results'. The samples of a set are independent."""
-        variances = np.zeros(shape)
+        return _errors(self._values(statistic, shape), shape)
+
+    def _values(self, statistic: Callable[[LeftOut], Any], shape: tuple[int, ...]) -> Values:
         left_out, strata = self._left_out
-        if len(strata):
-            self.run.bar.total += len(strata)
-            values = np.asarray(statistic(left_out), float).reshape(len(strata), *shape[1:])
-            starts = np.flatnonzero(np.diff(strata, prepend=-1))
-            for start, own in zip(starts, np.split(values, starts[1:]), strict=True):
-                spread = np.ma.filled(np.ma.masked_invalid(own).var(0), 0)
-                variances[left_out.owners[start]] += (len(own) - 1) * spread
-        return np.sqrt(variances)
+        if not len(strata):
+            return []
+        self.run.bar.total += len(strata)
+        values = np.asarray(statistic(left_out), float).reshape(len(strata), *shape[1:])
+        starts = np.flatnonzero(np.diff(strata, prepend=-1))
+        parts = np.split(np.ma.masked_invalid(values), starts[1:])
+        return list(zip(left_out.owners[starts], parts, strict=True))
 
     def widened(self, result: Estimate, errors: np.ndarray, within: tuple[Any, Any]) -> Estimate:
         """:meth:`with_errors`, given those :meth:`errors`."""
@@ -224,6 +240,20 @@ class Jackknife:
             units = dict(zip(names, sizes, strict=True))
             return replace(table, incidence=True, tallied=True, units=units)
         return table
+
+
+def _errors(values: Values, shape: tuple[int, ...]) -> np.ndarray:
+    variances = np.zeros(shape)
+    for row, own in values:
+        variances[row] += (len(own) - 1) * np.ma.filled(own.var(0), 0)
+    return np.sqrt(variances)
+
+
+def _biases(values: Values, estimate: np.ndarray) -> np.ndarray:
+    biases = np.zeros(estimate.shape)
+    for row, own in values:
+        biases[row] += (len(own) - 1) * np.ma.filled(own.mean(0) - estimate[row], 0)
+    return biases
 
 
 @jax.jit

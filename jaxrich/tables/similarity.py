@@ -19,16 +19,14 @@ from jaxrich.tables._by_units import Jackknife, estimates_of_sets, require_units
 from jaxrich.tables._pairs import all_pairs
 from jaxrich.tables._partition import PARTS, partition_rows
 from jaxrich.tables._rarefied import deep_enough, mean_of_pairs
-from jaxrich.tables._running import (
-    listed,
-    require_coverage,
-    running,
-)
+from jaxrich.tables._running import Run, listed, require_coverage, running
 from jaxrich.tables.assemblages import Assemblages, choose
 from jaxrich.tables.readers import read, reading_keywords
 from jaxrich.tables.table import counts_of, plural
 
 _MOST_BOOTSTRAPPED = 1000
+#: These compare each species' shares, and take the noise that clumps add for a difference.
+_OF_SHARES = ("horn", "bray_curtis", "morisita_horn")
 
 
 @checks_keywords(reading_keywords)
@@ -114,15 +112,7 @@ def estimate_similarity(
             if size is not None:
                 result = mean_of_pairs(run, paired, int(size), int(repeats), plain=plain)
             elif count and not spared:
-                sets = np.transpose(np.triu_indices(len(run.view.names), 1))
-                result = run.sets(
-                    similarity.bootstrap, sets, index=paired, draws=count, level=level
-                )
-                if not as_published:
-                    options = dict(index=paired, cpu_batch=0, light=True)
-                    statistic = partial(estimates_of_sets, point_estimates, options)
-                    jackknife = Jackknife(run, level, run.table.incidence, sets=sets)
-                    result = jackknife.with_errors(result, statistic, (0, 1))
+                result = _with_intervals(run, paired, count, level, as_published)
             else:
                 view = run.view
                 result = all_pairs(view.counts, view.units, paired, run.bar.update, plain=plain)
@@ -152,6 +142,21 @@ def distance_matrix(frame: pd.DataFrame, index: str | None = None) -> pd.DataFra
     matrix, (i, j) = np.zeros((len(names),) * 2), places.reshape(2, -1)
     matrix[i, j] = matrix[j, i] = 1 - rows["estimate"]
     return pd.DataFrame(matrix, names, names)
+
+
+def _with_intervals(
+    run: Run, indices: tuple[str, ...], draws: int, level: float, as_published: bool
+) -> Estimate:
+    """For the pairs in the order of ``np.triu_indices``."""
+    sets = np.transpose(np.triu_indices(len(run.view.names), 1))
+    result = run.sets(similarity.bootstrap, sets, index=indices, draws=draws, level=level)
+    if as_published:
+        return result
+    options = dict(index=indices, cpu_batch=0, light=True)
+    statistic = partial(estimates_of_sets, point_estimates, options)
+    jackknife = Jackknife(run, level, run.table.incidence, sets=sets)
+    is_lowered = np.isin(indices, _OF_SHARES) & (not run.table.incidence)
+    return jackknife.with_errors(result, statistic, (0, 1), is_lowered=is_lowered)
 
 
 def _by_pair(view: Assemblages, names: tuple[str, ...], result: Estimate) -> pd.DataFrame:

@@ -50,6 +50,21 @@ def test_diversity_has_the_jackknifes_error_and_students_limits():
     assert any("under 5 units" in x and "'heath'" in x for x in ours.attrs["notes"])
 
 
+def test_the_upper_limit_of_an_overlap_leaves_room_for_the_bias_of_clumps():
+    def morisita_horn(first, second):
+        n, m = first.sum(), second.sum()
+        alike = first @ (first - 1) / n / (n - 1) + second @ (second - 1) / m / (m - 1)
+        return 2 * (first @ second) / n / m / alike
+
+    one, other = COUNTS[:6], np.roll(COUNTS[6:], 3, axis=1)
+    row = jr.estimate_similarity(records(wood=one, heath=other), "morisita_horn").iloc[0]
+    without = [morisita_horn(one.sum(0) - unit, other.sum(0)) for unit in one]
+    without += [morisita_horn(one.sum(0), other.sum(0) - unit) for unit in other]
+    bias = 2 * 5 * (np.mean(without) - row["estimate"])
+    least = row["estimate"] + stats.t.ppf(0.975, 5) * row["se"] - 2 * bias
+    assert bias < 0 and row["upper"] >= min(least, 1) - 1e-9
+
+
 @pytest.mark.long
 def test_a_curve_keeps_its_sizes_and_widens_both_bands():
     ours, pooled = (jr.estimate_curves(x, orders=[0, 2], points=8) for x in (TABLE, SUMS))
