@@ -87,12 +87,14 @@ def _at_times(design, times, order):
     more = replace(design, units=round(design.units * max(times, 1)))
     counts = more.draw(np.random.default_rng(0), 1000).sum(1)
     counts = np.random.default_rng(1).binomial(counts, min(times, 1))
+    return _mean_hills(counts)[order]
+
+
+def _mean_hills(counts):
+    """Of orders 0 to 2, over the samples in the rows."""
     shares = counts / counts.sum(1, keepdims=True)
-    return (
-        np.exp(stats.entropy(shares, axis=1).mean())
-        if order == 1
-        else 1 / np.mean(np.sum(shares**2, 1))
-    )
+    richness = np.count_nonzero(counts, axis=1).mean()
+    return richness, np.exp(stats.entropy(shares, axis=1).mean()), 1 / np.sum(shares**2, 1).mean()
 
 
 _OF_DIVERSITY = {
@@ -124,7 +126,7 @@ def phylogenetic(sets, designs=None):
     """On a random tree. The total length is judged where the species are even."""
     newick = random_newick(np.random.default_rng(0), SPECIES)
     tree = jr.read_tree(newick, [f"t{i}" for i in range(SPECIES)])
-    designs = designs or [x for x in DESIGNS if x.units == 5 and x.kept != "presences"]
+    designs = designs or [x for x in DESIGNS if x.units == (10 if x.kept == "presences" else 5)]
     for design, _, counts in drawn(round(SLOW * sets), designs):
         chances = _branch_chances(design, tree)
         options = dict(tree=newick, draws=DRAWS // 2)
@@ -150,8 +152,12 @@ def phylogenetic_curves(sets):
 
 
 def _branch_chances(design, tree):
-    spans = zip(tree.first, tree.last, strict=True)
-    return np.minimum([design.weights[tree.order[i:j]].sum() for i, j in spans], 1)
+    """Each branch's share of the individuals, or its chance in a unit."""
+    clades = [tree.order[i:j] for i, j in zip(tree.first, tree.last, strict=True)]
+    if design.kept == "presences":
+        absent = design.absent()
+        return np.array([1 - absent[:, clade].prod(1).mean() for clade in clades])
+    return np.minimum([design.weights[clade].sum() for clade in clades], 1)
 
 
 def curves(sets, designs=DESIGNS):
@@ -220,7 +226,9 @@ def _joint_coverage(design):
 
 
 def _partition(design):
-    """γ, α and β of orders 0 to 2. Clumps change the coverage, so the designs have none."""
+    """γ, α and β of orders 0 to 2."""
+    if design.is_patchy and design.kept == "units":
+        return _patchy_partition(design)
     if design.kept == "presences":
         first, second = halves(1 - design.missed(1))
         pooled, joint = first + second - first * second, np.append(first, second)
@@ -231,6 +239,26 @@ def _partition(design):
         np.array([at_coverage(x[x > 0], _joint_coverage(design), q) for q in (0, 1, 2)])
         for x in (pooled, joint)
     )
+    return np.concatenate([gamma, both / 2, 2 * gamma / both])
+
+
+def _patchy_partition(design):
+    """By simulation, at the units that reach the coverage. A shared species has twice as many."""
+    is_shared, rng = np.arange(SPECIES) % 2 == 0, np.random.default_rng(0)
+
+    def of_units(units):
+        own = replace(design, units=units)
+        first, second = (own.draw(rng, 1000).sum(1) for _ in range(2))
+        pooled = np.hstack([first + second * is_shared, second[:, ~is_shared]])
+        return np.array([_mean_hills(pooled), _mean_hills(np.hstack([first, second]))])
+
+    def pooled_coverage(units):
+        return design.weights @ (1 - design.missed(units * (1 + is_shared)))
+
+    units = optimize.brentq(lambda x: pooled_coverage(x) - _joint_coverage(design), 1, 1e4)
+    whole, share = divmod(units, 1)
+    gamma = (1 - share) * of_units(int(whole))[0] + share * of_units(int(whole) + 1)[0]
+    both = of_units(2 * design.units)[1]
     return np.concatenate([gamma, both / 2, 2 * gamma / both])
 
 
@@ -270,7 +298,7 @@ CLAIMS = {
         ),
         [f"{part}, order {q}" for part in _PARTS for q in (0, 1, 2)],
         _partition,
-        [x for x in _FEWER if not x.is_patchy or x.kept == "presences"],
+        _FEWER,
     ),
     "shared": pairs(
         lambda _, table: jr.estimate_shared(table),

@@ -54,12 +54,15 @@ class Design:
         weights = 1 - self.missed(1) if self.kept == "presences" else self.means
         return weights / weights.sum()
 
+    def absent(self, depth=1.0):
+        """Each species' chance in one unit, with a row for each value of the unit's own factor."""
+        if not self.is_patchy:
+            return np.exp(-self.means * depth)[None]
+        return (1 + depth * np.outer(_NODES, self.means) / PATCHES) ** -PATCHES
+
     def missed(self, units, depth=1.0):
         """Each species' chance."""
-        if not self.is_patchy:
-            return np.exp(-self.means * depth * units)
-        absent = (1 + depth * np.outer(_NODES, self.means) / PATCHES) ** -PATCHES
-        return absent.mean(0) ** units
+        return self.absent(depth).mean(0) ** units
 
     def missed_at(self, times):
         """A smaller sample of counts is rarefied from all the units; a larger has more of them."""
