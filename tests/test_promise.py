@@ -136,3 +136,9 @@ def test_a_formula_that_misses_its_own_model_is_not_ok(method):
     table = np.random.default_rng(0).negative_binomial(2, 0.4, (200, 500))
     result = jax.vmap(method)(jr.Frequencies.from_counts(table))
     assert np.mean((result.status == 0) & ((result.lower > 500) | (result.upper < 500))) < 0.06
+
+
+def test_ratio_regression_leaves_room_for_a_long_tail():
+    table = np.random.default_rng(0).negative_binomial(1, 0.25, (200, 500))
+    result = jax.vmap(jr.abundance.ratio_regression)(jr.Frequencies.from_counts(table))
+    assert np.mean((result.status == 0) & (result.lower <= 500) & (result.upper >= 500)) > 0.88

@@ -207,7 +207,7 @@ _EXPLANATIONS = {
         "observed richness. The sample says little about the total."
     ),
     Status.NARROW_INTERVAL: (
-        "The interval has no width, or leaves no room for one unseen species or for the formula's "
+        "The interval has no width, or leaves no room for one unseen species or for the method's "
         "bias, so it understates the uncertainty."
     ),
 }

@@ -59,13 +59,17 @@ class GammaPoisson(NamedTuple):
     expected: Array
     is_rejected: Array
 
+    def unseen_by(self, formula: Callable[[Frequencies], Array]) -> Array:
+        """What a formula that approximates the model makes of its expected frequencies."""
+        return formula(Frequencies.from_dense(jnp.nan_to_num(self.expected[1:], posinf=0)))
+
 
 def gamma_poisson(data: Frequencies, cutoff: ScalarLike) -> GammaPoisson:
     """By least χ², for f_1 to f_cutoff, and at most 10 cells.
 
     Given its shape α, log f_k − log[Γ(k + α)/k!] is a line in k, and f_k is its weight.
     """
-    f, k = lax.stop_gradient(data.to_dense(10)), np.arange(1, 11)
+    f, k = data.to_dense(10), np.arange(1, 11)
     weight = jnp.where((f >= 5) & (k <= cutoff), f, 0)
     shapes, every = np.geomspace(1e-3, 1e3, 160), np.arange(_EXPECTED_CELLS)
     logs = np.array([[math.lgamma(i + a) - math.lgamma(i + 1) for i in every] for a in shapes])
@@ -89,8 +93,7 @@ def gamma_poisson(data: Frequencies, cutoff: ScalarLike) -> GammaPoisson:
 
 def is_biased(unseen: Callable[[Frequencies], Array], model: GammaPoisson, se: Array) -> Array:
     """Whether a formula that approximates the model misses it by more than its error allows."""
-    exact = Frequencies.from_dense(jnp.nan_to_num(model.expected[1:], posinf=0))
-    return jnp.abs(unseen(exact) - model.expected[0]) > _MOST_BIAS * lax.stop_gradient(se)
+    return jnp.abs(model.unseen_by(unseen) - model.expected[0]) > _MOST_BIAS * se
 
 
 def not_poisson_mixture(data: Frequencies, cutoff: ScalarLike) -> Array:

@@ -5,9 +5,9 @@ errors come from the delta method and intervals are log-normal in the unseen par
 results are within 1e-4 of float64, relatively, away from a formula's poles.
 """
 
-from collections.abc import Callable
 from math import comb
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -183,7 +183,8 @@ def jackknife(
     """The jackknife of order m, S + Σ_{k≤m} (−1)^(k+1) C(m, k) f_k (Burnham and Overton 1979).
 
     With no ``order``, m is the first whose successor does not differ from it at the 5% level,
-    and at most ``max_order``. The standard error takes m as given.
+    and at most ``max_order``. The standard error takes m as given. The interval does not: another
+    sample might have chosen an order next to m, so it spans their intervals too.
 
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
 
@@ -191,7 +192,7 @@ def jackknife(
         >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
         >>> result = jr.abundance.jackknife(data)
         >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
-        225.0 [194.8, 270.4]
+        225.0 [177.1, 321.2]
     """
     top = max_order if order is None else order
     require_at_least(1, order=top)
@@ -199,8 +200,19 @@ def jackknife(
     orders = range(1, top + 1)
     rows = [[(-1) ** (k + 1) * comb(m, k) for k in orders] for m in orders]
     weights = jnp.asarray(np.array(rows, float), data.species.dtype)
-    chosen = weights[-1 if order else _first_adequate_order(data, weights)]
-    return closed_form(lambda f: jnp.sum(chosen * f.to_dense(top)), data, status, level)
+
+    def of_order(row: Array) -> Estimate:
+        return closed_form(lambda f: jnp.sum(row * f.to_dense(top)), data, status, level)
+
+    if order:
+        return of_order(weights[-1])
+    chosen = _first_adequate_order(data, weights)
+    near = jax.vmap(of_order)(weights[jnp.clip(chosen + np.array([0, -1, 1]), 0, top - 1)])
+    result = Estimate._make(field[0] for field in near)
+    return result._replace(
+        lower=jnp.minimum(result.lower, jnp.nanmin(near.lower)),
+        upper=jnp.maximum(result.upper, jnp.nanmax(near.upper)),
+    )
 
 
 @compiled("level")
@@ -228,7 +240,11 @@ def chao_bunge(data: Frequencies, *, cutoff: ScalarLike = 10, level: float = 0.9
         return divide(seen - f.count(1), repeated_share(f)) - seen
 
     status = flag(status, (repeated_share(data) == 0, Status.UNDEFINED))
-    return _of_gamma_poisson(unseen, data, status, level, cutoff)
+    model = gamma_poisson(data, cutoff)
+    result = closed_form(unseen, data, status, level, misfit=model.is_rejected)
+    # The cutoff makes the formula too low where the tail is long.
+    is_off = is_biased(unseen, model, result.se)
+    return result._replace(status=flag(result.status, (is_off, Status.NARROW_INTERVAL)))
 
 
 def chao_bunge_lowered(
@@ -293,13 +309,16 @@ def ratio_regression(data: Frequencies, *, cutoff: int = 10, level: float = 0.95
     log((k + 1) f_{k+1}/f_k) is regressed on k, for f_1 to f_cutoff, with weights
     1/(1/f_k + 1/f_{k+1}); then f_0 = f_1 exp(−intercept). It needs two ratios without a zero.
 
+    The line is too low where the tail is long. So the upper limit of the unseen part grows by the
+    factor that it misses on the negative binomial that fits best.
+
     ``data`` is one data set, of shape (width,), and each field of the result is a scalar.
 
     Example:
         >>> data = jr.Frequencies.from_dense([60, 30, 18, 11, 8, 5, 3])
         >>> result = jr.abundance.ratio_regression(data)
         >>> print(f"{result.estimate:.1f} [{result.lower:.1f}, {result.upper:.1f}]")
-        211.6 [176.3, 277.3]
+        211.6 [176.3, 665.4]
     """
     require_at_least(3, cutoff=cutoff)
     data, status = screen(data)
@@ -317,21 +336,11 @@ def ratio_regression(data: Frequencies, *, cutoff: int = 10, level: float = 0.95
         return f[0] * jnp.exp(jnp.where(usable.sum() < 2, 0, slope * centre - weight @ ratio))
 
     status = flag(status, (present[0] & (usable.sum() < 2), Status.UNDEFINED))
-    return _of_gamma_poisson(unseen, data, status, level, cutoff)
-
-
-def _of_gamma_poisson(
-    unseen: Callable[[Frequencies], Array],
-    data: Frequencies,
-    status: Array,
-    level: float,
-    cutoff: ScalarLike,
-) -> Estimate:
-    """A cutoff, or a line through the ratios, makes a formula too low where the tail is long."""
     model = gamma_poisson(data, cutoff)
     result = closed_form(unseen, data, status, level, misfit=model.is_rejected)
-    is_off = is_biased(unseen, model, result.se)
-    return result._replace(status=flag(result.status, (is_off, Status.NARROW_INTERVAL)))
+    shortfall = jnp.nan_to_num(divide(model.expected[0], model.unseen_by(unseen)), posinf=0)
+    room = (result.upper - result.observed) * jnp.maximum(shortfall - 1, 0)
+    return result._replace(upper=result.upper + room)
 
 
 def _factor(data: Frequencies, size_correction: bool) -> Array | int:

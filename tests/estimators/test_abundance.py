@@ -43,6 +43,14 @@ def test_spader_species_and_vegan():
             assert [ours.lower, ours.upper] == approx([peer.lower, peer.upper], abs=6e-4)
 
 
+def test_the_jackknifes_interval_allows_for_the_choice_of_its_order():
+    """Here the estimate is nearly unbiased, and the orders 2 and 3 are chosen equally often."""
+    shares = np.asarray(jr.Community.lognormal(500, 1.0).shares)
+    table = np.random.default_rng(0).multinomial(500, shares, 400)
+    result = jax.vmap(abundance.jackknife)(jr.Frequencies.from_counts(table))
+    assert np.mean((result.lower <= 500) & (result.upper >= 500)) >= 0.9
+
+
 def test_ichao1_error_matches_simulation():
     rng = np.random.default_rng(0)
     data = jr.Frequencies.from_counts(rng.poisson(rng.gamma(1, 1.5, (2000, 3000))))

@@ -175,6 +175,13 @@ def test_summaries_agree_with_arviz_at_twenty_moments(key):
     assert jr.bpm.sample(key, counts([1, 1, 1, 50]), moments=20).status == jr.Status.IMPROPER
 
 
+@pytest.mark.long
+def test_a_posterior_above_an_even_community_that_fits_is_not_ok(key):
+    data = counts(np.random.default_rng(0).poisson(3, 500))
+    result = jr.bpm.sample(key, data, moments=8, **LONG)
+    assert result.status == jr.Status.NARROW_INTERVAL
+
+
 def test_a_short_run_is_flagged_and_a_missing_mean_is_infinite(key):
     result = jr.bpm.sample(key, jr.Frequencies.from_dense([40, 9, 5]), moments=4, draws=40)
     assert result.status == jr.Status.POOR_MIXING and result.mean == np.inf

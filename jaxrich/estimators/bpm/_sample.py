@@ -19,6 +19,7 @@ from jaxrich.estimators.bpm._chains import Settings, as_key, run_chains
 from jaxrich.estimators.bpm._model import LEAST_U, log_cell_terms
 from jaxrich.estimators.bpm._posterior import Posterior, summarise
 from jaxrich.estimators.bpm._richness import Richness
+from jaxrich.estimators.parametric import poisson
 
 
 @compiled(
@@ -154,10 +155,13 @@ def _sample(
     result = summarise(
         observed, (observed + unseen, u, cells, diverging), status, level, tail_index
     )
+    # An even community is at the prior's edge, so the posterior lies above it even where it fits.
+    even = poisson(data, cutoff=used, level=level)
     status = flag(
         result.status,
         (data.count(1) == 0, Status.NO_SINGLETONS),
         (not_poisson_mixture(data, used), Status.POOR_FIT),
+        ((even.status == 0) & (even.lower < result.lower), Status.NARROW_INTERVAL),
     )
     checked = report(observed, result.estimate, result.se, (result.lower, result.upper), status)
     return result._replace(**checked._asdict())
