@@ -1,4 +1,7 @@
-"""Arithmetic that keeps its digits, and its gradients finite."""
+"""Arithmetic that keeps its digits, and its gradients finite.
+
+The long formulas are jitted, so that each is traced once however many loops and maps hold it.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -84,12 +87,14 @@ def stirling_tail(x: Array) -> Array:
     return r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * high)))
 
 
+@jax.jit
 def log_rising_large(x: Array, step: Array) -> Array:
     """:func:`log_rising` where both x and x + step are large enough for Stirling's series."""
     main = (x - 0.5) * jnp.log1p(step / x) + step * (jnp.log(x + step) - 1)
     return main + (stirling_tail(x + step) - stirling_tail(x))
 
 
+@jax.jit
 def log_rising(x: Array, step: Array) -> Array:
     """log Γ(x + step) − log Γ(x) for x > 0 and step ≥ 0, without cancellation at large x."""
     small = x < 9

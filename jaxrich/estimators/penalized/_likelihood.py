@@ -84,6 +84,7 @@ def prepare(replicates: Frequencies, optimizer: Any = None) -> Prepared:
     return Prepared(data, jax.vmap(tabulate)(data), status, Optimizer(optimizer))
 
 
+@jax.jit
 def objective(pool: Pool, lam: Array, richness: Array, log_alpha: Array) -> Array:
     """The penalized log-likelihood at the best δ, less :func:`constant`."""
     rates = _rates(pool, pool.size(richness, lam), log_alpha)
@@ -103,6 +104,7 @@ def constant(data: Frequencies) -> Array:
     return -log_orders(data) - data.species @ log(data.abundance)
 
 
+@jax.jit
 def richness_score(pool: Pool, lam: Array, richness: Array, log_alpha: Array) -> Array:
     """The derivative of the objective in log C."""
     slope = jax.jvp(lambda c: _arrangements(pool, c), (richness,), (richness,))[1]
@@ -111,6 +113,7 @@ def richness_score(pool: Pool, lam: Array, richness: Array, log_alpha: Array) ->
     return slope - pool.member.sum() * richness * alpha * jnp.log1p(odds)
 
 
+@jax.jit
 def shape_score(pool: Pool, size: Array, log_alpha: Array) -> tuple[Array, Array]:
     """The first two derivatives of the objective in log α."""
     _, slope, bend = evaluate(pool.table, log_alpha)

@@ -8,6 +8,7 @@ solver's cost is the same for any counts.
 
 from functools import cache
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -36,6 +37,7 @@ def tabulate(data: Frequencies) -> Array:
     return (moments.ravel() @ _coefficients()).reshape(_ALPHA_TERMS, _ALPHA_PIECES)
 
 
+@jax.jit
 def evaluate(table: Array, log_alpha: Array) -> tuple[Array, Array, Array]:
     """α R, and its first two derivatives in log α."""
     low, high = LOG_ALPHA_RANGE
