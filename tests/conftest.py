@@ -1,14 +1,14 @@
 import gc
 import os
+from pathlib import Path
 
 import jax
 import pytest
 
-from jaxrich.core.running import platform
+from jaxrich.core.running import platform, programs
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
-jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(200_000)  # tracing makes millions of small objects
 #: Compiling is most of the tests' time, and these shorten it. XLA aborts on a flag that it does not
 #: know, so they are for one version of JAX.
@@ -23,6 +23,15 @@ FOR_WORKERS = {
     "MALLOC_TRIM_THRESHOLD_": str(2**31),
     "MALLOC_TOP_PAD_": str(2**27),
 }
+#: Linux allows a process 65,530 memory maps, and each compiled program holds hundreds.
+MOST_MAPS = 40_000
+MAPS = Path("/proc/self/maps")
+
+
+def set_everywhere(name, value):
+    """An option of JAX, here and in the processes that tests start."""
+    jax.config.update(name, value)
+    os.environ[name.upper()] = str(value)
 
 
 def pytest_configure(config):
@@ -30,22 +39,30 @@ def pytest_configure(config):
     os.environ.update(FOR_WORKERS | dict(os.environ))
     if config.option.markexpr != "optimised" and jax.__version__.startswith("0.10."):
         os.environ.setdefault("XLA_FLAGS", HASTY_FLAGS)
+    set_everywhere("jax_traceback_in_locations_limit", 0)
     if hasattr(config, "cache"):  # the workers share what they compile, and a later run finds it
-        jax.config.update("jax_compilation_cache_dir", str(config.cache.mkdir("programs")))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        set_everywhere("jax_compilation_cache_dir", str(config.cache.mkdir("programs")))
+        set_everywhere("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 @pytest.fixture(autouse=True)
 def compile_in_haste(request):
     optimised = request.node.get_closest_marker("optimised")
-    jax.config.update("jax_disable_most_optimizations", not optimised)
+    set_everywhere("jax_disable_most_optimizations", not optimised)
 
 
-@pytest.fixture(autouse=True, scope="module")
-def forget_programs():
-    """Compiled programs hold many memory maps, of which a process may have only so many."""
+@pytest.fixture(autouse=True)
+def keep_programs_while_they_fit():
+    """Later tests use what earlier ones traced and compiled."""
     yield
+    if MAPS.exists() and MAPS.read_bytes().count(b"\n") > MOST_MAPS:
+        forget_programs()
+
+
+def forget_programs():
+    programs.kept.cache_clear()
     jax.clear_caches()
+    gc.collect()
 
 
 @pytest.fixture

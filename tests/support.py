@@ -129,10 +129,3 @@ def calls():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Executor, "call", noted)
         yield seen
-
-
-def tiered(cases, long):
-    """Parameters from a mapping of ids to values. Those that are named take long to compile."""
-    assert set(long) <= cases.keys(), "a case that is marked as long does not exist"
-    marks = {name: [pytest.mark.long] * (name in long) for name in cases}
-    return [pytest.param(value, id=name, marks=marks[name]) for name, value in cases.items()]

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import approx, compilations, row, tiered
+from support import approx, compilations, row
 
 import jaxrich as jr
 from jaxrich.estimators import registry
@@ -59,6 +59,9 @@ class Case(NamedTuple):
     gradient: str | None = "estimate"  # the field to differentiate
     float32: float | None = None  # its tolerance; None if it refuses
     chaotic: bool = False  # rounding changes its path, though not its distribution
+
+    def call(self, key, data):
+        return registry.call(self.function, key, data, self.options)
 
 
 def own(data):
@@ -180,23 +183,18 @@ def assert_same(first, second, tolerance):
         )
 
 
-SLOW = (
-    "convex.plugin", "convex.bootstrap", "penalized.fit", "penalized.fit_continuous",
-    "penalized.profile", "penalized.profile_interval", "penalized.tune", "penalized.bootstrap",
-    "bpm.sample", "mixture.pcg", "mixture.bootstrap", "rational_ratio_no_f1", "ensemble.incidence",
-    "geometric", "poisson_lognormal", "forecast.incidence", "forecast.effort",
-    "forecast.good_toulmin", "forecast.backtest", "evenness", "diversity.bootstrap",
-    "similarity.bootstrap", "similarity.partition", "phylo.hill", "phylo.hill_bootstrap",
-    "curves.incidence", "curves.bootstrap", "phylo.curve_bootstrap",
-)  # fmt: skip
+@pytest.fixture(scope="module", params=CASES)
+def case(request):
+    """pytest keeps the tests of one case together, so that they share what it compiles."""
+    return CASES[request.param]
 
 
-@pytest.mark.parametrize("name", tiered({name: name for name in CASES}, SLOW))
-def test_contract(name):
-    case, keys = CASES[name], jax.random.split(jax.random.key(0), 3)
+@pytest.mark.sharded
+def test_contract(case):
+    keys = jax.random.split(KEY, 3)
 
     def single(key, species):
-        return registry.call(case.function, key, case.data(jnp.asarray(species)), case.options)
+        return case.call(key, case.data(jnp.asarray(species)))
 
     batched = jax.jit(jax.vmap(single))
     together = batched(keys, SPECIES)
@@ -251,7 +249,8 @@ def assert_shards(function, *arguments, chaotic=False, checked=True):
     """Under strict promotion too, in both ways of sharding."""
     if jax.device_count() < 2:
         pytest.skip("needs two devices: set JAX_NUM_CPU_DEVICES=2")
-    expected = jax.tree.leaves(jax.jit(jax.vmap(function))(*arguments))
+    each_alone = [jax.tree.leaves(function(*row(arguments, i))) for i in range(2)]
+    expected = [np.stack(field) for field in zip(*each_alone, strict=True)]
     if chaotic:
         with pytest.raises(jr.InputError, match="check_vma=False"):
             by_shard_map(jax.vmap(function), *arguments)
@@ -264,12 +263,9 @@ def assert_shards(function, *arguments, chaotic=False, checked=True):
 
 
 @pytest.mark.sharded
-@pytest.mark.parametrize("name", CASES)
-def test_sharding_and_strict_promotion(name):
-    case = CASES[name]
-
+def test_sharding_and_strict_promotion(case):
     def function(key, data):
-        result = registry.call(case.function, key, data, case.options)
+        result = case.call(key, data)
         return result.estimate if case.chaotic else (result[:2], result.status)
 
     keys, data = jax.random.split(jax.random.key(0)), jax.vmap(case.data)(SPECIES[:2])
@@ -300,17 +296,13 @@ OTHERS = {
 @pytest.mark.parametrize("name", OTHERS)
 def test_other_functions_and_gradients_shard(name):
     # The loop inside JAX's own incomplete beta function does not pass that check.
-    assert_shards(OTHERS[name], SPECIES[:2], checked=name != "compare.fit")
+    assert_shards(jax.jit(OTHERS[name]), SPECIES[:2], checked=name != "compare.fit")
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_float32_works_or_says_how_to_leave_it(name):
-    case = CASES[name]
-
+@pytest.mark.sharded
+def test_float32_works_or_says_how_to_leave_it(case):
     def run():
-        return registry.call(
-            case.function, jax.random.key(0), case.data(jnp.asarray(SPECIES[0])), case.options
-        )
+        return case.call(KEY, case.data(jnp.asarray(SPECIES[0])))
 
     if case.float32 is None:
         with jax.enable_x64(False), pytest.raises(TypeError, match="jax_enable_x64"):
@@ -323,10 +315,9 @@ def test_float32_works_or_says_how_to_leave_it(name):
     np.testing.assert_allclose(getattr(narrow, field), getattr(run(), field), case.float32)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_bare_array_is_refused(name):
+def test_a_bare_array_is_refused(case):
     with pytest.raises(TypeError, match="from_counts"):
-        registry.call(CASES[name].function, jax.random.key(0), SPECIES[0], CASES[name].options)
+        case.call(KEY, SPECIES[0])
 
 
 def test_every_named_method_has_a_case():

@@ -128,6 +128,7 @@ DRAWS = {
 
 
 @pytest.mark.parametrize("name", DRAWS)
+@pytest.mark.long
 def test_no_draw_has_a_conditional_in_a_loop_on_an_accelerator(name, key):
     data = jr.Frequencies.from_dense(np.ones((20, 200)))
     with platform.target("gpu"):

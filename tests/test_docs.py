@@ -4,7 +4,6 @@ import re
 import shlex
 import shutil
 
-import jax
 import nbclient
 import nbformat
 import pytest
@@ -79,11 +78,7 @@ def test_links(page):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.name)
 @pytest.mark.long
-def test_notebook(path, monkeypatch):
-    monkeypatch.setenv(
-        "JAX_DISABLE_MOST_OPTIMIZATIONS", "1"
-    )  # they compile for longer than they run
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir)
+def test_notebook(path):
     for name in re.findall(r"\.\./\.\./shared/([\w/.]+)", path.read_text()):
         shared(name)
 

@@ -42,17 +42,8 @@ def test_the_reference_has_every_module():
         assert f".. automodule:: {getattr(jr, name).__name__}\n" in REFERENCE
 
 
-# The default tier calls these nowhere else.
-FIRST = {
-    *("penalized.bootstrap", "penalized.paper_grid", "penalized.newton", "mixture.bootstrap"),
-    *("phylo.hill", "phylo.hill_bootstrap", "phylo.curve_bootstrap", "forecast.backtest"),
-    *("plot.study", "plot.diversity", "plot.similarity", "study.Study.with_methods"),
-}
-
-
-@pytest.mark.parametrize(
-    "name", [x if x[3:] in FIRST else pytest.param(x, marks=pytest.mark.long) for x in FUNCTIONS]
-)
+@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.long
 def test_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(PREAMBLE, names := {})

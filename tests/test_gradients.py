@@ -118,7 +118,7 @@ def test_what_comes_from_draws_or_a_search_has_no_slope_of_zero(name):
     case = CONTRACT[name]
 
     def fields(species):
-        result = registry.call(case.function, KEY, case.data(species), case.options)._asdict()
+        result = case.call(KEY, case.data(species))._asdict()
         names = {"se", "lower", "upper", "p_value", "error"} & result.keys() or {"estimate"}
         return [result[x] for x in sorted(names)]
 

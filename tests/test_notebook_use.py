@@ -30,6 +30,7 @@ def test_samples_of_many_sizes_share_a_few_compilations():
     assert len(compiled) <= 3
 
 
+@pytest.mark.long
 def test_a_table_takes_my_function_and_follows_what_it_reads():
     weight = [1.0]
 

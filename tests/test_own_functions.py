@@ -153,6 +153,7 @@ def test_the_wrong_scheme_names_the_right_one(key):
         jr.bootstrap(key, lambda x: {"a": x.observed}, DATA)
 
 
+@pytest.mark.long
 def test_many_sizes_cost_few_compilations(key):
     community = jr.Community.lognormal(300, 1.0)
     with compilations() as compiled:

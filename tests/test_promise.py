@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
-from support import approx, counts, dataset, tiered
+from support import approx, counts, dataset
 
 import jaxrich as jr
 from jaxrich.core.estimate import report
@@ -29,13 +29,10 @@ def small_samples():
 
 
 METHODS = {f"{x.kind}-{x.name}": x for x in registry.METHODS}
-SLOW = (
-    "replicates-gamma_poisson", "replicates-penalized", "abundance-unpmle", "abundance-pnpmle",
-    "abundance-pcg", "abundance-bpm", "tree-pd",
-)  # fmt: skip
 
 
-@pytest.mark.parametrize("method", tiered(METHODS, SLOW))
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+@pytest.mark.long
 def test_an_ok_interval_is_possible(method):
     table, more = small_samples(), {}
     if method.kind == "incidence":

@@ -19,6 +19,7 @@ import jaxrich as jr
 from jaxrich.cli import parser
 from jaxrich.cli.main import main
 from jaxrich.core.options import Unused
+from jaxrich.core.running import platform
 from jaxrich.core.running.staging import stage
 from jaxrich.estimators import registry
 from jaxrich.simulation.studies._options import check_options
@@ -206,7 +207,8 @@ def test_each_option_of_a_method_changes_what_it_computes(method, key):
     data = counts([[1, 1, 2]] * 2 if method.kind == "replicates" else [1, 1, 2], 8)
 
     def computation(**given):
-        return stage(partial(method.run, **{"units": 9, "total_units": 20} | given), key, data)
+        with platform.only_here():
+            return stage(partial(method.run, **{"units": 9, "total_units": 20} | given), key, data)
 
     plain = computation() if method.options else None
     for option in method.options:

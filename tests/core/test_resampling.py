@@ -83,7 +83,8 @@ def statistics(data):
     }
 
 
-@pytest.mark.parametrize("resample", ["individuals", pytest.param("units", marks=pytest.mark.long)])
+@pytest.mark.parametrize("resample", ["individuals", "units"])
+@pytest.mark.long
 def test_errors_of_any_statistic_are_the_spread_of_fresh_samples(resample, key):
     rng, weights = np.random.default_rng(0), np.asarray(jr.Community.lognormal(300, 1.2).shares)
     units = 20 if resample == "units" else None
@@ -109,6 +110,7 @@ def test_errors_of_any_statistic_are_the_spread_of_fresh_samples(resample, key):
         assert np.all(results.upper[name] < 10), "the floor of richness was applied"
 
 
+@pytest.mark.long
 def test_traced_counts_give_the_draws_of_their_frequencies(key):
     def draws(counts):
         data = jr.Frequencies.from_counts(counts)

@@ -38,6 +38,7 @@ def test_batches_of_systems_agree_with_numpy(order):
 
 
 @pytest.mark.parametrize("order", [2, 5])
+@pytest.mark.long
 def test_a_system_has_derivatives(order):
     def solved(root, right):
         return solve.linear(root @ root.T, right)
@@ -46,6 +47,7 @@ def test_a_system_has_derivatives(order):
     check_grads(jax.jit(solved), (root, np.arange(1.0, order + 1)), order=2)
 
 
+@pytest.mark.long
 def test_many_batches_at_once_do_not_wait_for_each_other():
     assert python("-c", CROWD).stdout == "32\n"
 

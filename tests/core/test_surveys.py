@@ -36,6 +36,7 @@ def test_a_survey_has_its_sums():
 
 
 @pytest.mark.parametrize("interval", ["percentile", "basic", "bca"])
+@pytest.mark.long
 def test_textbook_intervals_are_scipys(interval, key):
     """Of two samples, and on the same draws, so that they agree to rounding."""
     ours, draws = jr.bootstrap(
@@ -75,6 +76,7 @@ def test_the_studentized_interval_is_the_bootstrap_t(key):
     assert [result.lower, result.upper] == approx(rule)
 
 
+@pytest.mark.long
 def test_the_draws_give_the_interval_by_the_stated_rule(key):
     def both(survey):
         return jnp.stack([density(survey), survey.incidence.count(1)])
@@ -94,6 +96,7 @@ def test_the_draws_give_the_interval_by_the_stated_rule(key):
 
 
 @pytest.mark.parametrize("level", [0.5, 0.99])
+@pytest.mark.long
 def test_individuals_give_the_shifted_percentiles_at_the_level(level, key):
     options = dict(resample="individuals", level=level, draws=200, return_draws=True)
     result, draws = jr.bootstrap(key, share, DATA, **options)
@@ -115,6 +118,7 @@ def test_units_stay_in_their_strata_and_a_statistic_sees_them(key):
     assert np.all(draws["rich"] == 6) and np.all(draws["gap"] == 0)
 
 
+@pytest.mark.long
 def test_a_dict_is_passed_by_name_or_whole_and_bounds_hold(key):
     sites, options = {"a": SURVEY, "b": SURVEY}, dict(draws=200)
     named = jr.bootstrap(key, lambda b, a: density(a) - density(b), sites, **options)
@@ -130,6 +134,7 @@ def test_a_dict_is_passed_by_name_or_whole_and_bounds_hold(key):
     assert held.upper["held"] == named.upper
 
 
+@pytest.mark.long
 def test_a_batch_of_surveys_flags_its_bad_members(key):
     tables = np.stack([COUNTS, 0 * COUNTS, -COUNTS, COUNTS, COUNTS])
     strata = np.stack([0 * np.arange(24)] * 3 + [np.arange(24), np.arange(24) // 23])

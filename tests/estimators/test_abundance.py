@@ -121,6 +121,7 @@ def test_the_fallback_has_its_own_variance():
 
 
 @pytest.mark.parametrize("name", abundance.__all__)
+@pytest.mark.long
 def test_every_pattern_of_zeros_has_a_status_and_finite_gradients(name):
     function = getattr(abundance, name)
     patterns = np.array(list(np.ndindex(3, 3, 2, 2, 2)), float) * [1, 1, 3, 2, 1]

@@ -182,6 +182,7 @@ def test_a_posterior_above_an_even_community_that_fits_is_not_ok(key):
     assert result.status == jr.Status.NARROW_INTERVAL
 
 
+@pytest.mark.long
 def test_a_short_run_is_flagged_and_a_missing_mean_is_infinite(key):
     result = jr.bpm.sample(key, jr.Frequencies.from_dense([40, 9, 5]), moments=4, draws=40)
     assert result.status == jr.Status.POOR_MIXING and result.mean == np.inf

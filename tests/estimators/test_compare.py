@@ -26,6 +26,7 @@ def compare(frame, by="habitat", **options):
     return jr.estimate_comparison(frame, by, layout="estimates", **options).set_index("term")
 
 
+@pytest.mark.long
 def test_metafor():
     data = pd.read_csv(HERE / "estimates.csv")
     design = np.column_stack([np.ones(18), data.habitat == "meadow", data.ph])
@@ -64,6 +65,7 @@ def test_permutations_approach_metafors_exact_share(key):
     assert result.p_value == approx(46 / 70, abs=0.025)
 
 
+@pytest.mark.long
 def test_clusters_are_shuffled_whole(key):
     """Two clusters against two can be arranged in only three ways that differ."""
     design = np.column_stack([np.ones(8), FRAME.habitat == "h"])
@@ -83,6 +85,7 @@ def test_with_no_errors_it_is_students_test():
     assert compare(three, model_based=True).p_value["habitat"] == approx(anova.pvalue)
 
 
+@pytest.mark.long
 def test_the_gradient_passes_through_the_variance():
     design, errors = np.column_stack([np.ones(8), FRAME.habitat == "h"]), FRAME.se.values
 
@@ -113,6 +116,7 @@ def test_awkward_tables_get_a_clear_answer():
             compare(frame, by)
 
 
+@pytest.mark.long
 def test_a_test_that_cannot_reject_says_so():
     sites = FRAME.assign(site=list("ppqqrrss"), side=list("nsnsnsns"))
     assert compare(FRAME, permutations=99).status["habitat=w"] == "ok"  # 70 arrangements
@@ -142,6 +146,7 @@ def test_a_tiny_sample_that_sets_the_common_size_is_flagged():
     }
 
 
+@pytest.mark.long
 def test_unequal_depth_fools_chao1_and_not_the_default():
     rng = np.random.default_rng(0)
     p = rng.lognormal(0, 1.5, 700)

@@ -52,6 +52,7 @@ def test_a_slope_for_each_group_is_metafors():
 
 
 @pytest.mark.parametrize("adjust", ["holm", "bonferroni", "bh", "none"])
+@pytest.mark.long
 def test_p_values_are_adjusted_by_their_definitions(adjust):
     data = DATA.assign(estimate=DATA["estimate"] + np.tile([0, 130, 260], 6))
     pairs = compare("zone", data, pairwise=True, adjust=adjust).dropna(subset="adjusted_p_value")
@@ -65,6 +66,7 @@ def test_p_values_are_adjusted_by_their_definitions(adjust):
     assert pairs.sort_values("p_value")["adjusted_p_value"].tolist() == approx(expected)
 
 
+@pytest.mark.long
 def test_a_baseline_gives_the_terms_that_its_pairs_give():
     pairs = compare("zone", pairwise=True, random="site")
     based = compare("zone", baseline={"zone": "low"}, random="site")

@@ -187,6 +187,7 @@ def test_a_hump_is_rejected(key):
 
 
 @pytest.mark.parametrize("richness", [50, 800])
+@pytest.mark.long
 def test_pooling_the_tail_hardly_moves_a_draw(richness):
     table = convex_counts(np.random.default_rng(6), richness, 1.01, 150)
     grid = _grid.cover(jr.convex.fit(counts(table[0])))
@@ -220,6 +221,7 @@ def test_draws_on_a_grid_are_least_squares(device, bold_steps, monkeypatch):
 
 
 @pytest.mark.parametrize("top", [1e5, 1e7, 1e10])
+@pytest.mark.long
 def test_every_draw_is_certified_where_bold_steps_cycle(key, top):
     result, draws = jr.convex.bootstrap(key, counts([1, 1, 1, 2, 4, top], 8), return_draws=True)
     assert np.isfinite(draws).all()

@@ -67,6 +67,7 @@ def test_subsample_terms_against_scipy():
 
 
 @pytest.mark.parametrize("top", [2e5, 1e10])
+@pytest.mark.long
 def test_huge_counts(key, top):
     values = np.array([top, top / 4, 3, 2, 1, 1])
     n = values.sum()
@@ -79,6 +80,7 @@ def test_huge_counts(key, top):
     )
 
 
+@pytest.mark.long
 def test_bootstrap_samples_keep_their_size_and_spread(key):
     sample, _ = Sample.of(counts([40000, 900, 70, 3, 2, 2, 1, 1, 1]), None)
     cells, table, *_ = drawn = resample(key, sample, 4000, individuals=True)
@@ -142,6 +144,7 @@ def test_a_band_by_coverage_is_even_in_the_log(key):
     assert band.lower * band.upper == approx(band.diversity**2)
 
 
+@pytest.mark.long
 def test_a_band_has_no_more_species_than_individuals(key):
     sizes = np.array([1, 100, 500, 1000, 2000])
     band = curves.bootstrap(key, counts([1] * 996 + [2, 2]), sizes, order=(0, 1, 2))

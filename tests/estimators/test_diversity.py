@@ -48,6 +48,7 @@ def test_hill_numbers_and_completeness():
         ), row
 
 
+@pytest.mark.long
 def test_curves_of_any_order():
     rows = references("hill_at_size", "hill_at_coverage")
     rows = rows[[x["q"] in ("0.5", "2") and x.get("C") != "common" for x in rows.options]]
@@ -189,6 +190,7 @@ def test_bray_curtis_leaves_room_for_two_samples_of_one_community(key):
     assert result.estimate < 0.9 and result.upper == 1
 
 
+@pytest.mark.long
 def test_evenness_leaves_room_below_only_beyond_the_sample(key):
     data = counts(np.random.default_rng(0).poisson(60 / np.arange(1, 301)))
     own = float(jr.diversity.completeness(data).estimate)
@@ -221,6 +223,7 @@ def test_small_samples_are_flagged():
 
 
 @pytest.mark.parametrize(("units", "word"), [(9, "small_sample"), (10, "ok")])
+@pytest.mark.long
 def test_few_units_are_flagged_however_many_the_incidences(units, word):
     data, joint = (jr.Frequencies.from_dense(x) for x in ([60, 30, 20, 9], [100, 50, 20, 4]))
     results = (

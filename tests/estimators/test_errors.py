@@ -45,6 +45,7 @@ def test_similarities(key, richness, size):
     assert np.mean((result.lower[:, :6] <= truth) & (truth <= result.upper[:, :6]), 0).min() >= 0.85
 
 
+@pytest.mark.long
 def test_similarity_errors_ignore_how_the_table_is_stored(key):
     table = pairs(150, 300, 1)[0]
     forms = Joint.from_counts(np.pad(table[:, ::-1], ((0, 0), (0, 31)))), Joint(*merged(table))

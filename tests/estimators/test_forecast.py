@@ -73,6 +73,7 @@ def test_good_toulmin_is_its_formula():
 
 
 @pytest.mark.parametrize("units", [None, 200.0])
+@pytest.mark.long
 def test_thinning_has_the_right_means(key, units):
     data, k = jr.Frequencies([1, 3, 120], [1e6, 1e9, 1e5]), np.arange(1, 80)[:, None]
     thinned = thin(key, Sample.of(data, units)[0], 4.0, units and 50.0, 2)

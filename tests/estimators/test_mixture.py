@@ -60,6 +60,7 @@ def test_the_certificate_by_scipy():
 
 
 @pytest.mark.parametrize("backend", ["cpu", "gpu"])  # in turn, and vectorized
+@pytest.mark.long
 def test_cross_validation_by_refitting(backend):
     f = np.array([1317, 239, 42, 14, 4, 4, 1.0])
 
@@ -119,6 +120,7 @@ def test_bootstrap_against_durot_table_3(key):
 
 
 @pytest.mark.parametrize("method", ["unpmle", "pnpmle", "pcg"])
+@pytest.mark.long
 def test_the_written_derivatives_are_those_of_the_loss(method):
     problem = replace(Problem.of(method, np.array([30.0, 12, 7, 3, 1]), 1 / 0.3), chao_odds=0.2)
     x, live = np.log([0.5, 0.2, 0.4, 1.0, 0.3, 1.5, 4.0, 2.0]), np.array([True, True, True, False])
@@ -128,6 +130,7 @@ def test_the_written_derivatives_are_those_of_the_loss(method):
         np.testing.assert_allclose(ours, theirs, 1e-9, 1e-12)
 
 
+@pytest.mark.long
 def test_a_given_shape_that_is_too_broad_is_a_poor_fit():
     rng = np.random.default_rng(0)
     table = np.concatenate([rng.poisson(2, (50, 1000)), rng.negative_binomial(3, 0.6, (50, 1000))])
@@ -136,6 +139,7 @@ def test_a_given_shape_that_is_too_broad_is_a_poor_fit():
     assert even > 0.9 and true < 0.05
 
 
+@pytest.mark.long
 def test_fits_abreast_share_their_shapes_kernels():
     """A copy of the 35 × 800 kernels for each left-out cell would fill a GPU in a bootstrap."""
     with platform.target("gpu"):

@@ -14,6 +14,7 @@ FUNCTIONS["fisher_alpha"] = jr.diversity.fisher_alpha
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.long
 def test_reference_values(name):
     rows = pd.read_csv(shared("diversity/models.csv"), keep_default_na=False)
     rows = rows[rows.quantity.isin([name, f"{name}_se"])]
@@ -28,6 +29,7 @@ def test_reference_values(name):
         assert result.status != jr.Status.NOT_CONVERGED, row
 
 
+@pytest.mark.long
 def test_each_check_of_fit_passes_its_own_model_and_rejects_another():
     rng = np.random.default_rng(0)
     samples = {

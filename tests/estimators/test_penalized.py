@@ -66,6 +66,7 @@ def test_reference_search(key):
 
 
 @pytest.mark.parametrize("eta", ETAS)
+@pytest.mark.long
 def test_agrees_with_scipy(eta):
     table = simulated(eta)
     data = counts(table, 700)
@@ -147,6 +148,7 @@ def test_a_log_series_is_unbounded_without_a_penalty():
     assert values[1] - values[0] == approx(1.92, abs=0.02)
 
 
+@pytest.mark.long
 def test_profile_limits_by_scipy():
     table = simulated((0.1, 1e-3))
     result = penalized.profile_interval(counts(table, 700))
@@ -176,6 +178,7 @@ def test_caps_subsets_and_extreme_penalties(replicates):
     np.testing.assert_allclose(half, penalized.fit(row(replicates, slice(3)), 5.0), 1e-8)
 
 
+@pytest.mark.long
 def test_continuous_fit_is_differentiable_in_lambda(replicates):
     def richness(lam):
         return penalized.fit_continuous(replicates, lam).estimate
@@ -212,6 +215,7 @@ def test_split_methods_by_their_definitions(key, method):
         penalized.tune(key, row(data, 0), method=method)
 
 
+@pytest.mark.long
 def test_a_choice_at_the_edge_is_a_status(key, replicates):
     assert penalized.tune(key, replicates, LAMBDAS + 5).status == Status.GRID_EDGE
 

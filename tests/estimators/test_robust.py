@@ -48,6 +48,7 @@ def test_with_no_errors_two_groups_get_welchs_error():
 
 
 @pytest.mark.parametrize("options", [{}, {"random": "site"}, {"permutations": 99}])
+@pytest.mark.long
 def test_no_p_value_depends_on_the_baseline(options):
     found = [
         compare("zone,ph", baseline={"zone": level}, **options).p_value[["zone", "ph"]].tolist()
@@ -64,6 +65,7 @@ def rejected(estimates, design, **options):
     return np.mean((fits.p_value[:, -1] < 0.05) & (fits.status == 0))
 
 
+@pytest.mark.long
 def test_robust_errors_cost_no_power_where_the_model_holds():
     design = np.column_stack([np.ones(16), np.arange(16) >= 8])
     estimates = np.random.default_rng(0).normal(1.5 * design[:, 1], 1, (SETS, 16))
@@ -71,6 +73,7 @@ def test_robust_errors_cost_no_power_where_the_model_holds():
     assert plain > 0.7 and rejected(estimates, design) > plain - 0.05
 
 
+@pytest.mark.long
 def test_unequal_spread_fools_only_the_model_based_test():
     is_wide = np.arange(50) < 10
     design = np.column_stack([np.ones(50), is_wide])

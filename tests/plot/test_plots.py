@@ -23,6 +23,7 @@ def test_estimates_show_each_interval_under_its_literal_name():
 
 
 @pytest.mark.quick
+@pytest.mark.long
 def test_curves_are_solid_then_dashed():
     figure = drawn(jr.plot.curves(jr.estimate_curves(jr.example("barrington"))))
     solid, dashed, mark = figure.axes[0].lines[:3]
@@ -31,6 +32,7 @@ def test_curves_are_solid_then_dashed():
     assert len(figure.axes) == 3 and all(len(axes.collections) == 2 for axes in figure.axes)
 
 
+@pytest.mark.long
 def test_fitted_frequencies_follow_the_data():
     figure = jr.plot.frequencies(
         jr.example("traffic"), ["convex_plugin", "gamma_poisson", "pnpmle"]
@@ -40,6 +42,7 @@ def test_fitted_frequencies_follow_the_data():
 
 
 @pytest.mark.quick
+@pytest.mark.long
 def test_penalty_path_and_posterior(key):
     data = counts(np.random.default_rng(0).negative_binomial(0.5, 0.3, 400))
     tuning = jr.penalized.tune(key, data)

@@ -37,6 +37,7 @@ def estimates(results):
     return results.replicates().pivot(index="replicate", columns="method", values="estimate")
 
 
+@pytest.mark.long
 def test_numpy_code_goes_wherever_a_method_goes(key):
     hosted, data = jr.on_host(in_numpy), counts(COUNTS)
     found = estimates(jr.study.run(study([hosted, in_jax])))
@@ -111,6 +112,7 @@ def test_an_untraceable_function_is_named_with_the_remedy(route):
         route()
 
 
+@pytest.mark.long
 def test_the_command_line_takes_a_module_and_a_function(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(jr.plot, "study", lambda _: {})
@@ -153,6 +155,7 @@ def test_each_replicate_is_scored_against_its_own_community(tmp_path):
     assert summary["truth"]["chao1"] == approx(rows["truth"].mean())
 
 
+@pytest.mark.long
 def test_a_truth_may_depend_on_the_sample():
     def good(data):
         return {"coverage": 1 - data.count(1) / data.total, "seen": data.observed}

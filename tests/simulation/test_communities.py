@@ -36,6 +36,7 @@ def test_truths_of_rows_are_those_of_their_species():
 
 
 @pytest.mark.parametrize("size", [1, 40, 3000])
+@pytest.mark.long
 def test_individuals_are_multinomial(size):
     def draw(key, size):
         return jr.simulate.individuals(key, ROWS, size)

@@ -38,6 +38,7 @@ def test_the_expected_richness_is_scipys():
 
 
 @pytest.mark.parametrize("sampler", ["exact", "fast"])
+@pytest.mark.long
 def test_surveys_have_the_landscapes_law(sampler, key):
     landscape = jr.Landscape([4.0, 30.0], [0.5, 8.0], unit_shape=2.0)
     counts = jr.simulate.survey(key, landscape, 20_000, 0.5, width=2, sampler=sampler).counts
@@ -47,6 +48,7 @@ def test_surveys_have_the_landscapes_law(sampler, key):
     assert np.cov(counts.T)[0, 1] == approx(2 * 15 * (2 / 8) / 2, rel=0.15)
 
 
+@pytest.mark.long
 def test_fractions_of_species_are_there_by_their_chance(key):
     landscape = jr.Landscape(np.full(40, 50.0), 9.0, species=0.26)
     found = jr.simulate.average(key, lambda x: x.incidence.observed, landscape, 2, width=11)
@@ -55,6 +57,7 @@ def test_fractions_of_species_are_there_by_their_chance(key):
     assert np.isnan(too_narrow()).all()
 
 
+@pytest.mark.long
 def test_a_mean_over_surveys_has_the_slope_in_depth(key):
     def found(depth):
         return jr.simulate.average(key, lambda x: x.abundance.observed, TRUTH, 4, depth=depth)
@@ -64,6 +67,7 @@ def test_a_mean_over_surveys_has_the_slope_in_depth(key):
     assert slope == approx(jax.grad(TRUTH.observed, 1)(4.0, 0.5), rel=0.15)
 
 
+@pytest.mark.long
 def test_a_batch_of_fits_finds_the_truth_and_flags_its_bad_members():
     denoised = pilot(3) * (pilot(3).sum(0) > 1)
     bad = [denoised, np.sign(pilot(4)), 0 * pilot(), pilot() - 0.5]
@@ -137,6 +141,7 @@ def test_what_has_no_best_design_is_refused(data, options, message):
         jr.estimate_design(data, **COSTS, **options)
 
 
+@pytest.mark.long
 def test_from_a_pilots_file_to_a_design_and_to_a_study(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     frame = pd.DataFrame(pilot(), columns=[f"sp{x}" for x in range(256)])

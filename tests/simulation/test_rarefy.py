@@ -19,6 +19,7 @@ COUNTS = np.array(
     [([3, 0, 1, 2, 5], 4), ([300, 0, 1, 40, 900], 1200), ([4e9, 0, 2e3, 1e7, 6e9], 3e9)],
     ids=["tiny", "nearly all", "huge"],
 )
+@pytest.mark.long
 def test_each_count_is_hypergeometric_and_the_total_exact(counts, size, key):
     counts = np.array(counts, float)
     drawn = jr.batch(lambda k: jr.simulate.rarefy(k, counts, size), jax.random.split(key, 4000))

@@ -80,6 +80,7 @@ def test_a_folder_of_users_functions_opens_whole(tmp_path, version):
     pd.testing.assert_frame_equal(summary[stored.columns], stored)
 
 
+@pytest.mark.long
 def test_a_format_2_folder_resumes_unless_its_function_has_changed(tmp_path):
     """Its release took a mistyped option, so that must not stop it."""
     unzipped("own_functions.zip", tmp_path)

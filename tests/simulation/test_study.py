@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from support import approx, calls, snapshot, tiered, unzipped
+from support import approx, calls, snapshot, unzipped
 
 import jaxrich as jr
 from jaxrich.cli.main import main
@@ -332,14 +332,13 @@ def test_convex_comparison_beside_table_1(tmp_path, capsys):
     )
 
 
-STUDIES = {name: name for name in jr.study.PAPERS}
-
-
-@pytest.mark.parametrize("name", tiered(STUDIES, STUDIES.keys() - {"convex-full"}))
+@pytest.mark.parametrize("name", jr.study.PAPERS)
+@pytest.mark.long
 def test_each_chunk_function_exports_for_cuda(name):
     study = jr.study.paper(name)
-    function = jax.jit(jr.study.chunk_function(study, study.cells[0]))
-    exported = jax.export.export(function, platforms=["cuda"])(jnp.arange(2))
+    with platform.target("gpu"):  # as a card traces it; the contract exports with both branches
+        function = jax.jit(jr.study.chunk_function(study, study.cells[0]))
+        exported = jax.export.export(function, platforms=["cuda"])(jnp.arange(2))
     assert "callback" not in exported.mlir_module()
     columns = len(LAMBDAS) if name == "penalized-best-lambda" else len(study.methods)
     assert exported.out_avals[0].shape == (2, columns)
@@ -404,6 +403,7 @@ def test_the_cores_do_not_change_the_bits(monkeypatch):
     ("name", "users"),
     [("convex-full", [2]), ("penalized-tuning", [3]), ("penalized-one-se", [3, 2])],
 )
+@pytest.mark.long
 def test_methods_that_make_one_fit_share_it(name, users):
     study = jr.study.paper(name)
     with platform.target("cpu"):

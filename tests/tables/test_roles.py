@@ -163,6 +163,7 @@ def turned(frame):
     return frame.T.rename_axis("species")
 
 
+@pytest.mark.long
 def test_clean_tables_are_not_asked_about():
     rng = np.random.default_rng(0)
     for _ in range(150):

@@ -38,6 +38,7 @@ def jackknife(statistic):
     return np.sqrt(11 * np.var(left_out))
 
 
+@pytest.mark.long
 def test_diversity_has_the_jackknifes_error_and_students_limits():
     ours, pooled = (jr.estimate_diversity(x, orders=2) for x in (TABLE, SUMS))
     error = jackknife(lambda x: jr.diversity.abundance(x, 2.0).estimate)
@@ -94,6 +95,7 @@ def test_every_measure_and_a_tree_take_the_units(incidence):
     assert by_tree["se"].item() == approx(plain["se"].item())
 
 
+@pytest.mark.long
 def test_a_forecast_is_from_presences_with_the_variance_of_their_clumps():
     frame = jr.estimate_forecast(TABLE, [0.5, 10])
     pooled, survey = jr.estimate_forecast(SUMS, [0.5, 10]), jr.Survey(COUNTS)
