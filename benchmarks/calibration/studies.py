@@ -37,10 +37,15 @@ def own_model(method, effort):
         return jr.simulate.convex, {"nu": 1.75 if effort < 2 else 1.3}
     if "gamma" in method.assumes or "ratios" in method.assumes:
         replicates = {"samples": 4} if method.kind == "replicates" else {}
-        return jr.simulate.gamma_poisson, {"alpha": 2.0, "delta": 2 / effort} | replicates
+        generate, cell = gamma_rates(method, effort)
+        return generate, cell | replicates
     if "exponential" in method.assumes:
         return jr.simulate.gamma_poisson, {"alpha": 1.0, "delta": 1 / effort}
     return partial(jr.simulate.individuals, community=community), {"size": effort * RICHNESS}
+
+
+def gamma_rates(method, effort):
+    return jr.simulate.gamma_poisson, {"alpha": 2.0, "delta": 2 / effort}
 
 
 def _chances(community, effort):
@@ -61,13 +66,13 @@ def _unbiased_at(method, effort):
     return min(np.linspace(0, 2, 101), key=lambda sigma: abs(estimate(sigma) - RICHNESS))
 
 
-def total_by(method):
+def total_by(method, model=own_model, remark=""):
     def claim(sets):
         sets = sets if method.light or method.cpu_batch != 1 else round(SLOW * sets)
         sets = round(SLOW * sets) if method.plot == "posterior" else sets
         efforts = {"shallow": 1, "deep": 3}
         for design, effort in efforts.items():
-            generate, cell = own_model(method, effort)
+            generate, cell = model(method, effort)
             cell |= {"richness": RICHNESS, "design": design}
             taken = {x.name for x in method.options}
             if "total_units" not in taken:
@@ -78,6 +83,7 @@ def total_by(method):
             )
             ((_, rows),) = rows_of(study)
             name = f"`{method.name}`" + (", of presences" if method.kind == "incidence" else "")
+            name += remark
             yield Cell.of_intervals("Totals, under their own model", name, design, rows, RICHNESS)
 
     return claim
@@ -223,6 +229,8 @@ CLAIMS = {
         for method in registry.METHODS
         if method.kind != "tree"
     },
+    # An even community is only the edge of its model.
+    "estimate: bpm, uneven": total_by(registry.find("bpm"), gamma_rates, ", of gamma rates"),
     "convexity": convexity,
     "bootstrap": surveys,
     "design": plans,
