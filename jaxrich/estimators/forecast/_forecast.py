@@ -28,7 +28,7 @@ from jaxrich.core.tracing import compiled, require_at_least, require_float64
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators.curves import _subsample
 from jaxrich.estimators.forecast import _clumps
-from jaxrich.estimators.forecast._posterior import RATES, SMOOTH, Posterior, chances, fit
+from jaxrich.estimators.forecast._posterior import ENDING, RATES, SMOOTH, Posterior, chances, fit
 from jaxrich.estimators.forecast._prior import SETTINGS, Settings
 
 #: The censuses tested up to this many times the effort, from at least so many individuals.
@@ -145,7 +145,7 @@ def effort(
             centre, deviation = _log_new(posterior, jnp.exp(log_times), size, at_least, SETTINGS)
             deviation = with_clumps(deviation, sample, jnp.exp(centre), dispersion)
             limits = centre + side * normal_quantile(level) * deviation
-            return jnp.where(side < 0, limits.min(), limits[SMOOTH]) - goal
+            return jnp.where(side < 0, _lesser(limits), limits[SMOOTH]) - goal
 
         # A lower limit can fall again, so a scan brackets the first crossing.
         scan = jnp.linspace(1e-9, np.log(_MOST_TIMES), 17)
@@ -187,7 +187,7 @@ def forecast(
         deviation = with_clumps(deviation, sample, new, dispersion)
         factor = jnp.exp(jnp.minimum(normal_quantile(level) * deviation, 30))
         # A sample seldom shows whether its tail ends, so the lower limit allows for either kind.
-        lower, upper = jnp.min(new / factor), new[SMOOTH] * factor[SMOOTH]
+        lower, upper = _lesser(new / factor), new[SMOOTH] * factor[SMOOTH]
         # Half a species on each side, as what is found is a whole number.
         limits = jnp.maximum(lower - 0.5, 0), upper + 0.5
         return new[SMOOTH], new[SMOOTH] * deviation[SMOOTH], *limits
@@ -279,6 +279,11 @@ def _prepare(
         (posterior.misfit, Status.POOR_FIT),
     )
     return sample, posterior, status
+
+
+def _lesser(limits: Array) -> Array:
+    """Of the two kinds of tail. The slope of ``min`` is NaN if XLA rounds a limit in two ways."""
+    return jnp.where(limits[ENDING] < limits[SMOOTH], limits[ENDING], limits[SMOOTH])
 
 
 def _log_new(
