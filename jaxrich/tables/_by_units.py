@@ -141,7 +141,8 @@ class Jackknife:
         estimate = np.asarray(result.estimate)
         values = self._values(statistic, estimate.shape)
         result = self.widened(result, _errors(values, estimate.shape), within)
-        room = is_lowered * _SLOW_BIAS * np.fmax(-_biases(values, estimate), 0)
+        shortfall = np.fmax(-_biases(values, estimate), 0)
+        room = np.where(is_lowered, _SLOW_BIAS * shortfall, 0)
         upper: Any = np.maximum(result.upper, np.minimum(result.upper + room, within[1]))
         return result._replace(upper=upper)
 
@@ -156,7 +157,7 @@ class Jackknife:
         self.run.bar.total += len(strata)
         values = np.asarray(statistic(left_out), float).reshape(len(strata), *shape[1:])
         starts = np.flatnonzero(np.diff(strata, prepend=-1))
-        parts = np.split(np.ma.masked_invalid(values), starts[1:])
+        parts = [np.ma.masked_invalid(own) for own in np.split(values, starts[1:])]
         return list(zip(left_out.owners[starts], parts, strict=True))
 
     def widened(self, result: Estimate, errors: np.ndarray, within: tuple[Any, Any]) -> Estimate:

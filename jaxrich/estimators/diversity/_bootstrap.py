@@ -3,9 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core.estimate import (
-    Estimate,
-)
+from jaxrich.core.estimate import Estimate
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.shapes import RandomKey, ScalarLike, ValuesLike
 from jaxrich.core.slopes import INTERVAL, unknown_slopes

@@ -5,13 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrich.core.estimate import (
-    Estimate,
-    flag,
-    normal_interval,
-    report,
-    reshaped,
-)
+from jaxrich.core.estimate import Estimate, flag, normal_interval, report, reshaped
 from jaxrich.core.frequencies import Frequencies
 from jaxrich.core.numerics import divide, expm1_over, log
 from jaxrich.core.shapes import RandomKey, ScalarLike
@@ -23,11 +17,7 @@ from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators.curves import _diversity
 from jaxrich.estimators.curves._bands import allowance, at_coverages
 from jaxrich.estimators.curves._curves import locate, orders_of, reach
-from jaxrich.estimators.resampling._classes import (
-    WIDENING_AT_COVERAGE,
-    is_small,
-    resample,
-)
+from jaxrich.estimators.resampling._classes import WIDENING_AT_COVERAGE, is_small, resample
 
 Orders = float | tuple[float, ...]
 INDICES = ("E1", "E2", "E3", "E4", "E5")

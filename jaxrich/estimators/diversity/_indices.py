@@ -3,13 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrich.core.estimate import (
-    Estimate,
-    flag,
-    normal_interval,
-    normal_quantile,
-    report,
-)
+from jaxrich.core.estimate import Estimate, flag, normal_interval, normal_quantile, report
 from jaxrich.core.frequencies import Frequencies, screen
 from jaxrich.core.numerics import divide, sqrt
 from jaxrich.core.shapes import ScalarLike

@@ -24,12 +24,7 @@ from jaxrich.estimators import _hill
 from jaxrich.estimators._assemblage import Sample
 from jaxrich.estimators.abundance import chao1
 from jaxrich.estimators.incidence import chao2
-from jaxrich.estimators.resampling._classes import (
-    WIDENING,
-    is_small,
-    resample,
-    rescaled,
-)
+from jaxrich.estimators.resampling._classes import WIDENING, is_small, resample, rescaled
 from jaxrich.estimators.resampling._draws import too_many_failed
 
 
