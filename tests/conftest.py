@@ -24,7 +24,7 @@ FOR_WORKERS = {
     "MALLOC_TOP_PAD_": str(2**27),
 }
 #: Linux allows a process 65,530 memory maps, and each compiled program holds hundreds.
-MOST_MAPS = 40_000
+MOST_MAPS = 25_000
 MAPS = Path("/proc/self/maps")
 
 
