@@ -72,8 +72,11 @@ def with_shuffles(
 ) -> pd.DataFrame:
     """The terms with p-values from shuffles, but for the intercept, which comes first."""
     test = partial(shuffle, *inputs, clusters=clusters, draws=draws)
-    shuffled = [frame["p_value"][0], *(float(test(terms=x).p_value) for x in tested[1:])]
+    results = [test(terms=x) for x in tested[1:]]
+    shuffled = [frame["p_value"][0], *(float(x.p_value) for x in results)]
     frame = frame.assign(model_p_value=frame["p_value"], p_value=shuffled)
+    is_small = [False, *(int(x.status) == Status.SMALL_SAMPLE for x in results)]
+    _mark(frame, np.array(is_small), Status.SMALL_SAMPLE)
     ways = (min(arrangements(inputs[2][:, x], clusters), draws) for x in tested[1:])
     few = np.array([False, *(count <= _TOO_FEW_SHUFFLES for count in ways)])
     if few.any():

@@ -73,6 +73,19 @@ def test_robust_errors_cost_no_power_where_the_model_holds():
     assert plain > 0.7 and rejected(estimates, design) > plain - 0.05
 
 
+@pytest.mark.parametrize(("few", "status"), [(4, "small_sample"), (12, "ok")])
+@pytest.mark.long
+def test_shuffles_of_a_small_group_among_many_are_not_ok(few, status, key):
+    design = np.column_stack([np.ones(24), np.arange(24) < few])
+    estimates = np.random.default_rng(0).normal(size=24)
+    result = jr.compare.permutation(key, estimates, np.full(24, 0.3), design, draws=39)
+    assert jr.Status(int(result.status)).word == status
+    frame = pd.DataFrame({"sample": [f"s{i}" for i in range(24)], "estimate": estimates, "se": 0.3})
+    frame["kind"] = np.where(design[:, 1], "x", "y")
+    rows = jr.estimate_comparison(frame, "kind", layout="estimates", permutations=39)
+    assert rows["status"].iloc[1] == status
+
+
 @pytest.mark.long
 def test_unequal_spread_fools_only_the_model_based_test():
     is_wide = np.arange(50) < 10

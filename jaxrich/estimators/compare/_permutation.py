@@ -14,11 +14,14 @@ from jaxrich.core.estimate import blank_fields, flag
 from jaxrich.core.running.mapping import mapped
 from jaxrich.core.shapes import Codes, RandomKey, Scalar
 from jaxrich.core.slopes import unknown_slopes
-from jaxrich.core.status import InputError
+from jaxrich.core.status import InputError, Status
 from jaxrich.core.tracing import compiled, require_at_least
 from jaxrich.estimators.compare._fit import prepare, scaled_covariance, wald, whole_clusters
 from jaxrich.estimators.compare._reml import Model, solve, variances
 from jaxrich.estimators.compare._robust import each_freedom, robust_statuses, sandwich
+
+#: With fewer, shuffles of a small group among many reject over 8% of true nulls if it varies more.
+_FEW_DEGREES = 7
 
 
 @brief
@@ -56,6 +59,7 @@ def permutation(
 
     Each shuffle is studentized by its robust covariance, so that a difference in spread alone is
     no evidence. With ``model_based`` it has Knapp and Hartung's covariance, as for :func:`fit`.
+    That does not suffice for a group of five or so among many, which is ``SMALL_SAMPLE``.
 
     The arguments have the shapes that :func:`fit` takes, and the result's fields are scalars.
 
@@ -81,7 +85,11 @@ def permutation(
         if model_based:
             return wald(best.coefficients, scaled_covariance(shuffled, best), chosen), status
         parts = sandwich(shuffled, best, *found)
-        doubts = robust_statuses(parts, weights, each_freedom(parts, weights))
+        freedom = each_freedom(parts, weights)
+        doubts = flag(
+            robust_statuses(parts, weights, freedom),
+            (_is_lopsided(model, freedom), Status.SMALL_SAMPLE),
+        )
         return wald(best.coefficients, parts.covariance, chosen), flag(status, (True, doubts.max()))
 
     noise = jax.random.uniform(key, (draws, count))
@@ -92,6 +100,13 @@ def permutation(
     usable = jnp.isfinite(values)
     p_value = jnp.sum(usable & (values >= values[0] * (1 - 1e-7))) / usable.sum()
     return blank_fields(PermutationTest(values[0], p_value, statuses[0]))
+
+
+def _is_lopsided(model: Model, freedom: Array) -> Array:
+    """Whether a term has few degrees, and under half of those that the whole design leaves."""
+    count, columns = model.design.shape
+    units = count if model.members is None else model.members.any(0).sum(dtype=freedom.dtype)
+    return (freedom < _FEW_DEGREES) & (jnp.round(2 * freedom) < units - columns)
 
 
 def _order(model: Model, terms: tuple[int, ...], noise: Array) -> Array:
