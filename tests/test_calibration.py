@@ -34,6 +34,7 @@ def test_a_cell_fails_if_too_many_are_ok_and_wrong(ok, wrong, fails):
         ("estimate: by units", {"designs": [Design("even", 5, "units", is_patchy=True)]}),
         ("diversity: hill", {"designs": PATCHY}),
         ("diversity: completeness", {"designs": PATCHY}),
+        ("diversity: completeness", {"designs": [Design("even", 5, "pooled")]}),
         ("similarity", {"designs": PATCHY}),
         ("compare", {"names": ["10 wide, 40"]}),
     ],

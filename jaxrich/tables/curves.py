@@ -176,17 +176,25 @@ def _by_units(
             found = left_out.run.trees(phylo.curve, source, **options)
         return np.stack([found.diversity, found.coverage], axis=1)
 
-    rows, *points = curve.diversity.shape
-    errors = jackknife.errors(statistic, (rows, 2, *points))
     counted = source is None and not jackknife.incidence
-    most = curve.size if counted and at == "sizes" else np.inf
     least = np.where((source is None) & (counted | (np.array(orders) > 0)), 1, 0)[:, None]
     absent = np.nan * curve.se
     band = Estimate(absent, curve.diversity, curve.se, curve.lower, curve.upper, curve.status)
-    band = jackknife.widened(band, errors[:, 0], (least, most))
-    curve = curve._replace(se=band.se, lower=band.lower, upper=band.upper, status=band.status)
+
+    def with_band(band: Estimate) -> Curve:
+        return curve._replace(se=band.se, lower=band.lower, upper=band.upper, status=band.status)
+
     if at == "coverages":
-        return curve
+        # Clumps make counts look more complete, so that a coverage is reached too soon.
+        is_lowered = not jackknife.incidence
+        within = least, np.inf
+        return with_band(
+            jackknife.with_errors(band, lambda x: statistic(x)[:, 0], within, is_lowered=is_lowered)
+        )
+    rows, *points = curve.diversity.shape
+    errors = jackknife.errors(statistic, (rows, 2, *points))
+    most = curve.size if counted else np.inf
+    curve = with_band(jackknife.widened(band, errors[:, 0], (least, most)))
     limits = curve.coverage_lower, curve.coverage_upper
     band = Estimate(absent, curve.coverage, 0 * curve.se, *limits, curve.status)
     band = jackknife.widened(band, errors[:, 1], (0, 1))

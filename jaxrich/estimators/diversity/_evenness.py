@@ -21,6 +21,8 @@ from jaxrich.estimators.resampling._classes import WIDENING_AT_COVERAGE, is_smal
 
 Orders = float | tuple[float, ...]
 INDICES = ("E1", "E2", "E3", "E4", "E5")
+#: Beyond the sample, an estimate that is too high gets too small an error (benchmarks/calibration).
+_WIDENING_BELOW = 1.7
 
 
 @compiled("order", "index")
@@ -100,7 +102,9 @@ def evenness_at(
         (is_small(sample), Status.SMALL_SAMPLE),
     )
     estimate = jnp.nan_to_num(estimate)
-    lower, upper = normal_interval(estimate, WIDENING_AT_COVERAGE * se, level)
+    below = jnp.where(size > sample.size, _WIDENING_BELOW, WIDENING_AT_COVERAGE)
+    lower, _ = normal_interval(estimate, below * se, level)
+    _, upper = normal_interval(estimate, WIDENING_AT_COVERAGE * se, level)
     result = report(
         seen, estimate, se, (lower + jnp.minimum(bias, 0), upper), status, within=(0, 1)
     )

@@ -158,7 +158,9 @@ def profile(
         result = result._replace(status=flag(result.status, (is_above, Status.OUT_OF_RANGE)))
     else:
         status = flag(status, (is_small(sample), Status.SMALL_SAMPLE))
-        limits = normal_interval(estimate, WIDENING * se, level)
+        # Above order 1, an even community's draws vary too little, by about the order's root.
+        widening = WIDENING * jnp.sqrt(jnp.maximum(orders, 1))
+        limits = normal_interval(estimate, widening * se, level)
         result = report(jnp.nan * orders, estimate, se, limits, status, within=(0, 1))
     return reshaped(result, asked.shape)
 
