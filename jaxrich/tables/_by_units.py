@@ -28,7 +28,7 @@ BLOCKS_FOR_A_SLOW_METHOD = 20
 _SLOW_BIAS = 2
 BY_UNITS = "The standard errors allow for the differences between the sampling units."
 #: For each survey of each result, the row of that result, and its values without each block.
-Values = list[tuple[int, np.ma.MaskedArray]]
+BySurvey = list[tuple[int, np.ma.MaskedArray]]
 
 
 def has_units(table: Table) -> bool:
@@ -150,7 +150,7 @@ class Jackknife:
         """In that shape, whose first axis is the results'. The samples of a set are independent."""
         return _errors(self._values(statistic, shape), shape)
 
-    def _values(self, statistic: Callable[[LeftOut], Any], shape: tuple[int, ...]) -> Values:
+    def _values(self, statistic: Callable[[LeftOut], Any], shape: tuple[int, ...]) -> BySurvey:
         left_out, strata = self._left_out
         if not len(strata):
             return []
@@ -243,14 +243,14 @@ class Jackknife:
         return table
 
 
-def _errors(values: Values, shape: tuple[int, ...]) -> np.ndarray:
+def _errors(values: BySurvey, shape: tuple[int, ...]) -> np.ndarray:
     variances = np.zeros(shape)
     for row, own in values:
         variances[row] += (len(own) - 1) * np.ma.filled(own.var(0), 0)
     return np.sqrt(variances)
 
 
-def _biases(values: Values, estimate: np.ndarray) -> np.ndarray:
+def _biases(values: BySurvey, estimate: np.ndarray) -> np.ndarray:
     biases = np.zeros(estimate.shape)
     for row, own in values:
         biases[row] += (len(own) - 1) * np.ma.filled(own.mean(0) - estimate[row], 0)

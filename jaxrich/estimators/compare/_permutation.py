@@ -58,8 +58,8 @@ def permutation(
     move within clusters. Beside a correlated covariate the test is approximate.
 
     Each shuffle is studentized by its robust covariance, so that a difference in spread alone is
-    no evidence. With ``model_based`` it has Knapp and Hartung's covariance, as for :func:`fit`.
-    That does not suffice for a group of five or so among many, which is ``SMALL_SAMPLE``.
+    no evidence. That does not suffice for a group of five or so among many, which is
+    ``SMALL_SAMPLE``. With ``model_based`` it has Knapp and Hartung's covariance, as :func:`fit`.
 
     The arguments have the shapes that :func:`fit` takes, and the result's fields are scalars.
 
